@@ -1,0 +1,1 @@
+"""Orbits and masses of visual binary stars, by the method of Lucy (2014)."""

@@ -1,0 +1,1 @@
+"""The numerical methods: plain arrays in, plain arrays out. Not public."""
