@@ -1,0 +1,48 @@
+"""The change of position angles as the celestial pole moves."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._units import to_years
+from .inference.measures import Array
+
+J2000 = 2000.0
+
+# Precession in declination, n = 20.04 arcsec a year, as the double-star catalogues round it.
+_RATE = np.radians(0.00557)
+
+
+def equinox_years(equinox: Any, epochs: ArrayLike | None = None) -> Array:
+    """The argument ``equinox`` in Julian years; "date" stands for ``epochs``, if there are any."""
+    if isinstance(equinox, str):
+        if equinox.lower() == "date" and epochs is not None:
+            return np.asarray(epochs, dtype=float)
+        if equinox.upper() == "J2000":
+            return np.asarray(J2000)
+    elif isinstance(getattr(equinox, "shape", None), tuple) and equinox.shape == ():
+        return to_years(equinox, "equinox")
+    date = "" if epochs is None else "'date', "
+    raise ValueError(
+        f"equinox must be {date}'J2000', one Time or a year such as 1950 * u.yr, not {equinox!r}."
+    )
+
+
+def precession(coord: Any, start: ArrayLike, end: ArrayLike) -> Array:
+    """What to add to a position angle to take it from equinox ``start`` to ``end``, in radians.
+
+    This is the catalogues' first-order formula, n sin(RA) / cos(Dec) a year. It errs by a few
+    per cent of the correction over two centuries, and by more within 10 degrees of a pole.
+    """
+    elapsed = np.subtract(end, start)
+    if not elapsed.any():
+        return np.zeros_like(elapsed)
+    if coord is None:
+        raise ValueError(
+            "Precessing position angles needs the star's place on the sky; give coord, "
+            "or leave equinox out."
+        )
+    ra, dec = coord.ra.to_value(u.rad), coord.dec.to_value(u.rad)
+    return _RATE * np.sin(ra) / np.cos(dec) * elapsed

@@ -1,0 +1,263 @@
+"""Measures of the position of a visual binary's secondary."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.time import Time
+from numpy.typing import ArrayLike
+
+from ._precession import J2000, equinox_years, precession
+from ._projections import axis_errors, check_forms, principal_axes, project
+from ._table import ObservationTable
+from .inference.measures import Array, Measures
+
+__all__ = ["VisualBinaryObservations"]
+
+# Every column but the epoch, in order, with its unit below the boundary; None marks text.
+_COLUMNS = {
+    "separation": u.arcsec,
+    "position_angle": u.rad,
+    "north": u.arcsec,
+    "east": u.arcsec,
+    "separation_error": u.arcsec,
+    "position_angle_error": u.rad,
+    "north_error": u.arcsec,
+    "east_error": u.arcsec,
+    "correlation": u.one,
+    "error": u.arcsec,
+    "error_major": u.arcsec,
+    "error_minor": u.arcsec,
+    "error_angle": u.rad,
+    "weight": u.one,
+    "technique": None,
+    "aperture": u.m,
+    "reference": None,
+}
+
+
+class VisualBinaryObservations(ObservationTable):
+    """Positions of the secondary relative to the primary, a row per measure.
+
+    Make one with `from_polar`, `from_offsets` or ``read``. It is a `~astropy.table.QTable` whose
+    columns are named after the arguments given, and it can be sliced, sorted and stacked. Rows
+    may differ in the form of their position and of their error. A missing value is masked; NaN
+    is refused. Directions are for the equinox J2000.
+
+    The attributes ``name``, ``parallax``, ``parallax_error`` and ``coord`` can be set, and stay
+    with the table. Stacking tables that disagree on one keeps the last, with a warning.
+    Readers list the rows of a file that they left out in ``meta["unused"]``.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from astrobinary import VisualBinaryObservations
+    >>> observations = VisualBinaryObservations.from_polar(
+    ...     [2001.5, 2004.2, 2009.9] * u.yr,
+    ...     separation=[310, 284, 197] * u.mas,
+    ...     position_angle=[12.5, 31.0, 88.4] * u.deg,
+    ...     error=3 * u.mas,
+    ...     parallax=25 * u.mas,
+    ... )
+    >>> observations.colnames
+    ['epoch', 'separation', 'position_angle', 'error']
+    >>> observations[1:].parallax
+    <Quantity 25. mas>
+    """
+
+    _UNITS: ClassVar = {name: unit for name, unit in _COLUMNS.items() if unit is not None}
+    _POSITIVE = frozenset(_UNITS) - {
+        "position_angle",
+        "north",
+        "east",
+        "correlation",
+        "error_angle",
+    }
+    _REQUIRED = (("epoch", "separation", "position_angle"), ("epoch", "north", "east"))
+
+    @classmethod
+    def from_polar(
+        cls,
+        epoch: Time | u.Quantity,
+        *,
+        separation: u.Quantity,
+        position_angle: u.Quantity,
+        separation_error: u.Quantity | None = None,
+        position_angle_error: u.Quantity | None = None,
+        correlation: ArrayLike | None = None,
+        error: u.Quantity | None = None,
+        error_major: u.Quantity | None = None,
+        error_minor: u.Quantity | None = None,
+        error_angle: u.Quantity | None = None,
+        weight: ArrayLike | None = None,
+        technique: ArrayLike | None = None,
+        aperture: u.Quantity | None = None,
+        reference: ArrayLike | None = None,
+        name: str | None = None,
+        parallax: u.Quantity | None = None,
+        parallax_error: u.Quantity | None = None,
+        coord: SkyCoord | None = None,
+        equinox: str | Time | u.Quantity | None = None,
+    ) -> Self:
+        """Make a table from separations and position angles.
+
+        Each column is one value, or one for each epoch. Errors are optional, and a row states
+        them in one form at most: per coordinate, round, or as an ellipse.
+
+        Parameters
+        ----------
+        epoch : `~astropy.time.Time` or `~astropy.units.Quantity`
+            Times of the measures; a Quantity is a Julian epoch in years.
+        separation : `~astropy.units.Quantity`
+            Angular separations; masked where only the angle was measured.
+        position_angle : `~astropy.units.Quantity`
+            Angles from north through east; masked where only the separation was measured.
+        separation_error, position_angle_error : `~astropy.units.Quantity`, optional
+            Standard errors of the two.
+        correlation : array-like, optional
+            Correlation coefficient of those two errors.
+        error : `~astropy.units.Quantity`, optional
+            A round error: the same standard error in every direction on the sky.
+        error_major, error_minor, error_angle : `~astropy.units.Quantity`, optional
+            Semi-axes of the one-sigma error ellipse, and the position angle of its major axis.
+        weight : array-like, optional
+            Relative weights. Stated errors are then those of unit weight, and are divided by
+            the square root of the weight.
+        technique : str or array-like, optional
+            Technique codes of the Washington Double Star Catalog, such as ``"S"`` for speckle.
+        aperture : `~astropy.units.Quantity`, optional
+            Apertures of the telescopes.
+        reference : str or array-like, optional
+            Where each measure was published.
+        name : str, optional
+            The star's name.
+        parallax, parallax_error : `~astropy.units.Quantity`, optional
+            The star's parallax and its standard error, which masses need.
+        coord : `~astropy.coordinates.SkyCoord`, optional
+            The primary's place on the sky.
+        equinox : "date", `~astropy.time.Time` or `~astropy.units.Quantity`, optional
+            The equinox of the directions given, if not J2000; ``"date"`` is each measure's own
+            epoch. They are precessed to J2000 here, which needs ``coord``, and
+            ``meta["precessed_from"]`` records it.
+
+        Returns
+        -------
+        VisualBinaryObservations
+            The checked table.
+        """
+        return cls._from_arguments(locals())
+
+    @classmethod
+    def from_offsets(
+        cls,
+        epoch: Time | u.Quantity,
+        *,
+        north: u.Quantity,
+        east: u.Quantity,
+        north_error: u.Quantity | None = None,
+        east_error: u.Quantity | None = None,
+        correlation: ArrayLike | None = None,
+        error: u.Quantity | None = None,
+        error_major: u.Quantity | None = None,
+        error_minor: u.Quantity | None = None,
+        error_angle: u.Quantity | None = None,
+        weight: ArrayLike | None = None,
+        technique: ArrayLike | None = None,
+        aperture: u.Quantity | None = None,
+        reference: ArrayLike | None = None,
+        name: str | None = None,
+        parallax: u.Quantity | None = None,
+        parallax_error: u.Quantity | None = None,
+        coord: SkyCoord | None = None,
+        equinox: str | Time | u.Quantity | None = None,
+    ) -> Self:
+        """Make a table from offsets to the north and east.
+
+        Parameters
+        ----------
+        epoch : `~astropy.time.Time` or `~astropy.units.Quantity`
+            Times of the measures; a Quantity is a Julian epoch in years.
+        north, east : `~astropy.units.Quantity`
+            Offsets of the secondary: ΔDec and ΔRA cos(Dec).
+        north_error, east_error : `~astropy.units.Quantity`, optional
+            Standard errors of the two.
+        correlation : array-like, optional
+            Correlation coefficient of those two errors.
+        error, error_major, error_minor, error_angle, weight : optional
+            The other forms of error, as for `from_polar`.
+        technique, aperture, reference : optional
+            The origin of each measure, as for `from_polar`.
+        name, parallax, parallax_error, coord, equinox : optional
+            The star and the equinox, as for `from_polar`.
+
+        Returns
+        -------
+        VisualBinaryObservations
+            The checked table.
+        """
+        return cls._from_arguments(locals())
+
+    def validate(self) -> None:
+        """Check the table, as the constructors, the readers and the fitter do.
+
+        Raises
+        ------
+        ValueError
+            For a missing column or an impossible value. Rows are counted from 0.
+        astropy.units.UnitsError
+            For a missing or wrong unit.
+        """
+        check_forms(self._numbers())
+
+    def _measures(self) -> Measures:
+        """The checked rows as projections, without the separation-only ones."""
+        columns = self._numbers()
+        check_forms(columns)
+        technique = np.full(len(self), "")
+        if "technique" in self.columns:
+            codes = self.columns["technique"]
+            technique = np.strings.strip(np.asarray(codes).astype(str))
+            technique[np.ma.getmaskarray(codes)] = ""
+        return project(columns, technique)
+
+    @classmethod
+    def _from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
+        """The checked table that a constructor's arguments describe."""
+        table = cls._from_columns(
+            arguments["epoch"],
+            {key: arguments[key] for key in _COLUMNS if key in arguments},
+            {key: arguments[key] for key in ("name", "parallax", "parallax_error", "coord")},
+        )
+        numbers = table._numbers()
+        check_forms(numbers)
+        if arguments["equinox"] is not None:
+            table._precess(arguments["equinox"], numbers)
+        return table
+
+    def _precess(self, equinox: Any, numbers: Mapping[str, Array]) -> None:
+        """Turn every direction from ``equinox`` to J2000, in place."""
+        start = equinox_years(equinox, numbers["epoch"])
+        turn = precession(self.coord, start, J2000)
+        turned = {
+            name: np.mod(numbers[name] + turn, 2 * np.pi)
+            for name in ("position_angle", "error_angle")
+        }
+        offset = (numbers["north"] + 1j * numbers["east"]) * np.exp(1j * turn)
+        turned.update(north=offset.real, east=offset.imag)
+        if "north_error" in self.columns and "east_error" in self.columns:
+            major, minor, angle = principal_axes(
+                numbers["north_error"], numbers["east_error"], np.nan_to_num(numbers["correlation"])
+            )
+            turned["north_error"], turned["east_error"], correlation = axis_errors(
+                major, minor, angle + turn
+            )
+            self["correlation"] = self._column(
+                np.ma.masked_invalid(correlation), len(self), "correlation"
+            )
+        for name, values in turned.items():
+            if name in self.columns:
+                known = ~np.isnan(values)
+                self.columns[name][known] = values[known] * self._UNITS[name]
+        self.meta["precessed_from"] = "date" if start.ndim else f"J{start:.3f}"
