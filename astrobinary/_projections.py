@@ -28,13 +28,13 @@ def check_forms(columns: Columns) -> None:
     refuse(~(polar | has["north"]), "There is no position", "give one or remove the row")
 
     ellipse = np.array([has["error_major"], has["error_minor"], has["error_angle"]])
-    forms = {
+    forms: dict[str, Flags] = {
         "error": has["error"],
         "separation_error/position_angle_error": (
             has["separation_error"] | has["position_angle_error"]
         ),
         "north_error/east_error": has["north_error"] | has["east_error"],
-        "an error ellipse": ellipse.any(axis=0),
+        "an error ellipse": np.logical_or.reduce(ellipse),
     }
     twice = np.sum(list(forms.values()), axis=0) > 1
     if twice.any():

@@ -67,17 +67,24 @@ class StoredAttribute(TableAttribute):
     """
 
     def __init__(
-        self, encode: Callable[[Any, str], str], decode: Callable[[Any], Any], doc: str
+        self,
+        encode: Callable[[Any, str], str],
+        decode: Callable[[Any], Any],
+        doc: str,
+        fallback: Callable[[Any], Any] = lambda table: None,
     ) -> None:
         super().__init__()
         self._encode, self._decode, self.__doc__ = encode, decode, doc
+        self._fallback = fallback
 
     def __get__(self, instance: Any, owner: type | None = None) -> Any:
         if instance is None:
             return self
         stored = instance.meta.get(self.name)
+        if stored is None:
+            return self._fallback(instance)
         try:
-            return None if stored is None else self._decode(stored)
+            return self._decode(stored)
         except (TypeError, ValueError, AttributeError):
             raise ValueError(
                 f"meta[{self.name!r}] holds {stored!r}, which is not a valid {self.name}; "

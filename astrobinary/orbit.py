@@ -1,5 +1,6 @@
 """One set of orbital elements, and the positions that it predicts."""
 
+import warnings
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
@@ -12,6 +13,7 @@ from astropy.time import Time
 from ._precession import J2000, equinox_years, precession
 from ._table import to_direction
 from ._units import to_scalar, to_time, to_years
+from .exceptions import DataWarning
 from .inference import elements
 from .inference.measures import Array
 
@@ -206,7 +208,7 @@ class Orbit:
             if len(row) != 1:
                 raise ValueError(f"The table holds {len(row)} orbits; choose one, as in table[0].")
             row = row[0]
-        needed = {*_ELEMENTS, "name", "ra", "dec", "equinox"}
+        needed = {*_ELEMENTS, "name", "ra", "dec", "equinox", "remark"}
         if not isinstance(row, Row) or not needed <= set(row.colnames):
             raise TypeError("row must be a row of the table that read_orb6 returns.")
         known = {
@@ -219,6 +221,11 @@ class Orbit:
             raise ValueError(
                 f"The catalog gives no {', '.join(missing)} for {name}, so it is not a full orbit."
             )
+        if known["eccentricity"] >= 1:
+            raise ValueError(f"The catalog's orbit of {name} has e ≥ 1, so it is not an ellipse.")
+        # Other remarks concern fields that an orbit does not use.
+        if "no unit code" in (remark := known.pop("remark", "")):
+            warnings.warn(f"In the entry of {name}, {remark}.", DataWarning, stacklevel=2)
         place = known.pop("ra", None), known.pop("dec", None)
         coord = None if any(angle is None for angle in place) else SkyCoord(*place)
         # Only cos i enters a position, and a few published values lie outside the usual range.

@@ -1,1 +1,6 @@
 """Readers and writers of file formats."""
+
+from . import gaia  # noqa: F401 (registers its formats)
+from .orb6 import find_orb6, read_orb6
+
+__all__ = ["find_orb6", "read_orb6"]

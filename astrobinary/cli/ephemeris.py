@@ -1,0 +1,103 @@
+"""The command ``astrobinary ephemeris``: positions from the Sixth Orbit Catalog."""
+
+import argparse
+import json
+import re
+import sys
+from typing import Any
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command to the subparsers of ``astrobinary``."""
+    summary = "predict a pair's position from its orbit in the Sixth Orbit Catalog"
+    parser = subparsers.add_parser("ephemeris", help=summary, description=f"P{summary[1:]}.")
+    parser.add_argument("catalog", metavar="ORB6FILE", help="the catalog's file of orbits")
+    parser.add_argument(
+        "name",
+        metavar="NAME",
+        nargs="+",
+        help="a WDS designation, a discoverer's name, or a HIP, HD or ADS number with its prefix",
+    )
+    parser.add_argument(
+        "--epochs",
+        nargs="+",
+        required=True,
+        metavar="EPOCH",
+        help="Julian years (2026.5), Besselian years (B2026.5) or dates (2026-07-02)",
+    )
+    parser.add_argument(
+        "--equinox",
+        choices=("date", "J2000"),
+        default="date",
+        help="the equinox of the position angles (default: date, as in the catalog's ephemerides)",
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON instead of tables")
+    parser.set_defaults(run=run)
+
+
+def _julian_year(text: str) -> float:
+    from astropy.time import Time
+
+    try:
+        # Five digits or more would be a Julian date.
+        if match := re.fullmatch(r"([BJ]?)([0-9]{4}(?:\.[0-9]*)?)", text.upper()):
+            year = float(match[2])
+            return float(Time(year, format="byear", scale="tt").jyear) if match[1] == "B" else year
+        return float(Time(text.replace(" ", "T"), format="isot", scale="tt").jyear)
+    except ValueError:
+        raise ValueError(
+            f"--epochs takes years such as 2026.5 or B2026.5, or dates such as 2026-07-02, "
+            f"not {text!r}."
+        ) from None
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print the ephemeris of every orbit that the name matches."""
+    import astropy.units as u
+
+    from ..io.orb6 import find_orb6, read_orb6
+    from ..orbit import Orbit
+
+    years = [_julian_year(text) for text in args.epochs]
+    results, failures = [], []
+    for row in find_orb6(read_orb6(args.catalog), " ".join(args.name)):
+        try:
+            table = Orbit.from_orb6(row).ephemeris(years * u.yr, equinox=args.equinox)
+        except ValueError as error:
+            failures.append(str(error))
+            continue
+        results.append(
+            {
+                **{key: row[key].item() for key in ("wds", "name", "grade", "reference")},
+                "equinox": args.equinox,
+                "epoch_jyear": years,
+                "position_angle_deg": table["position_angle"].to_value(u.deg).tolist(),
+                "separation_arcsec": table["separation"].to_value(u.arcsec).tolist(),
+            }
+        )
+    if not results:
+        raise ValueError(" ".join(failures))
+    for failure in failures:
+        print(f"Skipped: {failure}", file=sys.stderr)
+    if args.json:
+        print(json.dumps(results, indent=2))
+    else:
+        print("\n\n".join(_format(result, args.epochs) for result in results))
+    return 0
+
+
+def _format(result: dict[str, Any], epochs: list[str]) -> str:
+    width = max(len(text) for text in ("epoch", *epochs))
+    decimals = 4 if min(result["separation_arcsec"]) >= 0.01 else 6
+    kind = ", mostly orbits of a photocentre" if result["grade"] == 9 else ""
+    lines = [
+        f"WDS {result['wds']}  {result['name']}  ({result['reference']}, "
+        f"grade {result['grade']}{kind}; equinox: {result['equinox']})",
+        f"{'epoch':<{width}}  position angle (deg)  separation (arcsec)",
+    ]
+    rows = zip(epochs, result["position_angle_deg"], result["separation_arcsec"], strict=True)
+    for epoch, angle, separation in rows:
+        lines.append(
+            f"{epoch:<{width}}  {round(angle, 2) % 360:20.2f}  {separation:19.{decimals}f}"
+        )
+    return "\n".join(lines)

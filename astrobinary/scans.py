@@ -1,0 +1,218 @@
+"""One-dimensional measures along a scan, as Gaia makes them."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.time import Time
+from numpy.typing import ArrayLike
+
+from ._table import ObservationTable, StoredAttribute, refuse
+from ._units import to_scalar, to_years
+from .inference.measures import Array, Measures
+
+__all__ = ["ScanObservations"]
+
+_MODELS = ("relative", "photocentre")
+
+# In years. A Gaia transit lasts a minute; an id that spans more than a day has been used twice.
+_LONGEST_TRANSIT = 1 / 365.25
+
+
+def _check_model(value: Any, name: str = "model") -> str:
+    if not isinstance(value, str) or value not in _MODELS:
+        raise ValueError(f"{name} must be 'relative' or 'photocentre', not {value!r}.")
+    return value
+
+
+def _encode_epoch(value: Any, name: str) -> str:
+    years = value if getattr(value, "unit", None) == u.yr else to_years(value, name) * u.yr
+    return f"{to_scalar(years, u.yr, name)!r} yr"
+
+
+def _default_model(table: "ScanObservations") -> str:
+    return "photocentre" if "parallax_factor" in table.columns else "relative"
+
+
+def _mid_time(table: "ScanObservations") -> u.Quantity | None:
+    if not len(table):
+        return None
+    years = table._years()
+    return (years.min() + years.max()) / 2 * u.yr
+
+
+class ScanObservations(ObservationTable):
+    """Positions measured along one direction each, a row per measure.
+
+    Make one with `from_scans` or ``read``. Like `VisualBinaryObservations` it is a
+    `~astropy.table.QTable` that can be sliced, sorted and stacked, and keeps its attributes.
+
+    With ψ the scan angle, the ``"relative"`` model is the secondary's offset,
+    east sin ψ + north cos ψ. The ``"photocentre"`` model adds to the photocentre's orbit
+    (Δα* + μα* t) sin ψ + (Δδ + μδ t) cos ψ + parallax × factor, with t counted from
+    ``reference_epoch``.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from astrobinary import ScanObservations
+    >>> scans = ScanObservations.from_scans(
+    ...     [2015.1, 2015.6, 2016.3] * u.yr,
+    ...     scan_angle=[20, 135, 281] * u.deg,
+    ...     position=[4.1, -2.7, 0.3] * u.mas,
+    ...     error=0.1 * u.mas,
+    ...     parallax_factor=[0.6, -0.7, 0.2],
+    ... )
+    >>> scans.model
+    'photocentre'
+    """
+
+    model = StoredAttribute(
+        _check_model,
+        _check_model,
+        "What was measured: ``'photocentre'`` by default if there are parallax factors, "
+        "else ``'relative'``.",
+        fallback=_default_model,
+    )
+    reference_epoch = StoredAttribute(
+        _encode_epoch,
+        lambda stored: u.Quantity(stored, u.yr),
+        "The Julian epoch of a photocentre's fitted position; the mid-time unless set.",
+        fallback=_mid_time,
+    )
+
+    _UNITS: ClassVar[Mapping[str, u.UnitBase]] = {
+        "scan_angle": u.rad,
+        "position": u.arcsec,
+        "error": u.arcsec,
+        "parallax_factor": u.one,
+    }
+    _POSITIVE = frozenset({"error"})
+    _REQUIRED = (("epoch", "scan_angle", "position", "error"),)
+
+    @classmethod
+    def from_scans(
+        cls,
+        epoch: Time | u.Quantity,
+        *,
+        scan_angle: u.Quantity,
+        position: u.Quantity,
+        error: u.Quantity,
+        parallax_factor: ArrayLike | None = None,
+        transit: ArrayLike | None = None,
+        model: str | None = None,
+        reference_epoch: Time | u.Quantity | None = None,
+        name: str | None = None,
+        parallax: u.Quantity | None = None,
+        parallax_error: u.Quantity | None = None,
+        coord: SkyCoord | None = None,
+    ) -> Self:
+        """Make a table from along-scan positions; a column is one value, or one for each epoch.
+
+        Parameters
+        ----------
+        epoch : `~astropy.time.Time` or `~astropy.units.Quantity`
+            Times of the measures; a Quantity is a Julian epoch in years.
+        scan_angle : `~astropy.units.Quantity`
+            Position angles of the scans, from north through east.
+        position, error : `~astropy.units.Quantity`
+            Positions along the scans, and their standard errors.
+        parallax_factor : array-like, optional
+            The shift along each scan for a unit parallax.
+        transit : array-like of int, optional
+            An id shared by the measures of one transit, which may share noise.
+        model : {"relative", "photocentre"}, optional
+            What was measured. The default is ``"photocentre"`` if there are parallax factors,
+            which that model needs, and ``"relative"`` if not.
+        reference_epoch : `~astropy.time.Time` or `~astropy.units.Quantity`, optional
+            The epoch of a photocentre's fitted position; by default the mid-time.
+        name, parallax, parallax_error, coord : optional
+            The star, as for `VisualBinaryObservations.from_polar`.
+
+        Returns
+        -------
+        ScanObservations
+            The checked table.
+        """
+        table = cls._from_columns(
+            epoch,
+            {
+                "scan_angle": scan_angle,
+                "position": position,
+                "error": error,
+                "parallax_factor": parallax_factor,
+                "transit": transit,
+            },
+            {
+                "name": name,
+                "parallax": parallax,
+                "parallax_error": parallax_error,
+                "coord": coord,
+                "reference_epoch": reference_epoch,
+            },
+        )
+        # Stored, so that stacking scans of the two kinds warns.
+        table.model = _default_model(table) if model is None else model
+        table.validate()
+        return table
+
+    def validate(self) -> None:
+        """Check the table, as the constructor, the readers and the fitter do.
+
+        It raises `ValueError`, naming the row counted from 0, or a unit error.
+        """
+        self._checked()
+
+    def _checked(self) -> dict[str, Array]:
+        numbers = self._numbers()
+        needed = ["scan_angle", "position", "error"]
+        if self.model == "photocentre":
+            if "parallax_factor" not in self.columns:
+                raise ValueError(
+                    "The photocentre model needs parallax_factor; give it, or set model='relative'."
+                )
+            needed.append("parallax_factor")
+        for name in needed:
+            refuse(np.isnan(numbers[name]), f"{name} is missing", "give it or remove the row")
+        if "transit" in self.columns and len(self):
+            transit = self.columns["transit"]
+            if transit.dtype.kind not in "iu":
+                raise TypeError(f"transit must hold integers, not {transit.dtype}.")
+            refuse(np.ma.getmaskarray(transit), "transit is missing", "give it in every row")
+            _, first, group = np.unique(np.asarray(transit), return_index=True, return_inverse=True)
+            refuse(
+                np.abs(numbers["epoch"] - numbers["epoch"][first[group]]) > _LONGEST_TRANSIT,
+                "transit repeats the id of a measure more than a day away",
+                "give each transit its own id",
+            )
+        return numbers
+
+    def _measures(self) -> Measures:
+        """The checked rows, one projection each.
+
+        A photocentre's nuisance terms are ra_offset, dec_offset, pm_ra, pm_dec and parallax.
+        """
+        numbers = self._checked()
+        time, angle, rows = numbers["epoch"], numbers["scan_angle"], len(self)
+        nuisance = None
+        if self.model == "photocentre":
+            elapsed = time - self.reference_epoch.value if rows else time
+            sin, cos = np.sin(angle), np.cos(angle)
+            nuisance = np.column_stack(
+                [sin, cos, elapsed * sin, elapsed * cos, numbers["parallax_factor"]]
+            )
+        unknown = np.full(rows, np.nan)
+        return Measures(
+            time=time,
+            direction=angle,
+            value=np.column_stack([numbers["position"], unknown]),
+            error=np.column_stack([numbers["error"], unknown]),
+            angle_error=unknown,
+            weight=np.ones(rows),
+            technique=np.full(rows, ""),
+            aperture=unknown.copy(),
+            row=np.arange(rows),
+            nuisance=nuisance,
+        )
