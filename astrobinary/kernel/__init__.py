@@ -1,0 +1,26 @@
+"""The compiled loops, built for this processor. Not public; `twin` describes each one."""
+
+import os
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._compiled import Kernel, supported
+
+#: The best that the processor offers, unless the variable ASTROBINARY_KERNEL names another.
+instruction_set = os.environ.get("ASTROBINARY_KERNEL") or supported()[0]
+
+_active = Kernel(instruction_set)
+basis = _active.basis
+fit = _active.fit
+fit_squares = _active.fit_squares
+robust = _active.robust
+screen = _active.screen
+mixture_density = _active.mixture_density
+mixture_moments = _active.mixture_moments
+
+
+def kepler(mean_anomaly: ArrayLike, eccentricity: ArrayLike) -> NDArray[np.float64]:
+    """E, sin E and 1 - cos E along a first axis, for mean anomalies in [-π, π]."""
+    mean, e = np.broadcast_arrays(mean_anomaly, eccentricity)
+    return _active.kepler(mean.ravel(), e.ravel()).reshape(3, *mean.shape)

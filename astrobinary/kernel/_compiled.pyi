@@ -1,0 +1,6 @@
+from .twin import Twin
+
+def supported() -> list[str]: ...
+
+class Kernel(Twin):
+    def __init__(self, name: str) -> None: ...

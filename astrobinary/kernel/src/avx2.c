@@ -1,0 +1,10 @@
+/* The loops for AVX2 with fused multiply-add. */
+#include "kernel.h"
+
+#ifdef AB_X86_DISPATCH
+#define BUILD ab_avx2
+#undef LANES
+#define LANES 4
+#define TARGET __attribute__((target("avx2,fma")))
+#include "loops.h"
+#endif

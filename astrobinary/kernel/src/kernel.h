@@ -1,0 +1,48 @@
+/* The kernel's interface. This C knows nothing of Python and keeps no state.
+ *
+ * Matrices are row-major, with one column per point, so that loops run across points.
+ * An "orbit" point is a column of (frequency, eccentricity, phase at time zero), the phase in
+ * revolutions since periastron. Functions that return int give -1 when out of memory.
+ */
+#ifndef ASTROBINARY_KERNEL_H
+#define ASTROBINARY_KERNEL_H
+
+#include <stddef.h>
+
+/* A row of the table of measures: two projections, each divided by its error. */
+enum { TIME, NORTH_1, EAST_1, VALUE_1, NORTH_2, EAST_2, VALUE_2, MEASURE_COLUMNS };
+/* A row of the table of positions with round errors; the weight is 1 / variance. */
+enum { WEIGHT = 1, NORTH, EAST, POSITION_COLUMNS };
+/* The rows that fit() writes. The Cholesky factor is packed by rows. */
+enum { CHI2, CONSTANTS, CHOLESKY = 5, FIT_ROWS = 15 };
+enum { MAX_NUISANCE = 8, MAX_DIMENSION = 24 };
+
+typedef struct {
+    void (*kepler)(size_t m, const double *mean_anomaly, const double *e, double *out);
+    void (*basis)(size_t m, const double *orbits, size_t n, const double *time, double *out);
+    int (*fit)(size_t m, const double *orbits, size_t n, const double *measures, int k,
+               const double *nuisance, int full, double *out);
+    int (*fit_squares)(size_t m, const double *orbits, size_t n, const double *squares,
+                       double *chi2);
+    int (*robust)(size_t m, const double *orbits, const double *constants,
+                  const double *precision, const double *flip, size_t n, const double *measures,
+                  const ptrdiff_t *group, double *out);
+    int (*screen)(size_t periods, const double *frequency, const ptrdiff_t *window, double e,
+                  size_t phases, size_t n, const double *positions, double limit,
+                  unsigned char *keep);
+    void (*mixture_density)(size_t m, int d, const double *points, size_t components,
+                            const double *mean, const double *whiten, const double *height,
+                            int power, double *density);
+    void (*mixture_moments)(size_t m, int d, const double *points, const double *weight,
+                            size_t components, const double *mean, const double *whiten,
+                            const double *height, int power, double *moments);
+} ab_kernel;
+
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(_MSC_VER)
+#define AB_X86_DISPATCH
+#endif
+
+/* The build for "avx512", "avx2" or "baseline"; NULL if this processor cannot run it. */
+const ab_kernel *ab_kernel_for(const char *instruction_set);
+
+#endif

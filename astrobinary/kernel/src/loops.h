@@ -1,0 +1,62 @@
+/* One build of every loop. The including file defines BUILD, LANES and perhaps TARGET.
+ *
+ * Points go through in blocks, the last one padded, so that a point's result does not depend
+ * on where it stands or on how the work was split between threads.
+ */
+#include <math.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "kernel.h"
+
+#ifndef TARGET
+#define TARGET
+#endif
+
+#ifdef __GNUC__
+typedef double vec __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+#define INLINE static inline TARGET __attribute__((always_inline))
+#else
+#undef LANES
+#define LANES 1
+typedef double vec;
+#define INLINE static inline
+#define restrict __restrict
+#endif
+#define LOOP static TARGET
+
+#define BLOCK 32
+#define EACH(i) for (int i = 0; i < BLOCK; i++)
+#define EACH_VEC(i) for (int i = 0; i < BLOCK; i += LANES)
+#define AT(pointer) (*(vec *)(pointer))
+#define ZERO ((vec){0})
+
+typedef double block[BLOCK];
+
+/* Copy the block at `start` of a row of m values, repeating the last value as padding. */
+INLINE void load(double *restrict to, const double *restrict row, size_t start, size_t m)
+{
+    if (start + BLOCK <= m)
+        memcpy(to, row + start, sizeof(block));
+    else
+        EACH(i) to[i] = row[start + i < m ? start + i : m - 1];
+}
+
+INLINE void store(double *restrict row, const double *restrict from, size_t start, size_t m)
+{
+    if (start + BLOCK <= m)
+        memcpy(row + start, from, sizeof(block));
+    else
+        memcpy(row + start, from, (m - start) * sizeof(double));
+}
+
+#include "kepler.h"
+
+#include "fit.h"
+#include "mixture.h"
+#include "robust.h"
+#include "screen.h"
+
+const ab_kernel BUILD = {kepler, basis,  fit,             fit_squares,
+                         robust, screen, mixture_density, mixture_moments};

@@ -1,0 +1,130 @@
+"""The kernel in plain NumPy: its specification, and what the tests hold it against.
+
+Matrices have a column per point. ``orbits`` has rows (frequency, eccentricity, phase at time
+zero), the phase in revolutions since periastron. ``measures`` has a row per measure: its time,
+then for each of two projections the north and east components of the axis and the value, all
+divided by the error. ``positions`` has rows (time, 1 / variance, north, east).
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+class Twin:
+    """Slow versions of the compiled loops, with the same signatures."""
+
+    def kepler(self, mean_anomaly: Array, eccentricity: Array) -> Array:
+        """Rows E, sin E and 1 - cos E, for mean anomalies in [-π, π]."""
+        # Newton's method from π descends monotonically, since the equation is convex there.
+        anomaly = np.pi * np.sign(mean_anomaly)
+        for _ in range(40):
+            miss = anomaly - eccentricity * np.sin(anomaly) - mean_anomaly
+            anomaly = anomaly - miss / (1 - eccentricity * np.cos(anomaly))
+        return np.array([anomaly, np.sin(anomaly), 2 * np.sin(anomaly / 2) ** 2])
+
+    def basis(self, orbits: Array, time: Array) -> Array:
+        """Real and imaginary parts of X + iY over its value at time zero; shape (2, n, m)."""
+        frequency, e, start = orbits
+        phase = start + frequency * np.append(0, time)[:, None]
+        _, sine, versine = self.kepler(2 * np.pi * (phase - np.rint(phase)), e)
+        position = 1 - e - versine + 1j * np.sqrt(1 - e**2) * sine
+        ratio = position[1:] / position[0]
+        return np.array([ratio.real, ratio.imag])
+
+    def _design(self, orbits: Array, measures: Array) -> tuple[Array, Array]:
+        projections = measures[:, 1:].reshape(-1, 2, 3)
+        design = np.einsum(
+            "bnm,npa->mnpba", self.basis(orbits, measures[:, 0]), projections[..., :2]
+        )
+        return design.reshape(*design.shape[:3], 4), projections[..., 2]
+
+    def fit(self, orbits: Array, measures: Array, nuisance: Array, full: bool) -> Array:
+        """χ² and, if ``full``, the four constants and the normal matrix's Cholesky factor.
+
+        ``nuisance`` holds orthonormal columns that act on the first projection and are
+        marginalised. They must include a position and a proper motion, and the values must
+        be orthogonal to them.
+        """
+        design, value = self._design(orbits, measures)
+        design[:, :, 0] -= nuisance @ (nuisance.T @ design[:, :, 0])
+        design = design.reshape(len(design), -1, 4)
+        constants = np.linalg.pinv(design) @ value.ravel()
+        chi2 = ((np.einsum("mpc,mc->mp", design, constants) - value.ravel()) ** 2).sum(axis=1)
+        if not full:
+            return chi2[None]
+        factor = np.linalg.cholesky(design.mT @ design)
+        return np.vstack([chi2, constants.T, factor[:, *np.tril_indices(4)].T])
+
+    def fit_squares(self, orbits: Array, squares: Array) -> Array:
+        """χ² of a quadratic form in the basis, fitted to a table of squared positions."""
+        x, y = self.basis(orbits, squares[:, 0])
+        root = np.sqrt(squares[:, 1:2])
+        design, value = np.array([x * x, x * y, y * y]).T * root, squares[:, 2:] * root
+        return ((design @ np.linalg.pinv(design) @ value - value) ** 2).sum(axis=(1, 2))
+
+    def robust(
+        self,
+        orbits: Array,
+        constants: Array,
+        precision: Array,
+        flip: Array,
+        measures: Array,
+        group: NDArray[np.intp],
+    ) -> Array:
+        """Log likelihood of Student-t errors and flips, less the terms in the scales alone."""
+        design, value = self._design(orbits, measures)
+        model = np.einsum("mnpc,cm->mnp", design, constants)
+        count = measures[:, 1:].reshape(-1, 2, 3)[..., :2].any(axis=2).sum(axis=1)
+        as_is, flipped = (
+            (1 + precision[group].T * (miss**2).sum(axis=2) / 4) ** -(2 + count / 2)
+            for miss in (value - model, value + model)
+        )
+        return np.log((1 - flip) * as_is.T + flip * flipped.T).sum(axis=0)
+
+    def screen(
+        self,
+        frequency: Array,
+        window: NDArray[np.intp],
+        e: float,
+        phases: int,
+        positions: Array,
+        limit: float,
+    ) -> NDArray[np.bool_]:
+        """Which cells of (period, τ) have χ² up to ``limit``; the compiled one may keep more.
+
+        Only each period's ``window`` (first, count) of τ cells is tried.
+        """
+        time, weight, north, east = positions.T
+        root, zero = np.sqrt(weight), np.zeros_like(time)
+        measures = np.array([time, root, zero, root * north, zero, root, root * east]).T
+        cell = np.arange(phases)
+        orbits = np.array(np.broadcast_arrays(frequency[:, None], e, -(cell + 0.5) / phases))
+        chi2 = self.fit(orbits.reshape(3, -1), measures, np.empty((len(time), 0)), False)
+        tried = (cell - window[:, :1]) % phases < window[:, 1:]
+        return tried & (chi2.reshape(tried.shape) <= limit)
+
+    def _whitened(self, points: Array, mean: Array, whiten: Array) -> tuple[Array, Array]:
+        y = whiten @ (points - mean[:, :, None])
+        return y, 1 / (1 + (y**2).sum(axis=1))
+
+    def mixture_density(
+        self, points: Array, mean: Array, whiten: Array, height: Array, power: int
+    ) -> Array:
+        """Sum over components of height / (1 + |y|²)^power, with y = whiten (point - mean)."""
+        return height @ self._whitened(points, mean, whiten)[1] ** power
+
+    def mixture_moments(
+        self, points: Array, weight: Array, mean: Array, whiten: Array, height: Array, power: int
+    ) -> Array:
+        """Per component, with s = weight × density: Σs, Σs² and Σ s v v' / (1 + |y|²).
+
+        Here v = (1, y), and the matrix's lower triangle is packed by rows.
+        """
+        y, taper = self._whitened(points, mean, whiten)
+        share = weight * height[:, None] * taper**power
+        v = np.concatenate([np.ones_like(y[:, :1]), y], axis=1)
+        outer = (v * (share * taper)[:, None]) @ v.mT
+        packed = outer[:, *np.tril_indices(len(points) + 1)]
+        return np.column_stack([share.sum(axis=1), (share**2).sum(axis=1), packed])

@@ -1,0 +1,162 @@
+"""The compiled loops against their NumPy twin, on every instruction set that can run."""
+
+from fractions import Fraction
+from math import factorial
+
+import astropy.units as u
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from astrobinary.kernel import Kernel, supported
+from astrobinary.kernel.twin import Twin
+
+TWIN = Twin()
+SIZES = [1, 31, 77]
+
+
+@pytest.fixture(params=supported())
+def kernel(request):
+    return Kernel(request.param)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+def random_orbits(rng, m):
+    return np.array([10 ** rng.uniform(-2, 0, m), rng.uniform(0, 0.99, m), rng.uniform(-1, 1, m)])
+
+
+def random_measures(rng, n, kind):
+    angle = rng.uniform(0, 2 * np.pi, n)
+    first = rng.uniform(1, 9, n)
+    second = {
+        "round": first,
+        "elliptical": rng.uniform(1, 9, n),
+        "scans": np.zeros(n),
+        "mixed": first * (np.arange(n) % 3 > 0),
+    }[kind]
+    one = first * np.array([np.cos(angle), np.sin(angle), rng.normal(size=n)])
+    two = second * np.array([-np.sin(angle), np.cos(angle), rng.normal(size=n)])
+    return np.vstack([rng.uniform(-20, 20, n), one, two]).T
+
+
+def exact_mean_anomaly(anomaly, e):
+    x = Fraction(anomaly)
+    sine = sum((-1) ** k * x ** (2 * k + 1) / factorial(2 * k + 1) for k in range(20))
+    return float(x - Fraction(e) * sine)
+
+
+@pytest.mark.parametrize("e", [0, 1e-9, 0.3, 0.7, 0.9, 0.99, 0.9999, 1 - 1e-6, 1 - 1e-9])
+def test_kepler_to_machine_precision(kernel, e):
+    anomaly = np.concatenate([[0], np.geomspace(1e-12, 0.1, 60), np.linspace(0.1, np.pi, 120)])
+    mean = np.array([exact_mean_anomaly(x, e) for x in anomaly])
+    for sign in (1, -1):
+        found, sine, versine = kernel.kepler(sign * mean, np.full_like(mean, e))
+        assert_allclose(found, sign * anomaly, rtol=1e-15)
+        assert_allclose(sine, np.sin(sign * anomaly), atol=2e-15, rtol=0)
+        assert_allclose(versine, 2 * np.sin(anomaly / 2) ** 2, rtol=2e-15)
+
+
+@pytest.mark.parametrize("m", SIZES)
+def test_basis(kernel, rng, m):
+    arguments = random_orbits(rng, m), rng.uniform(-20, 20, 7)
+    assert_allclose(kernel.basis(*arguments), TWIN.basis(*arguments), atol=1e-10)
+
+
+@pytest.mark.parametrize("m", SIZES)
+@pytest.mark.parametrize("kind", ["round", "elliptical", "scans", "mixed"])
+@pytest.mark.parametrize("full", [True, False])
+def test_fit(kernel, rng, m, kind, full):
+    arguments = random_orbits(rng, m), random_measures(rng, 13, kind), np.empty((13, 0)), full
+    assert_allclose(kernel.fit(*arguments), TWIN.fit(*arguments), rtol=1e-8, atol=1e-8)
+
+
+@pytest.mark.parametrize("slower", [1, 300])
+def test_fit_with_nuisance_terms(kernel, rng, slower):
+    measures = random_measures(rng, 40, "scans")
+    axes = measures[:, 1:3]
+    columns = np.column_stack([axes, axes * measures[:, :1], rng.normal(size=40)])
+    nuisance = np.linalg.qr(columns)[0]
+    measures[:, 3] -= nuisance @ (nuisance.T @ measures[:, 3])
+    orbits = random_orbits(rng, 45) / [[slower], [1], [1]]
+    found, expected = (k.fit(orbits, measures, nuisance, True) for k in (kernel, TWIN))
+    assert_allclose(found[0], expected[0], rtol=1e-6)
+    assert_allclose(found[1:5], expected[1:5], rtol=1e-3)
+
+
+def test_singular_fit_is_flagged_and_finite(kernel, rng):
+    measures = random_measures(rng, 6, "round")
+    measures[:, 0] = np.arange(6) + 0.25
+    orbits, none = np.array([[1.0], [0.3], [0.1]]), np.empty((6, 0))
+    result = kernel.fit(orbits, measures, none, True)
+    assert np.isfinite(result).all()
+    assert result[-1] == 0
+    assert_allclose(result[0], TWIN.fit(orbits, measures, none, False)[0])
+
+
+def test_result_does_not_depend_on_place_in_block(kernel, rng):
+    orbits, rest = random_orbits(rng, 77), (random_measures(rng, 9, "mixed"), np.empty((9, 0)))
+    whole = kernel.fit(orbits, *rest, True)
+    assert_array_equal(kernel.fit(orbits[:, 5:], *rest, True), whole[:, 5:])
+
+
+@pytest.mark.parametrize("m", SIZES)
+def test_fit_squares(kernel, rng, m):
+    squares = rng.uniform([-20, 1, -1, -1], [20, 9, 1, 1], (13, 4))
+    orbits = random_orbits(rng, m)
+    found = kernel.fit_squares(orbits, squares)
+    assert_allclose(found, TWIN.fit_squares(orbits, squares), rtol=1e-7)
+
+
+@pytest.mark.parametrize("m", SIZES)
+@pytest.mark.parametrize("n", [5, 900])
+def test_robust(kernel, rng, m, n):
+    arguments = (
+        random_orbits(rng, m),
+        rng.normal(size=(4, m)),
+        rng.uniform(0.1, 9, (3, m)),
+        rng.uniform(0, 0.5, m),
+        random_measures(rng, n, "mixed"),
+        rng.integers(3, size=n),
+    )
+    assert_allclose(kernel.robust(*arguments), TWIN.robust(*arguments), rtol=1e-10)
+
+
+@pytest.mark.parametrize("phases", [1, 7, 37, 200])
+@pytest.mark.parametrize("e", [0.05, 0.6, 0.9975])
+def test_screen_never_drops_a_good_cell(kernel, rng, phases, e):
+    time = np.sort(rng.uniform(0, 40, 9))
+    north, east = TWIN.basis(np.array([[0.01], [e], [-0.3]]), time)[..., 0]
+    positions = np.column_stack([time, rng.uniform(100, 900, 9), north, east])
+    frequency = np.geomspace(1e-5, 0.3, 41)
+    window = rng.integers(phases + 1, size=(41, 2))
+    window[::2, 1] = phases
+    for limit in (3.0, 100.0):
+        arguments = frequency, window, e, phases, positions
+        kept = kernel.screen(*arguments, limit)
+        assert (kept >= TWIN.screen(*arguments, limit)).all()
+        if e < 0.9:
+            assert (kept <= TWIN.screen(*arguments, 3 * limit))[10:].all()
+
+
+@pytest.mark.parametrize("m", SIZES)
+@pytest.mark.parametrize("d", [1, 3, 7, 24])
+def test_mixture(kernel, rng, m, d):
+    points, weight = rng.normal(size=(d, m)), rng.uniform(size=m)
+    parts = rng.normal(size=(5, d)), np.tril(rng.normal(size=(5, d, d))), rng.uniform(size=5), 4
+    assert_allclose(kernel.mixture_density(points, *parts), TWIN.mixture_density(points, *parts))
+    found = kernel.mixture_moments(points, weight, *parts)
+    assert_allclose(found, TWIN.mixture_moments(points, weight, *parts))
+
+
+def test_bad_arrays_are_refused(kernel):
+    with pytest.raises(TypeError, match="plain arrays"):
+        kernel.kepler([1.0] * u.deg, np.zeros(1))
+    with pytest.raises(ValueError, match="shape"):
+        kernel.kepler(np.zeros(3), np.zeros(2))
+    with pytest.raises(ValueError, match="cannot run"):
+        Kernel("abacus")
+    assert kernel.kepler(np.zeros(0), np.zeros(0)).shape == (3, 0)
