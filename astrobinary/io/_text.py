@@ -13,6 +13,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 MAX_BYTES = 100_000_000
+MAX_LINES = 1_000_000
 MAX_LINE = 100_000
 SNIFF_BYTES = 1 << 18
 
@@ -37,7 +38,7 @@ _PLAIN = str.maketrans(
 
 
 class TooLargeError(ValueError):
-    """A file holds more than `MAX_BYTES`."""
+    """A file holds more than `MAX_BYTES` or `MAX_LINES`."""
 
 
 def label(source: Any) -> str:

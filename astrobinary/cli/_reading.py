@@ -1,0 +1,35 @@
+"""The options that every command has for reading a file of measures."""
+
+import argparse
+
+_OPTIONS = {
+    "format": (
+        "NAME",
+        "wds, inp, orbitize, orvara, table, ecsv, fits, votable, cds, ipac or excel "
+        "(default: by content)",
+    ),
+    "pair": ("NAME", "which pair of several: its name, or its components, such as Aa,Ab"),
+    "unit": ("UNIT", "unit of the separations or offsets if the file states none: mas, arcsec"),
+    "columns": (
+        "LIST",
+        "every column in order (epoch,theta,rho,_,error), or some by name or by index from 0 "
+        "(east=-x,north=y)",
+    ),
+    "epoch_format": ("KIND", "jyear, byear, decimalyear, mjd, jd, rjd, excel, ymd, dmy or mdy"),
+    "encoding": ("NAME", "code page of a file that is not in Unicode, such as cp1250"),
+    "equinox": ("WHEN", "equinox of the angles: date, J2000, B1950 (default: the format's)"),
+    "coord": ("PLACE", "the star's place, for precession: '02:44:14.6 -25:29:43', or in degrees"),
+    "sheet": ("NAME", "which sheet of a workbook, or table of a FITS file or VOTable"),
+}
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """Give a command the options of the readers."""
+    group = parser.add_argument_group("reading the file")
+    for name, (metavar, text) in _OPTIONS.items():
+        group.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+
+
+def reading_options(args: argparse.Namespace) -> dict[str, str]:
+    """The options that were given, as keyword arguments of ``read`` and ``read_pairs``."""
+    return {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}

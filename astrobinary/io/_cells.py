@@ -1,0 +1,61 @@
+"""The cells of a table, and what they hold."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from ._epochs import is_date
+
+_NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
+_MISSING = frozenset(
+    {"", ".", "..", "...", "…", "-", "--", "---", "?", "*", "x", "nan", "na", "n/a", "#n/a"}
+    | {"null", "none", "<na>", "nat", r"\nodata", r"\ldots", r"\dots"}
+)
+# A value as printed in a paper: <0.05, 0.12:, 0.123±0.004, 0.123 (0.004), 41.5°.
+_DECORATED = re.compile(
+    rf"(?P<flag>[<>≤≥~:]?) ?(?P<value>{_NUMBER.pattern}) ?(?P<unit>[a-z°º\"″']{{0,6}})"
+    rf"(?: ?± ?(?P<error>{_NUMBER.pattern}) ?(?P<error_unit>[a-z°º\"″']{{0,6}}))?(?P<doubt>[:?]?)",
+    re.ASCII,
+)
+
+
+@dataclass
+class Grid:
+    """A table as text, whatever it came from.
+
+    A row is its number and its cells, or its number and the reason that it has none.
+    """
+
+    names: list[str]
+    rows: Iterable[tuple[int, list[str] | str]]
+    units: list[str] = field(default_factory=list)
+    descriptions: list[str] = field(default_factory=list)
+    comments: str = ""
+    counted_in: str = "line"
+
+
+def is_missing(text: str) -> bool:
+    """Whether a cell holds one of the usual marks for no value."""
+    return text.lower() in _MISSING
+
+
+def number(text: str) -> float | None:
+    """The finite number in a cell, with a decimal point or comma, or `None`."""
+    if not _NUMBER.fullmatch(text):
+        return None
+    try:
+        value = float(text)
+    except ValueError:
+        value = float(text.lower().replace(",", ".").replace("d", "e"))
+    return value if math.isfinite(value) else None
+
+
+def decorated(text: str) -> re.Match[str] | None:
+    """The parts of a value that comes with a flag, a unit or an error."""
+    return _DECORATED.fullmatch(text.replace("+/-", "±").replace("+-", "±"))
+
+
+def count_values(cells: Iterable[str]) -> int:
+    """How many cells hold a number or a date."""
+    return sum(bool(len(cell) < 60 and (decorated(cell) or is_date(cell))) for cell in cells)

@@ -1,0 +1,79 @@
+"""What the writers share."""
+
+import io
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.time import Time
+
+from .._files import replacing
+from .._units import to_scalar
+from ..exceptions import DataWarning
+from ..inference.measures import Array
+from ..observations import VisualBinaryObservations
+
+
+@dataclass(frozen=True)
+class Positions:
+    """Complete positions with their error ellipses, in arcsec and radians.
+
+    ``major`` is the error along ``direction``; it need not be the larger one.
+    """
+
+    time: Time
+    separation: Array
+    angle: Array
+    major: Array
+    minor: Array
+    direction: Array
+
+
+def warn(message: str) -> None:
+    """Tell of something that a format cannot hold."""
+    warnings.warn(message[0].upper() + message[1:], DataWarning, stacklevel=3)
+
+
+def positions(table: VisualBinaryObservations, error: u.Quantity | None, kind: str) -> Positions:
+    """The rows that a format with no missing values can hold; ``error`` fills those not stated."""
+    measures = table._measures()
+    whole = ~np.isnan(measures.value).any(axis=1)
+    if not whole.any():
+        raise ValueError(f"No row has both an angle and a separation, which {kind} needs.")
+    errors = measures.error[whole]
+    if error is not None:
+        size = to_scalar(error, u.arcsec, "error")
+        if size <= 0:
+            raise ValueError(f"error must be positive, not {error}.")
+        errors = np.where(np.isnan(errors), size / np.sqrt(measures.weight[whole, None]), errors)
+    if (lacking := np.isnan(errors).any(axis=1)).any():
+        raise ValueError(
+            f"{lacking.sum()} rows, from row {measures.row[whole][lacking][0]}, lack an error, "
+            f"which {kind} needs; give one for them, as in error=5 * u.mas."
+        )
+    if left_out := len(table) - whole.sum():
+        warn(f"{left_out} rows with only an angle or a separation cannot go in {kind}.")
+    along, across = measures.value[whole].T
+    direction = measures.direction[whole]
+    return Positions(
+        time=Time(measures.time[whole], format="jyear", scale="tt"),
+        separation=np.hypot(along, across),
+        angle=direction + np.arctan2(across, along),
+        major=errors[:, 0],
+        minor=errors[:, 1],
+        direction=direction,
+    )
+
+
+def write_lines(lines: Sequence[str], target: Any, overwrite: bool) -> None:
+    """Write text to an open file, or to a path in one step."""
+    text = "".join(f"{line}\n" for line in lines)
+    if isinstance(target, str | os.PathLike):
+        with replacing(target, overwrite=overwrite) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+    else:
+        target.write(text.encode() if isinstance(target, io.BufferedIOBase) else text)
