@@ -39,7 +39,7 @@ def precession(coord: SkyCoord | None, start: ArrayLike, end: ArrayLike) -> Arra
     """What to add to a position angle to take it from equinox ``start`` to ``end``, in radians.
 
     This is the catalogues' first-order formula, n sin(RA) / cos(Dec) a year, which errs by
-    under 0.05 degrees a century from J2000 up to Dec = 60. Near the poles it is exact instead.
+    under 0.02 degrees a century from J2000 up to Dec = 60. Near the poles it is exact instead.
     """
     elapsed = np.subtract(end, start)
     if not elapsed.any():

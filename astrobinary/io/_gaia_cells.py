@@ -1,7 +1,6 @@
 """The containers that Gaia epoch astrometry comes in, taken apart into rows of cells."""
 
 import csv
-import io
 import re
 import warnings
 from dataclasses import dataclass, field
@@ -9,10 +8,10 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.io import fits
 from astropy.table import Table
 
 from ..inference.measures import Array
+from ._containers import _load_fits, _load_votable
 from ._text import check_length, decode
 
 POSITION = "centroid_pos_al"
@@ -30,6 +29,7 @@ _BARE_NAMES = (
 )
 # A long transit id, a CCD number and a Julian date.
 _BARE_ROW = re.compile(r"^[ \t\"]*\d{15,19}[ \t,;\"]+\d{1,2}[ \t,;\"]+24\d{5}[.,]\d", re.MULTILINE)
+_HEADER = re.compile(POSITION.replace("_", "[ _-]"), re.IGNORECASE)
 _WORDS = {
     **dict.fromkeys(("true", "t"), 1.0),
     **dict.fromkeys(("false", "f"), 0.0),
@@ -55,7 +55,8 @@ class Cells:
             if not isinstance(cell, str | bytes):
                 return np.ma.filled(np.ma.atleast_1d(cell).astype(float), np.nan).ravel()
             text = (cell.decode() if isinstance(cell, bytes) else cell).strip().lower()
-            if text[:1] + text[-1:] in ("()", "[]"):
+            # One number in brackets is no array: spreadsheets write negative numbers so.
+            if text[:1] + text[-1:] in ("()", "[]") and ("," in text or len(text) == 2):
                 parts = text[1:-1].split(",")
             else:
                 parts = [text.replace(",", ".") if self.decimal_comma else text]
@@ -83,7 +84,7 @@ def is_ecsv(text: str) -> bool:
 
 def names_gaia_columns(text: str) -> bool:
     """Whether the text has the archive's column names, or rows like those of ESA's BH3 table."""
-    return POSITION in text.lower() or bool(_BARE_ROW.search(text))
+    return bool(_HEADER.search(text) or _BARE_ROW.search(text))
 
 
 def load(content: bytes | str, name: str, encoding: str | None) -> Table | Cells:
@@ -92,14 +93,10 @@ def load(content: bytes | str, name: str, encoding: str | None) -> Table | Cells
         assert isinstance(content, bytes)
         if encoding is not None:
             raise ValueError("encoding= does not apply to FITS or VOTable; leave it out.")
-        if content.startswith(b"SIMPLE"):
-            return _parse(io.BytesIO(content), "fits")
-        if re.search(rb"STREAM[^>]{0,1000}href", content):
-            raise ValueError("the VOTable only links to its data; save it with the data inside.")
-        return _parse(io.BytesIO(content), "votable")
+        return _parse(content, "FITS" if content.startswith(b"SIMPLE") else "VOTable")
     text = decode(content, name, encoding)[0]
     if is_ecsv(text):
-        return _parse(text.lstrip().split("\n"), "ascii.ecsv")
+        return _parse(text.lstrip().split("\n"), "ECSV")
     return _split_text(text)
 
 
@@ -110,18 +107,16 @@ def _parse(source: Any, kind: str) -> Table:
             # The archive's headers draw harmless complaints; a short file is not harmless.
             warnings.simplefilter("ignore")
             warnings.filterwarnings("error", message=".*truncated")
-            if kind != "fits":
-                return Table.read(source, format=kind)
-            with fits.open(source) as hdus:
-                tables = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU)]
-                if len(tables) != 1:
-                    raise ValueError(f"it holds {len(tables)} binary tables, not one")
-                return Table.read(tables[0], format=kind).copy()
+            if kind == "ECSV":
+                return Table.read(source, format="ascii.ecsv")
+            tables = (_load_fits if kind == "FITS" else _load_votable)(source)
+            if len(tables) != 1:
+                raise ValueError(f"it holds {len(tables)} tables, not one")
+            return tables.popitem()[1]
     except Exception as error:
         cause = " ".join(str(error).split())[:150] or type(error).__name__
         raise ValueError(
-            f"it is not a valid {kind.removeprefix('ascii.').upper()} table ({cause}); "
-            "fetch or save it again."
+            f"it is not a valid {kind} file ({cause}); fetch or save it again."
         ) from None
 
 
@@ -159,7 +154,7 @@ def _split_text(text: str) -> Cells:
             "ESA's table for Gaia BH3. For other scans, use ScanObservations.from_scans."
         )
     number, first = rows[starts[0]]
-    has_header = POSITION in first.lower()
+    has_header = bool(_HEADER.search(first))
     for earlier, line in rows[: starts[0]]:
         # A title may stand above the table, but a damaged measure must not pass for one.
         if sum(map(str.isdigit, line)) > len(line) / 2:

@@ -4,6 +4,7 @@ One reader takes ESA's table for Gaia BH3, flat tables with a row per CCD, and t
 tables with a row per transit, as CSV, ECSV, FITS or VOTable.
 """
 
+import io
 import os
 import re
 import warnings
@@ -17,12 +18,12 @@ from astropy.io import registry
 from astropy.table import QTable, Table
 from astropy.time import Time
 
-from .._files import replacing
 from .._table import Flags
 from ..exceptions import DataWarning
 from ..inference.measures import Array, Indices
 from ..scans import ScanObservations
 from . import _gaia_cells
+from ._export import write_lines
 from ._gaia_cells import POSITION, Cells
 from ._text import choose_encoding, label, read_raw, read_start
 
@@ -301,25 +302,21 @@ def _coord(cells: Cells, row: int) -> SkyCoord | None:
     return SkyCoord(ra, dec) if np.isfinite(ra + dec).all() else None
 
 
-def _write_ecsv(
-    scans: ScanObservations, path: Any, *, overwrite: bool = False, **options: Any
-) -> None:
+def _write_ecsv(scans: ScanObservations, path: Any, *, overwrite: bool = False) -> None:
     """Write ECSV, so that a failure leaves an older file intact."""
     scans.validate()
-    table = QTable(scans, copy=False)
-    if hasattr(path, "write"):
-        table.write(path, format="ascii.ecsv", **options)
-        return
-    with (
-        replacing(path, overwrite=overwrite) as scratch,
-        scratch.open("w", encoding="utf-8", newline="") as stream,
-    ):
-        table.write(stream, format="ascii.ecsv", **options)
+    text = io.StringIO()
+    QTable(scans, copy=False).write(text, format="ascii.ecsv")
+    write_lines(text.getvalue().splitlines(), path, overwrite)
 
 
-# One reader claims every file, since it goes by content and can say what is wrong with it;
-# the priority puts it above the readers that a Table would choose by the file's suffix.
-registry.register_reader("gaia", ScanObservations, read_scans, priority=10)
+def _is_ecsv_target(origin: str, path: Any, *args: Any, **options: Any) -> bool:
+    return origin == "write" and (path is None or str(path).lower().endswith(".ecsv"))
+
+
+# One reader claims every file, since it goes by content and can say what is wrong with it.
+registry.register_reader("gaia", ScanObservations, read_scans)
 registry.register_identifier("gaia", ScanObservations, lambda origin, *_, **__: origin == "read")
+registry.register_identifier("ascii.ecsv", ScanObservations, _is_ecsv_target)
 registry.register_reader("ascii.ecsv", ScanObservations, read_scans)
 registry.register_writer("ascii.ecsv", ScanObservations, _write_ecsv)
