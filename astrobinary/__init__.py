@@ -1,8 +1,31 @@
 """Orbits and masses of visual binary stars, by the method of Lucy (2014)."""
 
-from . import io
+from . import io, simulate
+from ._version import __version__
+from .diagnostics import Diagnostics
+from .estimate import Estimate
+from .exceptions import AstrobinaryWarning, DataWarning, FitWarning
+from .fitter import BayesianOrbitFitter
 from .observations import VisualBinaryObservations
 from .orbit import Orbit
+from .posterior import Mode, OrbitPosterior
+from .priors import Priors
 from .scans import ScanObservations
 
-__all__ = ["Orbit", "ScanObservations", "VisualBinaryObservations", "io"]
+__all__ = [
+    "AstrobinaryWarning",
+    "BayesianOrbitFitter",
+    "DataWarning",
+    "Diagnostics",
+    "Estimate",
+    "FitWarning",
+    "Mode",
+    "Orbit",
+    "OrbitPosterior",
+    "Priors",
+    "ScanObservations",
+    "VisualBinaryObservations",
+    "__version__",
+    "io",
+    "simulate",
+]

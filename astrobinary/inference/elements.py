@@ -45,10 +45,12 @@ def wrap(value: ArrayLike, turn: float, start: float = 0.0) -> Array:
     return np.where((shifted >= turn) | (shifted < 0), 0.0, shifted) + start
 
 
-def fold_node(argument: ArrayLike, node: ArrayLike, start: float = 0.0) -> tuple[Array, Array]:
-    """ω and Ω turned together by half turns, until Ω lies in [start, start + π)."""
-    folded = wrap(node, np.pi, start)
-    return wrap(np.add(argument, folded - node), 2 * np.pi), folded
+def fold_node(
+    argument: ArrayLike, node: ArrayLike, start: float = 0.0, half_turn: float = np.pi
+) -> tuple[Array, Array]:
+    """ω and Ω turned together by half turns, until Ω lies in the one from ``start``."""
+    folded = wrap(node, half_turn, start)
+    return wrap(np.add(argument, folded - node), 2 * half_turn), folded
 
 
 def elliptical_coordinates(phase: ArrayLike, eccentricity: ArrayLike) -> tuple[Array, Array]:

@@ -56,3 +56,23 @@ class Measures:
 
     def __len__(self) -> int:
         return len(self.time)
+
+    @property
+    def axes(self) -> Array:
+        """Unit vectors of the projections; shape (n, projection, north or east)."""
+        cosine, sine = np.cos(self.direction), np.sin(self.direction)
+        return np.stack([cosine, sine, -sine, cosine], axis=1).reshape(-1, 2, 2)
+
+    @property
+    def complete(self) -> NDArray[np.bool_]:
+        """Which measures are whole positions."""
+        return np.isfinite(self.value).all(axis=1)
+
+    @property
+    def position(self) -> Array:
+        """North and east, shape (n, 2); NaN where a measure is not a whole position."""
+        return (self.value[..., None] * self.axes).sum(axis=1)
+
+    def take(self, which: np.ndarray) -> "Measures":
+        """Some of the measures."""
+        return Measures(**{k: v[which] for k, v in vars(self).items() if v is not None})

@@ -1,0 +1,71 @@
+"""Masses from draws of a³/P², by Kepler's third law."""
+
+import warnings
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from ._units import to_parallax, to_scalar
+from .exceptions import FitWarning
+from .inference.measures import Array
+from .inference.prior import positive_normal
+
+_UNCERTAIN = 0.2
+
+
+def spread(mean: float, deviation: float, size: int, stream: int = 0) -> Array:
+    """Even quantiles of a positive Gaussian, in a fixed order unrelated to that of any draws."""
+    order = np.random.default_rng([size, stream]).permutation(size)
+    return positive_normal(mean, deviation, (order + 0.5) / size)
+
+
+def doubt_parallax(parallax: float, error: float) -> None:
+    """Warn of a parallax too uncertain for a mass."""
+    if error > _UNCERTAIN * parallax:
+        warnings.warn(
+            f"The parallax, {1e3 * parallax:.3g} ± {1e3 * error:.2g} mas, is too uncertain for a "
+            "reliable mass, which goes as its inverse cube. Find a better one, or quote "
+            "log_mass_parameter.",
+            FitWarning,
+            stacklevel=4,
+        )
+
+
+def choose_parallax(observations: Any, parallax: Any, error: Any) -> tuple[float, float]:
+    """The parallax and its error in arcsec: those given, or else the observations' own."""
+    if parallax is None:
+        parallax = observations.parallax
+        error = observations.parallax_error if error is None else error
+    if parallax is None:
+        raise ValueError(
+            "A mass needs a parallax; give parallax= and parallax_error=, or set them on the "
+            "observations. Without one, use estimate('log_mass_parameter')."
+        )
+    return to_parallax(parallax, error)
+
+
+def companion_masses(function: Array, primary: Any, primary_error: Any, flux_ratio: Any) -> Array:
+    """Solve f = M (m₂ / M - β)³ for m₂, where β is the companion's share of the light.
+
+    This is the root at which the photocentre is on the primary's side of the centre of mass.
+    """
+    mass = to_scalar(primary, u.solMass, "primary_mass")
+    error = 0.0
+    if primary_error is not None:
+        error = to_scalar(primary_error, u.solMass, "primary_mass_error")
+    ratio = to_scalar(flux_ratio, u.one, "flux_ratio")
+    if mass <= 0 or error < 0:
+        raise ValueError("primary_mass must be positive, and primary_mass_error not negative.")
+    if not 0 <= ratio <= 1:
+        raise ValueError(
+            f"flux_ratio is the companion's light over the primary's, from 0 to 1, not {ratio}."
+        )
+    primaries, light = spread(mass, error, len(function), stream=1), ratio / (1 + ratio)
+    low, high = np.full((2, len(function)), [[-40.0], [60.0]])
+    for _ in range(50):
+        middle = (low + high) / 2
+        q = np.exp(middle)
+        under = primaries * (1 + q) * (q / (1 + q) - light) ** 3 < function
+        low, high = np.where(under, middle, low), np.where(under, high, middle)
+    return primaries * np.exp(low)

@@ -1,0 +1,147 @@
+"""The posterior of one quantity."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from .inference.measures import Array
+
+__all__ = ["Estimate"]
+
+ONE_SIGMA = 0.6826894921370859
+
+
+def rounded(value: float, lower: float, upper: float) -> tuple[str, str, str]:
+    """A value and its errors below and above, to two figures of the smaller error."""
+    below, above = value - lower, upper - value
+    error = min((error for error in (below, above) if error > 0), default=0)
+    if not error:
+        return f"{value:.6g}", "0", "0"
+    decimals = 1 - int(np.floor(np.log10(max(error, 1e-12 * abs(value)))))
+    size = max(abs(value), error)
+    if size >= 1e6 or size < 1e-4:
+        power = int(np.floor(np.log10(size)))
+        form, scale, suffix = f".{max(decimals + power, 0)}f", 10.0**power, f"e{power}"
+    else:
+        form, scale, suffix = f".{max(decimals, 0)}f", 1.0, ""
+    a, b, c = (f"{round(x, decimals) / scale + 0:{form}}{suffix}" for x in (value, below, above))
+    return a, b, c
+
+
+class Estimate:
+    """The mean, the median and the credible intervals of one quantity.
+
+    It prints as the median, with the distances to `lower` and `upper`. Estimates come from
+    an `OrbitPosterior`; they are not made by hand.
+
+    Parameters
+    ----------
+    values : ndarray
+        Equal-weight draws.
+    unit : `~astropy.units.Unit`, optional
+        Their unit; without one, the results are plain floats.
+    moments : (float, float), optional
+        The mean and standard deviation, where they are known better than from the draws.
+    """
+
+    def __init__(
+        self, values: Array, unit: Any = None, moments: tuple[float, float] | None = None
+    ) -> None:
+        self._values, self._unit = values, unit
+        self._mean, self._std = moments or (float(values.mean()), float(values.std()))
+
+    def _dress(self, value: Any) -> Any:
+        return value if self._unit is None else value * self._unit
+
+    def _quantiles(self, level: float = ONE_SIGMA) -> list[float]:
+        """The median, and the two ends of the central interval."""
+        return np.quantile(self._values, [0.5, (1 - level) / 2, (1 + level) / 2]).tolist()
+
+    @property
+    def unit(self) -> Any:
+        """The unit, or `None` for a plain number."""
+        return self._unit
+
+    @property
+    def samples(self) -> Any:
+        """The equal-weight draws; those of an angle have no jump within the posterior."""
+        return self._dress(self._values.copy())
+
+    @property
+    def mean(self) -> Any:
+        """The posterior mean (Eq. 7 of Lucy 2014)."""
+        return self._dress(self._mean)
+
+    @property
+    def std(self) -> Any:
+        """The posterior standard deviation (Eq. 22)."""
+        logarithmic = isinstance(self._unit, u.LogUnit)
+        return self._std * self._unit.function_unit if logarithmic else self._dress(self._std)
+
+    @property
+    def median(self) -> Any:
+        """The posterior median."""
+        return self._dress(self._quantiles()[0])
+
+    @property
+    def lower(self) -> Any:
+        """The lower end of the central 68.3 % interval."""
+        return self.interval()[0]
+
+    @property
+    def upper(self) -> Any:
+        """The upper end of the central 68.3 % interval."""
+        return self.interval()[1]
+
+    def interval(self, level: float = ONE_SIGMA) -> tuple[Any, Any]:
+        """The credible interval with equal tails.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability inside it.
+
+        Returns
+        -------
+        lower, upper : float or `~astropy.units.Quantity`
+            Its ends. For an angle they may lie outside the conventional range.
+        """
+        if not 0 < level < 1:
+            raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
+        _, lower, upper = self._quantiles(level)
+        return self._dress(lower), self._dress(upper)
+
+    def density(self, bins: Any = 50) -> tuple[Array, Any]:
+        """The posterior density as a histogram (Eq. 19).
+
+        Parameters
+        ----------
+        bins : int or array-like, optional
+            The number of bins, which then span the central 99.9 %, or their edges.
+
+        Returns
+        -------
+        density : ndarray
+            Probability per unit of the quantity.
+        edges : ndarray or `~astropy.units.Quantity`
+            The edges of the bins.
+        """
+        if isinstance(bins, u.Quantity):
+            bins = bins.to_value(self._unit)
+        _, low, high = self._quantiles(0.999)
+        counts, edges = np.histogram(self._values, bins, range=(low, high))
+        return counts / len(self._values) / np.diff(edges), self._dress(edges)
+
+    def _record(self) -> dict[str, Any]:
+        median, lower, upper = self._quantiles()
+        numbers = {"mean": self._mean, "std": self._std, "median": median}
+        return {**numbers, "lower": lower, "upper": upper, "unit": str(self._unit or "")}
+
+    def __str__(self) -> str:
+        value, below, above = rounded(*self._quantiles())
+        spread = f"± {above}" if above == below else f"+{above} -{below}"
+        return f"{value} {spread} {self._unit or ''}".rstrip()
+
+    def __repr__(self) -> str:
+        return f"<Estimate {self}>"

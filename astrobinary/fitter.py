@@ -1,0 +1,248 @@
+"""Fitting: where observations and priors become a posterior."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from math import prod
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ._units import to_parallax
+from .diagnostics import Diagnostics, concerns
+from .exceptions import DataWarning, FitWarning
+from .inference.measures import Measures
+from .inference.prior import Prior
+from .inference.solve import Solution, solve
+from .inference.workers import Workers
+from .observations import VisualBinaryObservations
+from .posterior import OrbitPosterior
+from .priors import Priors
+from .scans import ScanObservations
+
+__all__ = ["BayesianOrbitFitter"]
+
+_NOISE = ("auto", "gaussian", "scaled", "robust")
+# Ten billion cells take minutes at best; the adaptive method does better in under a second.
+_MOST_CELLS, _LONGEST_AXIS = 10**10, 100_000
+_MOST_MEASURES = 100_000
+
+
+def _is_count(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def check_grid(grid: Any) -> tuple[int, int, int]:
+    """The argument ``grid`` as three counts of cells."""
+    if not (np.iterable(grid) and len(grid) == 3 and all(map(_is_count, grid))):
+        raise TypeError(
+            f"grid must be three whole numbers of cells in (log P, e, τ), such as "
+            f"(800, 200, 200), not {grid!r}."
+        )
+    i, j, k = map(int, grid)
+    if min(i, j, k) < 2 or max(i, j, k) > _LONGEST_AXIS or prod((i, j, k)) > _MOST_CELLS:
+        raise ValueError(
+            f"grid must have 2 to {_LONGEST_AXIS:,} cells along each axis and at most "
+            f"{_MOST_CELLS:.0e} in all, not {grid!r}; grid=None adapts to the data."
+        )
+    return i, j, k
+
+
+def to_seed(rng: Any) -> int:
+    """A seed that can be recorded, from anything that `numpy.random.default_rng` takes."""
+    if _is_count(rng) and rng >= 0:
+        return int(rng)
+    try:
+        return int(np.random.default_rng(rng).integers(2**32))
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"rng must be a whole number from 0 up, a numpy Generator or None, not {rng!r}."
+        ) from None
+
+
+@contextmanager
+def _progress_bar(show: bool | None) -> Iterator[Callable[[str, int, int], None] | None]:
+    if show is False:
+        yield None
+        return
+    from tqdm.std import tqdm
+
+    form = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
+    # With disable=None, tqdm shows itself only at a terminal.
+    options = {"disable": False} if show else {"disable": None, "delay": 1.0}
+    with tqdm(total=1, desc="Fitting", leave=False, bar_format=form, miniters=0, **options) as bar:
+
+        def report(stage: str, done: int, total: int) -> None:
+            bar.desc = stage
+            bar.update(done / total - bar.n)
+
+        yield report
+
+
+def _prior_decides(solution: Solution, prior: Prior, other: list[float] | None) -> bool:
+    """Whether another reasonable prior would change the mass by much."""
+    values = solution.cuts.unwrap(solution.samples)["log_mass_parameter"]
+    lower, median, upper = np.quantile(values, [0.1587, 0.5, 0.8413])
+    width = (upper - lower) / 2
+    if prior.mass:
+        return bool(width * np.log(10) > 0.7 * prior.mass.width)
+    if not other:
+        return False
+    narrow, wide = sorted([width, (other[2] - other[0]) / 2])
+    shift = abs(other[1] - median)
+    # Differences below 0.05 dex, or 12 %, matter little whatever the precision.
+    return bool(
+        shift > max(narrow / 2, 0.05) or wide - narrow > max(narrow / 2, 0.05) or wide > 0.3
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class BayesianOrbitFitter:
+    """Finds the posterior of an orbit. It is immutable, and threads may share it.
+
+    Parameters
+    ----------
+    priors : `Priors`, optional
+        The default is ``Priors()``.
+    grid : (int, int, int), optional
+        Numbers of cells in (log P, e, τ), for the fixed grid of Lucy (2014). The default is an
+        adaptive method, which resolves a posterior of any width.
+    profile : bool, optional
+        Fix A, B, F, G at their least-squares values, as the paper does (Eq. 3), instead of
+        drawing them. The error bars of the mass are then too small, by up to a half.
+    noise : {"auto", "gaussian", "scaled", "robust"}, optional
+        ``"gaussian"`` trusts the stated errors, and ``"scaled"`` trusts them up to one unknown
+        factor. ``"robust"`` fits a factor per technique, heavy tails and 180° flips. ``"auto"``
+        takes the simplest of these that suits the data, and records why.
+    threads : int, optional
+        The default is every core. The result does not depend on it.
+
+    Examples
+    --------
+    >>> from astrobinary import BayesianOrbitFitter, simulate
+    >>> observations = simulate.campaign(0.95, rng=0)
+    >>> posterior = BayesianOrbitFitter().fit(observations, rng=0)
+    >>> print(f"{posterior.estimate('log_period').mean:.1f}")
+    2.0
+    """
+
+    priors: Priors = None  # type: ignore[assignment]
+    grid: tuple[int, int, int] | None = None
+    profile: bool = False
+    noise: str = "auto"
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.priors is None:
+            vars(self)["priors"] = Priors()
+        if not isinstance(self.priors, Priors):
+            raise TypeError(f"priors must be a Priors, not {self.priors!r}.")
+        if self.grid is not None:
+            vars(self)["grid"] = check_grid(self.grid)
+        if not isinstance(self.profile, bool | np.bool_):
+            raise TypeError(f"profile must be True or False, not {self.profile!r}.")
+        if self.noise not in _NOISE:
+            raise ValueError(f"noise must be one of {', '.join(_NOISE)}, not {self.noise!r}.")
+        if self.threads is not None and not (_is_count(self.threads) and self.threads > 0):
+            raise ValueError(
+                f"threads must be a positive whole number or None, not {self.threads!r}."
+            )
+        if self.noise == "robust" and (self.grid or self.profile):
+            raise ValueError("noise='robust' needs the adaptive method: grid=None, profile=False.")
+        if self.profile and self.priors.geometry == "isotropic":
+            raise ValueError("geometry='isotropic' weighs draws of A, B, F, G; use profile=False.")
+        if self.profile and self.priors.total_mass is not None:
+            raise ValueError("A total_mass prior weighs draws of A, B, F, G; use profile=False.")
+
+    def fit(
+        self,
+        observations: VisualBinaryObservations | ScanObservations,
+        *,
+        rng: int | np.random.Generator | None = None,
+        progress: bool | None = None,
+    ) -> OrbitPosterior:
+        """Fit the measures of one star.
+
+        Parameters
+        ----------
+        observations : `VisualBinaryObservations` or `ScanObservations`
+            The measures.
+        rng : int or `numpy.random.Generator`, optional
+            The seed. One seed gives one result; the posterior records it.
+        progress : bool, optional
+            Whether to show a progress bar. By default long fits do, at a terminal.
+
+        Returns
+        -------
+        OrbitPosterior
+            The posterior, with its diagnostics.
+
+        Warns
+        -----
+        FitWarning
+            For each reason to doubt the result.
+        """
+        measures, prior, transit = self._prepare(observations)
+        seed = to_seed(rng)
+        with _progress_bar(progress) as bar, Workers(self.threads, bar) as workers:
+            solution, report = solve(
+                measures,
+                prior,
+                shape=self.grid,
+                profile=self.profile,
+                noise=self.noise,
+                transit=transit,
+                rng=np.random.default_rng(seed),
+                workers=workers,
+            )
+        flip, outlier = solution.verdicts[:, 2:].T
+        mode = np.asarray(solution.samples["mode"], dtype=int)
+        diagnostics = Diagnostics._from_record(
+            report
+            | {
+                "mode_shares": (np.bincount(mode) / len(mode)).tolist(),
+                "flipped": measures.row[flip > 0.5].tolist(),
+                "outliers": measures.row[outlier > 0.5].tolist(),
+                "unused": np.setdiff1d(np.arange(len(observations)), measures.row).tolist(),
+                "prior_dominated": _prior_decides(solution, prior, report.get("other_geometry")),
+            }
+        )
+        diagnostics.warnings.extend(concerns(diagnostics, mass_prior=prior.mass is not None))
+        if unused := diagnostics.unused:
+            warnings.warn(
+                f"{len(unused)} of {len(observations)} rows give a separation but no angle, and "
+                "were not used.",
+                DataWarning,
+                stacklevel=2,
+            )
+        for message in diagnostics.warnings:
+            warnings.warn(message, FitWarning, stacklevel=2)
+        settings = {"grid": self.grid, "profile": bool(self.profile), "noise": self.noise}
+        return OrbitPosterior(
+            solution, observations.copy(), self.priors, settings | {"seed": seed}, diagnostics
+        )
+
+    def _prepare(self, observations: Any) -> tuple[Measures, Prior, Any]:
+        """The measures, the prior and, for scans, each one's transit."""
+        if not isinstance(observations, VisualBinaryObservations | ScanObservations):
+            raise TypeError(
+                "observations must be a VisualBinaryObservations or a ScanObservations, not a "
+                f"{type(observations).__name__}; VisualBinaryObservations.read takes a file or table."
+            )
+        if len(observations) > _MOST_MEASURES:
+            raise ValueError(
+                f"There are over {_MOST_MEASURES:,} measures; average close ones first."
+            )
+        measures, transit, parallax = observations._measures(), None, None
+        if isinstance(observations, ScanObservations):
+            transit = np.asarray(observations.columns.get("transit", measures.row))
+        if measures.nuisance is not None:
+            if self.noise == "robust":
+                raise ValueError("noise='robust' does not apply to a photocentre; use 'auto'.")
+            if self.priors.total_mass is not None:
+                raise ValueError("A photocentre gives no total mass; drop the total_mass prior.")
+        elif observations.parallax is not None:
+            parallax = to_parallax(observations.parallax, observations.parallax_error)
+        return measures, self.priors._arrays(parallax), transit

@@ -1,0 +1,77 @@
+"""Two sets of coordinates for (P, e, phase), in which posteriors are nearly Gaussian.
+
+Over many revolutions the data fix P, and the coordinates are (ln P, e cos M, e sin M).
+
+On an arc they fix something else. Both components of the position obey r'' = -k(t) r, with
+k = GM / r³, so the data measure k and then its derivatives. The coordinates are the log period of
+a circular orbit with the same k, and the velocity in units of that orbit's: its tangential part
+squared, p, less one, and its radial part v. In (ln P, e, τ) the same posterior is a thin curved
+sheet.
+
+Both planes are stretched about the circular orbit, where a prior uniform in e would be infinite:
+a point at radius r stands for one at r² / (r + c).
+"""
+
+import numpy as np
+
+from .. import kernel
+from .measures import Array
+
+#: The kernel keeps full precision up to here.
+MAX_ECCENTRICITY = 1 - 1e-9
+_CORE = 0.1
+_TINY = 1e-150
+
+
+def _unstretch(point: Array) -> Array:
+    radius = np.sqrt(point[1] ** 2 + point[2] ** 2)
+    return point[1:] * (radius / (radius + _CORE))
+
+
+def _orbits(log_period: Array, x: Array, y: Array, arc: bool) -> Array:
+    if arc:
+        distance = 1 - x - y * y  # r / a
+        bound = (x > -1) & (distance > 0)
+        distance = np.where(bound, distance, 1.0)
+        e_cos, e_sin = 1 - distance, y * np.sqrt(distance)
+        e = np.where(bound, np.sqrt(e_cos**2 + e_sin**2), 1.0)
+        mean_anomaly = np.arctan2(e_sin, e_cos) - e_sin
+        log_period = log_period - 1.5 * np.log(distance)
+    else:
+        e, mean_anomaly = np.minimum(np.sqrt(x * x + y * y), 1.0), np.arctan2(y, x)
+    return np.array([np.exp(-np.clip(log_period, -99, 99)), e, mean_anomaly / (2 * np.pi)])
+
+
+def decode(point: Array, arc: bool) -> Array:
+    """Orbits from coordinates; a point outside the bound orbits gets e = 1."""
+    x, y = _unstretch(point)
+    return _orbits(point[0], x, y, arc)
+
+
+def encode(orbits: Array, arc: bool) -> tuple[Array, Array]:
+    """Coordinates of orbits, and ln of the volume in (ln P, e, M) per volume in them."""
+    frequency, e, phase = orbits
+    # With e = 0 the formulae of the arc give those of the other chart.
+    shape = e if arc else 0.0
+    _, sine, versine = kernel.kepler(2 * np.pi * (phase - np.rint(phase)), shape)
+    distance = (1 - shape) + shape * versine
+    x, y = ((1 - shape) - versine) / distance, sine / np.sqrt(distance)  # each over e
+    norm = np.sqrt(x * x + y * y) + _TINY
+    plain = e * norm
+    radius = (plain + np.sqrt(plain * (plain + 4 * _CORE))) / 2
+    shift = 1.5 * np.log(distance)
+    point = np.array([shift - np.log(frequency), x * (radius / norm), y * (radius / norm)])
+    return point, shift + np.log(norm * (radius + 2 * _CORE) / (radius + _CORE) ** 2)
+
+
+def confine(point: Array, arc: bool, periods: tuple[float, float]) -> Array:
+    """The nearest bound orbits within the range of periods, for an optimiser's trial steps."""
+    x, y = _unstretch(point)
+    if arc:
+        x = np.clip(x, -0.999, 0.999)
+        y = np.clip(y, -np.sqrt(0.9995 - x), np.sqrt(0.9995 - x))
+    else:
+        x, y = np.array([x, y]) * (0.999 / np.maximum(np.hypot(x, y), 0.999))
+    orbits = _orbits(point[0], x, y, arc)
+    orbits[0] = np.clip(orbits[0], 1 / periods[1], 1 / periods[0])
+    return orbits

@@ -1,0 +1,114 @@
+"""The linear part of the problem: least squares for the four constants at given (P, e, phase).
+
+An array of ``orbits`` has rows (frequency, eccentricity, phase), the phase in revolutions since
+periastron at the reference epoch. Inference works with *local* constants, which multiply the
+kernel's basis; `to_thiele_innes` turns them into A, B, F, G.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .. import kernel
+from .elements import elliptical_coordinates
+from .measures import Array, Measures
+from .workers import Workers
+
+_DIAGONAL = [0, 2, 5, 9]
+
+
+def to_thiele_innes(orbits: Array, local: Array) -> Array:
+    """A, B, F, G from local constants."""
+    x, y = elliptical_coordinates(orbits[2], orbits[1])
+    along, across = local[:2], local[2:]
+    return np.concatenate([along * x - across * y, along * y + across * x]) / (x * x + y * y)
+
+
+@dataclass(frozen=True)
+class LinearFit:
+    """The Gaussian of the constants at each orbit (Lucy 2014, Sect. A.3)."""
+
+    chi2: Array
+    constants: Array
+    #: Cholesky factor L of the normal matrix, packed by rows.
+    factor: Array
+
+    @cached_property
+    def log_root_determinant(self) -> Array:
+        """ln √det M; minus infinity where the data leave a constant undetermined."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.factor[_DIAGONAL].prod(axis=0))
+
+    def take(self, which: np.ndarray | slice) -> "LinearFit":
+        """The fit at some of the orbits."""
+        return LinearFit(self.chi2[which], self.constants[:, which], self.factor[:, which])
+
+    def whiten(self, constants: Array) -> Array:
+        """Offsets from the best constants, in units of their errors."""
+        offset = constants - self.constants
+        for c in range(4):
+            offset[c] = sum(self.factor[r * (r + 1) // 2 + c] * offset[r] for r in range(c, 4))
+        return offset
+
+    def colour(self, white: Array) -> Array:
+        """The inverse of `whiten`; an undetermined constant keeps its value."""
+        offset = np.zeros_like(white)
+        for c in (3, 2, 1, 0):
+            rest = sum(self.factor[r * (r + 1) // 2 + c] * offset[r] for r in range(c + 1, 4))
+            pivot = self.factor[_DIAGONAL[c]]
+            np.divide(white[c] - rest, pivot, out=offset[c], where=pivot > 0)
+        return self.constants + offset
+
+
+class Projections:
+    """Measures divided by adopted errors, as the kernel takes them.
+
+    ``error`` has shape (n, 2); a projection that was not measured gets no weight. Times count
+    from the reference ``epoch``.
+    """
+
+    def __init__(self, measures: Measures, error: Array, epoch: float) -> None:
+        self.measures, self.error, self.epoch = measures, error, epoch
+        self.time = measures.time - epoch
+        measured = np.isfinite(measures.value)
+        self.inverse_error = np.where(measured, 1 / error, 0.0)
+        #: Shape (n, projection, north or east).
+        self.axes = measures.axes * self.inverse_error[..., None]
+        self.value = np.where(measured, measures.value, 0.0) * self.inverse_error
+        self.dimensions = measured.sum(axis=1)
+        self.nuisance = np.empty((len(measures), 0))
+        if measures.nuisance is not None:
+            self.nuisance = np.linalg.qr(measures.nuisance * self.inverse_error[:, :1])[0]
+            self.value[:, 0] -= self.nuisance @ (self.value[:, 0] @ self.nuisance)
+        #: How many numbers are left to constrain the orbit.
+        self.count = int(self.dimensions.sum()) - self.nuisance.shape[1]
+        pairs = np.concatenate([self.axes, self.value[..., None]], axis=2)
+        self.table = np.column_stack([self.time, pairs.reshape(-1, 6)])
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def with_error(self, error: Array) -> "Projections":
+        """The same measures under other errors."""
+        return Projections(self.measures, error, self.epoch)
+
+    def chi2(self, orbits: Array) -> Array:
+        """The least χ² at each orbit (Eq. A.5)."""
+        return kernel.fit(orbits, self.table, self.nuisance, False)[0]
+
+    def fit(self, orbits: Array, workers: Workers | None = None) -> LinearFit:
+        """The least-squares constants at each orbit, with their errors."""
+        rows = (workers or Workers()).columns(
+            lambda part: kernel.fit(part, self.table, self.nuisance, True), orbits, cost=len(self)
+        )
+        return LinearFit(rows[0], rows[1:5], rows[5:])
+
+    def positions(self, orbits: Array, local: Array) -> Array:
+        """Shape (orbit, measure, north or east)."""
+        return kernel.basis(orbits, self.time).T @ local.T.reshape(-1, 2, 2)
+
+    def model(self, orbits: Array, local: Array) -> Array:
+        """Each orbit's projections over their errors; shape (orbit, measure, projection)."""
+        position = self.positions(orbits, local)
+        return position[..., :1] * self.axes[..., 0] + position[..., 1:] * self.axes[..., 1]

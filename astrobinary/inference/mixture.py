@@ -1,0 +1,95 @@
+"""Mixtures of Student-t components that learn the shape of a weighted sample."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import lgamma
+
+import numpy as np
+
+from .. import kernel
+from .measures import Array, Indices
+
+
+def systematic(weight: Array, size: int, rng: np.random.Generator) -> Indices:
+    """``size`` indices, in order, each as often as its weight asks to within one."""
+    total = np.cumsum(weight)
+    return np.searchsorted(total[:-1], (rng.random() + np.arange(size)) / size * total[-1], "right")
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Components with a ``share`` each, a ``mean``, and a lower-triangular ``root`` of the scale."""
+
+    share: Array
+    mean: Array
+    root: Array
+
+    def __len__(self) -> int:
+        return len(self.share)
+
+    @property
+    def power(self) -> int:
+        """(ν + d) / 2, a whole number; ν is 5 or 6, for tails heavier than the posterior's."""
+        return (self.mean.shape[1] + 6) // 2
+
+    @property
+    def freedom(self) -> int:
+        """The degrees of freedom ν."""
+        return 2 * self.power - self.mean.shape[1]
+
+    @cached_property
+    def _for_kernel(self) -> tuple[Array, Array, Array, int]:
+        d, freedom = self.mean.shape[1], self.freedom
+        whiten = np.linalg.inv(self.root) / np.sqrt(freedom)
+        norm = np.exp(lgamma(self.power) - lgamma(freedom / 2)) / np.pi ** (d / 2)
+        height = self.share * norm * np.diagonal(whiten, axis1=1, axis2=2).prod(axis=1)
+        return self.mean, whiten, height, self.power
+
+    def density(self, points: Array) -> Array:
+        """At each column of ``points``; never quite zero."""
+        return kernel.mixture_density(points, *self._for_kernel) + 1e-250
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        """Points as columns, in the order of their components."""
+        ends = np.searchsorted(systematic(self.share, size, rng), np.arange(len(self) + 1))
+        points = rng.standard_normal((self.mean.shape[1], size))
+        points *= np.sqrt(self.freedom / rng.chisquare(self.freedom, size))
+        for mean, root, start, end in zip(self.mean, self.root, ends, ends[1:], strict=False):
+            points[:, start:end] = mean[:, None] + root @ points[:, start:end]
+        return points
+
+    def blend(self, other: "Mixture", share: float) -> "Mixture":
+        """This mixture, with ``share`` of the whole given to another."""
+        return Mixture(
+            np.concatenate([(1 - share) * self.share, share * other.share]),
+            np.concatenate([self.mean, other.mean]),
+            np.concatenate([self.root, other.root]),
+        )
+
+    def sprout(self, points: Array, share: float) -> "Mixture":
+        """With new components at ``points``, each a smaller copy of the one that covers it."""
+        mean, whiten, height, power = self._for_kernel
+        distance = ((whiten @ (points - mean[..., None])) ** 2).sum(axis=1)
+        parent = (height[:, None] * (1 + distance) ** -power).argmax(axis=0)
+        new = Mixture(np.full(len(parent), 1 / len(parent)), points.T, 0.8 * self.root[parent])
+        return self.blend(new, share)
+
+    def refit(self, points: Array, weight: Array, most: int) -> "Mixture":
+        """One step of expectation-maximisation, keeping at ``most`` so many components."""
+        d = len(points)
+        sums = kernel.mixture_moments(points, weight / self.density(points), *self._for_kernel)
+        share = sums[:, 0] / sums[:, 0].sum()
+        keep = np.argsort(-share, kind="stable")[: min(most, (share > 2e-4).sum())]
+        sums, share, root = sums[keep], share[keep], self.root[keep]
+        moments = np.zeros((len(keep), d + 1, d + 1))
+        moments[:, *np.tril_indices(d + 1)] = sums[:, 2:]
+        moments += np.tril(moments, -1).mT
+        shift = moments[:, 0, 1:] / moments[:, :1, 0]
+        scale = moments[:, 1:, 1:] / moments[:, :1, :1] - shift[:, None] * shift[..., None]
+        # A component that few points inform stays near what it was.
+        count = sums[:, 0] ** 2 / sums[:, 1]
+        trust = (count / (count + 2 * d))[:, None, None]
+        scale = trust * self.freedom * scale + (1 - trust) * np.eye(d)
+        shift = np.sqrt(self.freedom) * (count / (count + 1))[:, None] * shift
+        mean = self.mean[keep] + (root @ shift[..., None])[..., 0]
+        return Mixture(share / share.sum(), mean, root @ np.linalg.cholesky(scale))

@@ -1,0 +1,156 @@
+"""Errors for measures that state none, and the robust model of the rest.
+
+The robust model gives each group of like measures a free error scale, Student-t errors with four
+degrees of freedom, and one chance, below a half, of being 180 degrees off. Its parameters are
+the logarithms of the scales followed by logit(2 × chance).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, gammainc
+
+from .measures import Array, Indices, Measures
+
+# By first letter of the WDS technique code: the group, the scatter per coordinate of close pairs
+# about published orbits (arcsec), and the share of the separation that adds to it for wide ones.
+# Those for M, P, C, J, S, A, H and K are measured; the rest take after their nearest kin.
+_TECHNIQUES = {
+    "M": ("visual", 0.041, 0.025),
+    "D": ("visual", 0.1, 0.025),
+    "T": ("visual", 0.3, 0.025),
+    "V": ("visual", 0.2, 0.1),
+    "J": ("eyepiece interferometer", 0.022, 0.025),
+    "P": ("photographic", 0.032, 0.005),
+    "C": ("CCD", 0.025, 0.005),
+    "E": ("CCD", 0.1, 0.005),
+    "S": ("speckle", 0.006, 0.005),
+    "I": ("speckle", 0.013, 0.005),
+    "A": ("adaptive optics", 0.008, 0.003),
+    "H": ("space", 0.0065, 0.001),
+    "K": ("long baseline", 0.0005, 0.002),
+}
+_UNKNOWN = ("other", 0.05, 0.025)
+# Speckle scatter below 1.5 m, below 3 m and above.
+_APERTURES, _SPECKLE = [1.5, 3.0], np.array([0.013, 0.006, 0.0034])
+# Stated errors are often internal ones; this share of the technique's scatter is added to them.
+_FLOOR = 0.3
+# With no technique either, the first guess is this share of the typical separation.
+_GUESS = 0.02
+
+# Standard deviations of the Gaussian priors on ln scale: a factor of two, or next to no knowledge.
+_KNOWN_SCALE, _UNKNOWN_SCALE = 0.7, 2.5
+# Prior on logit(2 × chance of a flip): a median of 4 %, and 95 % of it between 0.1 and 41 %.
+_FLIP_CENTRE, _FLIP_WIDTH = -2.5, 2.0
+# A measure is an outlier if its own error is more than twice the adopted one.
+_OUTLIER_PRECISION = 1 / 4
+
+
+def separations(measures: Measures) -> Array:
+    """Each measure's separation, or that of its neighbours in time if it gives none."""
+    size = np.sqrt(np.nansum(measures.value**2, axis=1))
+    whole = np.flatnonzero(measures.complete)
+    if not len(whole):
+        return np.full(len(size), np.sqrt(2 * np.mean(size**2)))
+    whole = whole[np.argsort(measures.time[whole], kind="stable")]
+    return np.where(
+        measures.complete, size, np.interp(measures.time, measures.time[whole], size[whole])
+    )
+
+
+@dataclass(frozen=True)
+class Errors:
+    """The errors before any scale is fitted, and the groups that share a scale."""
+
+    #: Shape (n, 2), finite throughout.
+    value: Array
+    #: The same with a floor by technique, for the robust model.
+    floored: Array
+    #: Whether a measure states the error of everything that it measures.
+    stated: NDArray[np.bool_]
+    group: Indices
+    names: list[str]
+    #: The Gaussian prior on the robust model's parameters.
+    centre: Array
+    width: Array
+
+    def log_prior(self, parameters: Array) -> Array:
+        """Of the robust model's parameters, a row each."""
+        return -0.5 * (((parameters.T - self.centre) / self.width) ** 2).sum(axis=-1)
+
+
+def adopt_errors(measures: Measures, separation: Array) -> Errors:
+    """Stated errors where there are any, and elsewhere those usual for the technique."""
+    error = measures.error.copy()
+    error[:, 1] = np.fmin(error[:, 1], measures.angle_error * separation)
+    stated = (np.isfinite(error) | np.isnan(measures.value)).all(axis=1)
+    # One error stands for both.
+    error = np.where(np.isnan(error), error[:, ::-1], error)
+    given = np.isfinite(error[:, 0])
+
+    letter = measures.technique.astype("U1")
+    kind, base, share = map(
+        np.array, zip(*(_TECHNIQUES.get(code, _UNKNOWN) for code in letter.tolist()), strict=True)
+    )
+    sized = (letter == "S") & np.isfinite(measures.aperture)
+    base[sized] = _SPECKLE[np.digitize(measures.aperture[sized], _APERTURES)]
+    known = kind != _UNKNOWN[0]
+    typical = np.median(separation[separation > 0])
+    usual = np.hypot(base, share * separation) if known.any() else _GUESS * typical
+    default = usual / np.sqrt(measures.weight)
+    value = np.where(given[:, None], error, default[:, None])
+    floored = np.hypot(value, (_FLOOR * usual * (given & known))[:, None])
+
+    labels = [
+        ", ".join(filter(None, [name if known.any() else "", "stated errors" if has else ""]))
+        or "no stated errors"
+        for name, has in zip(kind.tolist(), given.tolist(), strict=True)
+    ]
+    names, first, group = np.unique(labels, return_index=True, return_inverse=True)
+    width = np.where((given | known)[first], _KNOWN_SCALE, _UNKNOWN_SCALE)
+    centre = np.append(np.zeros(len(names)), _FLIP_CENTRE)
+    return Errors(
+        value, floored, stated, group, names.tolist(), centre, np.append(width, _FLIP_WIDTH)
+    )
+
+
+def flip_chance(parameters: Array) -> Array:
+    """The chance that a measure is 180 degrees off."""
+    return 0.5 * expit(parameters[-1])
+
+
+class Verdict:
+    """How the robust model judges each measure, given trial orbits; shapes are (orbit, measure).
+
+    ``value`` and ``model`` are projections over their errors, and ``parameters`` has a column
+    per orbit.
+    """
+
+    def __init__(
+        self, value: Array, model: Array, dimensions: Indices, group: Indices, parameters: Array
+    ) -> None:
+        self.shape = 2 + dimensions / 2
+        self.precision = np.exp(-2 * parameters[group].T)
+        chance = flip_chance(parameters)[:, None]
+        #: Squared misses, as the measure stands and flipped.
+        self.misses = [
+            miss[..., 0] ** 2 + miss[..., 1] ** 2 for miss in (value - model, value + model)
+        ]
+        self.rates = [2 + self.precision * miss / 2 for miss in self.misses]
+        ratio = self.rates[0] / self.rates[1]
+        odds = chance / (1 - chance) * ratio**2 * np.where(dimensions == 2, ratio, np.sqrt(ratio))
+        self.flip = odds / (1 + odds)
+        self.log_likelihood = np.log1p(odds) - self.shape * np.log(self.rates[0] / 2)
+        self.log_likelihood += np.log1p(-chance)
+        #: Expected precisions, in units of the adopted one, times the chance of each case.
+        self.weights = [
+            (1 - self.flip) * self.shape / self.rates[0],
+            self.flip * self.shape / self.rates[1],
+        ]
+
+    @property
+    def outlier(self) -> Array:
+        """The chance that a measure's own error is more than twice the adopted one."""
+        as_is, flipped = (gammainc(self.shape, rate * _OUTLIER_PRECISION) for rate in self.rates)
+        return (1 - self.flip) * as_is + self.flip * flipped

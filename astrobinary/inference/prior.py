@@ -1,0 +1,106 @@
+"""The prior as plain numbers and functions of arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp, ndtr, ndtri
+
+from .charts import MAX_ECCENTRICITY
+from .elements import radii
+from .linear import to_thiele_innes
+from .measures import Array
+
+_NODES = 128
+
+
+def positive_normal(mean: float, deviation: float, probability: Array) -> Array:
+    """Quantiles of a Gaussian that is cut off at zero."""
+    lost = ndtr(-mean / deviation) if deviation else 0.0
+    return mean + deviation * ndtri(lost + (1 - lost) * probability)
+
+
+class MassPrior:
+    """Gaussian priors on the mass and the parallax, as one on x = ln(a³/P²) = ln M + 3 ln ϖ."""
+
+    def __init__(self, mass: tuple[float, float], parallax: tuple[float, float]) -> None:
+        self.centre = np.log(mass[0] * parallax[0] ** 3)
+        widths = mass[1] / mass[0], 3 * parallax[1] / parallax[0]
+        self.width = np.hypot(*widths)
+        # The sum runs over the narrower of the two, in which the other is smooth.
+        self._over_parallax = widths[1] < widths[0]
+        terms = [(parallax, 3), (mass, 1)]
+        (narrow, power), self._wide = terms if self._over_parallax else terms[::-1]
+        self._nodes = power * np.log(positive_normal(*narrow, (np.arange(_NODES) + 0.5) / _NODES))
+
+    def _terms(self, x: Array) -> Array:
+        (mean, deviation), power = self._wide
+        log_value = np.clip((x[:, None] - self._nodes) / power, -200, 200)
+        return log_value - 0.5 * ((np.exp(log_value) - mean) / deviation) ** 2
+
+    @cached_property
+    def _table(self) -> tuple[Array, Array]:
+        reach = np.arcsinh(60 / self.width)
+        x = self.centre + self.width * np.sinh(np.linspace(-reach, reach, 801))
+        return x, logsumexp(self._terms(x), axis=1)
+
+    def log_density(self, x: Array) -> Array:
+        """Up to a constant."""
+        return np.interp(x, *self._table)
+
+    def draw_parallax(self, x: Array, rng: np.random.Generator) -> Array:
+        """A parallax for each x, as both priors together allow."""
+        terms = self._terms(x)
+        node = self._nodes[(terms + rng.gumbel(size=terms.shape)).argmax(axis=1)]
+        return np.exp((node if self._over_parallax else x - node) / 3)
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Uniform in ln P and in phase; for the rest, see `astrobinary.Priors`."""
+
+    periods: tuple[float, float] | None = None
+    #: The log of the density of e; `None` for uniform.
+    eccentricity: Callable[[Array], Array] | None = None
+    isotropic: bool = False
+    mass: MassPrior | None = None
+    #: With its error, in arcsec; it guides the choice of periods.
+    parallax: tuple[float, float] | None = None
+
+    @property
+    def shapes_constants(self) -> bool:
+        """Whether the constants' posterior at given (P, e, phase) is no longer Gaussian."""
+        return self.isotropic or self.mass is not None
+
+    def allows(self, orbits: Array) -> np.ndarray:
+        """Which orbits are bound and within the periods."""
+        low, high = self.periods or (0.0, np.inf)
+        period = 1 / orbits[0]
+        return (period >= low) & (period <= high) & (orbits[1] <= MAX_ECCENTRICITY)
+
+    def log_eccentricity(self, e: Array) -> Array:
+        """The log of the density of e."""
+        return self.eccentricity(e) if self.eccentricity else np.zeros_like(e)
+
+    def log_mass(self, orbits: Array, local: Array) -> Array | float:
+        """The log of the mass prior's factor."""
+        return self.mass.log_density(log_mass_parameter(orbits, local)) if self.mass else 0.0
+
+    def log_geometry(self, local: Array, log_root_determinant: Array) -> Array:
+        """The log of the density of the constants.
+
+        The default is √det M, under which (P, e, τ) has the paper's profile likelihood. The
+        isotropic one is 1 / (a⁴ sin² i), which has the same form in the local constants.
+        """
+        if not self.isotropic:
+            return log_root_determinant
+        q1, q2 = radii(local)
+        density = -np.log((q1 + q2) ** 2 * q1 * q2 + 1e-300)
+        return np.where(np.isfinite(log_root_determinant), density, -np.inf)
+
+
+def log_mass_parameter(orbits: Array, local: Array) -> Array:
+    """ln(a³/P²)."""
+    q1, q2 = radii(to_thiele_innes(orbits, local))
+    return 3 * np.log((q1 + q2) / 2 + 1e-300) + 2 * np.log(orbits[0])

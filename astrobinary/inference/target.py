@@ -1,0 +1,117 @@
+"""The posterior density that is sampled, and weighted draws from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import kernel
+from .linear import LinearFit, Projections
+from .measures import Array
+from .noise import Errors, flip_chance
+from .polish import rounding_floor
+from .prior import Prior
+from .workers import Workers
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Points of the posterior, a column each; an array that does not apply has no rows."""
+
+    orbits: Array
+    #: Local constants.
+    constants: Array
+    #: The robust model's parameters.
+    noise: Array
+
+    def __len__(self) -> int:
+        return self.orbits.shape[1]
+
+    def take(self, which: np.ndarray | slice) -> "Draws":
+        """Some of the draws."""
+        return Draws(*(array[:, which] for array in vars(self).values()))
+
+    @classmethod
+    def join(cls, parts: list["Draws"]) -> "Draws":
+        """All of the parts."""
+        return cls(*map(np.hstack, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
+def effective_size(weight: Array) -> float:
+    """Kish's effective number of draws."""
+    return float(weight.sum() ** 2 / (weight**2).sum())
+
+
+@dataclass(frozen=True)
+class Target:
+    """Data, a noise model and a prior; ``profile`` fixes the constants at their best (Eq. 3)."""
+
+    data: Projections
+    errors: Errors
+    noise: str
+    prior: Prior
+    profile: bool = False
+
+    @property
+    def collapsed(self) -> bool:
+        """Whether the constants integrate out exactly, leaving three dimensions to sample."""
+        return self.noise != "robust" and not self.prior.shapes_constants
+
+    def log_profile(self, chi2: Array) -> Array:
+        """The log weight of (P, e, τ) under the default geometry: Eq. 6, if Gaussian.
+
+        An unknown error scale s has the prior 1/s, and integrates out.
+        """
+        if self.noise == "gaussian":
+            return -chi2 / 2
+        return -(self.data.count - 4) / 2 * np.log(chi2 + rounding_floor(self.data))
+
+    def chi2_at(self, log_profile: float) -> float:
+        """The inverse of `log_profile`."""
+        if self.noise == "gaussian":
+            return -2 * log_profile
+        return float(np.exp(min(-2 * log_profile / (self.data.count - 4), 700)))
+
+    def draw_scale(self, chi2: Array, rng: np.random.Generator, fitted: int = 4) -> Array:
+        """Error scales, given χ² at each orbit once so many constants have been ``fitted``."""
+        if self.noise == "gaussian":
+            return np.ones_like(chi2)
+        return np.sqrt(chi2 / rng.chisquare(self.data.count - fitted, len(chi2)))
+
+    def draw_constants(self, fit: LinearFit, rng: np.random.Generator) -> Array:
+        """Local constants from their distribution under the default geometry (Sect. A.3)."""
+        if self.profile:
+            return fit.constants
+        return fit.colour(rng.standard_normal(fit.constants.shape) * self.draw_scale(fit.chi2, rng))
+
+    def log_likelihood(self, draws: Draws, fit: LinearFit, workers: Workers) -> Array:
+        """At whole points, given the ``fit`` of the data; the robust model's prior is included."""
+        if self.noise != "robust":
+            chi2 = fit.chi2 + (fit.whiten(draws.constants) ** 2).sum(axis=0)
+            extra = 1 if self.noise == "gaussian" else self.data.count / (self.data.count - 4)
+            return extra * self.log_profile(chi2)
+        data, group = self.data, self.errors.group
+        log_scale = np.clip(draws.noise[:-1], -14, 30)
+        likelihood = workers.columns(
+            lambda *columns: kernel.robust(*columns, data.table, group),
+            draws.orbits,
+            draws.constants,
+            np.exp(-2 * log_scale),
+            flip_chance(draws.noise),
+            cost=len(data),
+        )
+        likelihood -= (np.bincount(group, data.dimensions)[:, None] * log_scale).sum(axis=0)
+        return likelihood + self.errors.log_prior(draws.noise)
+
+    def log_density(self, draws: Draws, fit: LinearFit, workers: Workers) -> tuple[Array, Array]:
+        """In (ln P, e, M) and, unless collapsed, the constants and the noise parameters.
+
+        It comes in two terms: the broad priors, and what narrows them.
+        """
+        prior = self.prior
+        broad = prior.log_eccentricity(draws.orbits[1])
+        if self.collapsed:
+            sound = np.isfinite(fit.log_root_determinant)
+            return np.where(sound, broad, -np.inf), self.log_profile(fit.chi2)
+        broad = broad + prior.log_geometry(draws.constants, fit.log_root_determinant)
+        narrow = self.log_likelihood(draws, fit, workers)
+        return broad, narrow + prior.log_mass(draws.orbits, draws.constants)

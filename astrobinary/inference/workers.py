@@ -1,0 +1,79 @@
+"""Threads over chunks of work that release the GIL.
+
+A pool lives for one fit only, so a forked child inherits none and fits share no state. The kernel
+treats each point alone, so the result does not depend on the number of threads.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from .measures import Array
+
+T = TypeVar("T")
+
+# Kepler solves in a chunk: a third of a millisecond at least, to repay the hand-over to a
+# thread, and some tens at most, so that Ctrl-C is answered at once.
+_SMALLEST, _LARGEST = 40_000, 4_000_000
+
+
+def available_cores() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Workers:
+    """A pool of threads; ``report(stage, done, total)`` hears of its progress."""
+
+    def __init__(
+        self, threads: int | None = 1, report: Callable[[str, int, int], None] | None = None
+    ) -> None:
+        self.threads = threads or available_cores()
+        self.report = report or (lambda *_: None)
+        self._pool = ThreadPoolExecutor(self.threads) if self.threads > 1 else None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+
+    def map(self, function: Callable[[Any], T], items: Sequence, stage: str = "") -> Iterator[T]:
+        """Results in order, with few of them held at a time."""
+        for done, result in enumerate(self._results(function, items), 1):
+            if stage:
+                self.report(stage, done, len(items))
+            yield result
+
+    def _results(self, function: Callable[[Any], T], items: Sequence) -> Iterator[T]:
+        if not self._pool or len(items) < 2:
+            yield from map(function, items)
+            return
+        running: deque[Future[T]] = deque()
+        for item in items:
+            running.append(self._pool.submit(function, item))
+            if len(running) > 2 * self.threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+    def columns(self, function: Callable[..., Array], *arrays: Array, cost: int) -> Array:
+        """Apply a kernel loop to the columns of ``arrays``, each of ``cost`` Kepler solves."""
+        size = arrays[0].shape[-1]
+        work = size * cost
+        pieces = max(min(self.threads, work // _SMALLEST), work // _LARGEST)
+        if pieces < 2:
+            return function(*arrays)
+        step = -(-size // pieces)
+        parts = self.map(
+            lambda start: function(*(array[..., start : start + step] for array in arrays)),
+            range(0, size, step),
+        )
+        return np.concatenate(list(parts), axis=-1)

@@ -1,0 +1,341 @@
+"""The result of a fit."""
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+
+from . import _masses, _report, _residuals, _saving
+from .diagnostics import Diagnostics
+from .estimate import Estimate
+from .exceptions import FitWarning
+from .inference.measures import Array
+from .inference.solve import ASTROMETRY, Solution
+from .observations import VisualBinaryObservations
+from .orbit import Orbit
+from .priors import Priors
+from .scans import ScanObservations
+
+__all__ = ["Mode", "OrbitPosterior"]
+
+# The unit that a quantity is shown in, and the factor from the one that it is computed in.
+_UNITS = {
+    **dict.fromkeys(["period", "periastron_epoch"], (u.yr, 1.0)),
+    **dict.fromkeys(["semimajor_axis", "A", "B", "F", "G"], (u.arcsec, 1.0)),
+    **dict.fromkeys(["inclination", "periastron_argument", "node"], (u.deg, 1.0)),
+    **dict.fromkeys(["ra_offset", "dec_offset", "parallax"], (u.mas, 1e3)),
+    **dict.fromkeys(["pm_ra", "pm_dec"], (u.mas / u.yr, 1e3)),
+}
+_PLAIN = None, 1
+
+
+@dataclass(frozen=True)
+class Mode:
+    """One of the separate solutions that a posterior holds."""
+
+    #: Its share of the posterior.
+    share: float
+    #: Its best-fitting orbit.
+    best: Orbit
+    #: The posterior with the other modes left out, for its estimates, masses and predictions.
+    posterior: "OrbitPosterior"
+
+    def __repr__(self) -> str:
+        return f"<Mode: {self.share:.1%}, period {self.posterior.estimate('period')}>"
+
+
+class OrbitPosterior:
+    """The posterior of an orbit. Print it for a readable summary.
+
+    It comes from `BayesianOrbitFitter.fit` or from `read`; the constructor is not public.
+
+    Attributes
+    ----------
+    observations : `VisualBinaryObservations` or `ScanObservations`
+        A copy of the measures that were fitted.
+    priors : `Priors`
+        The priors as given; ``diagnostics.period_range`` holds the periods that were used.
+    diagnostics : `Diagnostics`
+        How far the result can be trusted.
+    """
+
+    def __init__(
+        self,
+        solution: Solution,
+        observations: VisualBinaryObservations | ScanObservations,
+        priors: Priors,
+        settings: dict[str, Any],
+        diagnostics: Diagnostics,
+    ) -> None:
+        self._solution, self._settings = solution, settings
+        self.observations, self.priors, self.diagnostics = observations, priors, diagnostics
+
+    def __str__(self) -> str:
+        return _report.text(self)
+
+    def __repr__(self) -> str:
+        name = f" of {self.observations.name}" if self.observations.name else ""
+        return f"<OrbitPosterior{name}: {len(self.observations)} measures>"
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """The fitter's ``grid``, ``profile`` and ``noise``, and the ``seed``."""
+        return MappingProxyType(self._settings)
+
+    @cached_property
+    def samples(self) -> QTable:
+        """Equal-weight draws, in random order, with each angle in its conventional range.
+
+        Beside the elements and A, B, F, G are each draw's ``log_likelihood`` and the number of
+        its ``mode``. A photocentre adds its position, proper motion and parallax, and a mass
+        prior adds the parallax.
+        """
+        columns = {}
+        for name, values in self._solution.samples.items():
+            unit, factor = _UNITS.get(name, _PLAIN)
+            columns[name] = values * factor if unit is None else (values * factor) << unit
+        return QTable(columns, copy=False)
+
+    @cached_property
+    def best(self) -> Orbit:
+        """The orbit that fits best within the largest mode; on a fixed grid, the best cell."""
+        best = self._solution.best
+        return Orbit(
+            **{name: best[name] * _UNITS.get(name, (1,))[0] for name in _report.ELEMENTS},
+            name=self.observations.name,
+            coord=self.observations.coord,
+        )
+
+    @cached_property
+    def modes(self) -> list[Mode]:
+        """The separate solutions, largest first; one under about 1 % is not told apart."""
+        labels = self._solution.samples["mode"]
+        if labels.min() == labels.max():
+            return [Mode(1.0, self.best, self)]
+        modes = []
+        for number, share in enumerate(self.diagnostics.mode_shares):
+            part = self._solution.mode(number)
+            diagnostics = self.diagnostics._of_one_mode()
+            posterior = type(self)(
+                part, self.observations, self.priors, self._settings, diagnostics
+            )
+            modes.append(Mode(share, posterior.best, posterior))
+        return modes
+
+    @cached_property
+    def _values(self) -> dict[str, Array]:
+        """The named quantities, with no jumps in the circular ones."""
+        values = self._solution.cuts.unwrap(self._solution.samples)
+        del values["log_likelihood"], values["mode"]
+        return values
+
+    @property
+    def _photocentre(self) -> bool:
+        return self.diagnostics.orbit_detected is not None
+
+    def estimate(self, name: str | Callable[[QTable], Any]) -> Estimate:
+        """The posterior of an element, or of any function of the elements.
+
+        Parameters
+        ----------
+        name : str or callable
+            A column of `samples`; ``"log_period"``, ``"log_semimajor_axis"`` or
+            ``"log_mass_parameter"``, the base-10 logarithms of P / yr, a / arcsec and a³/P²; or
+            a function that takes `samples` and returns a value for each row.
+
+        Returns
+        -------
+        Estimate
+            For a named quantity on a fixed grid, its mean and deviation are sums over the
+            whole grid.
+        """
+        if self.diagnostics.orbit_detected is False and name not in ASTROMETRY:
+            warnings.warn(self.diagnostics.warnings[0], FitWarning, stacklevel=2)
+        if callable(name):
+            return self._estimate_function(name)
+        if name not in self._values:
+            raise ValueError(
+                f"There is no quantity {name!r}; choose from {', '.join(self._values)}, or pass a "
+                "function of the samples. For masses, see total_mass."
+            )
+        unit, factor = _UNITS.get(name, _PLAIN)
+        return Estimate(self._values[name] * factor, unit, self._solution.moments.get(name))
+
+    def _estimate_function(self, function: Callable[[QTable], Any]) -> Estimate:
+        result = function(self.samples.copy())
+        values = np.asarray(getattr(result, "value", result), dtype=float)
+        if values.shape != (len(self.samples),):
+            raise ValueError(
+                f"The function must return one value for each of the {len(self.samples)} samples, "
+                f"not shape {values.shape}."
+            )
+        if bad := np.count_nonzero(~np.isfinite(values)):
+            raise ValueError(f"The function is NaN or infinite for {bad} samples; keep it finite.")
+        return Estimate(values, getattr(result, "unit", None))
+
+    def log_mass(
+        self, parallax: u.Quantity | None = None, parallax_error: u.Quantity | None = None
+    ) -> Estimate:
+        """The logarithm of the total mass. Its mean, ⟨log M⟩, is the estimator of Lucy (2014).
+
+        Parameters
+        ----------
+        parallax, parallax_error : `~astropy.units.Quantity`, optional
+            The default is the observations' own. A parallax with no error is taken as exact.
+
+        Returns
+        -------
+        Estimate
+            In ``dex(solMass)``, with the parallax's error included.
+        """
+        if self._photocentre:
+            raise ValueError(
+                "A photocentre's orbit gives no total mass; use mass_function(), or "
+                "companion_mass(primary_mass)."
+            )
+        chosen = _masses.choose_parallax(self.observations, parallax, parallax_error)
+        _masses.doubt_parallax(*chosen)
+        mass_parameter, moments = self.estimate("log_mass_parameter"), None
+        if self.priors.total_mass is None:
+            term = -3 * np.log10(_masses.spread(*chosen, len(mass_parameter._values)))
+            moments = mass_parameter.mean + term.mean(), np.hypot(mass_parameter.std, term.std())
+        elif np.allclose(chosen, _masses.choose_parallax(self.observations, None, None), 1e-9, 0):
+            # The mass prior has already tied each draw to its parallax.
+            term = -3 * np.log10(self._values["parallax"])
+        else:
+            raise ValueError(
+                "The total_mass prior was applied with the observations' own parallax; leave "
+                "parallax out here, or fit again with the new one."
+            )
+        return Estimate(mass_parameter._values + term, u.dex(u.solMass), moments)
+
+    def total_mass(
+        self, parallax: u.Quantity | None = None, parallax_error: u.Quantity | None = None
+    ) -> Estimate:
+        """The total mass.
+
+        It prints its median. Its ``mean`` is ⟨M⟩, which a long tail can pull far above both
+        the median and the paper's 10^⟨log M⟩, ``log_mass().mean.physical``.
+
+        Parameters
+        ----------
+        parallax, parallax_error : `~astropy.units.Quantity`, optional
+            As for `log_mass`.
+
+        Returns
+        -------
+        Estimate
+            In solar masses.
+        """
+        return Estimate(10 ** self.log_mass(parallax, parallax_error)._values, u.solMass)
+
+    def mass_function(self) -> Estimate:
+        """A photocentre's astrometric mass function, (a / parallax)³ / P².
+
+        Returns
+        -------
+        Estimate
+            In solar masses, from the fitted parallax.
+        """
+        if not self._photocentre:
+            raise ValueError("Only a photocentre has a mass function; use total_mass().")
+        if not self.diagnostics.orbit_detected:
+            raise ValueError("There is no evidence for an orbit, and so no mass.")
+        parallax = self._values["parallax"]
+        if np.median(parallax) <= 0:
+            raise ValueError("The fitted parallax is not positive; use log_mass_parameter.")
+        _masses.doubt_parallax(float(np.median(parallax)), float(parallax.std()))
+        mass_parameter = 10 ** self._values["log_mass_parameter"]
+        return Estimate(mass_parameter[parallax > 0] / parallax[parallax > 0] ** 3, u.solMass)
+
+    def companion_mass(
+        self,
+        primary_mass: u.Quantity,
+        flux_ratio: float = 0,
+        *,
+        primary_mass_error: u.Quantity | None = None,
+    ) -> Estimate:
+        """The mass of the companion that moves a photocentre.
+
+        Parameters
+        ----------
+        primary_mass : `~astropy.units.Quantity`
+            The mass of the brighter star.
+        flux_ratio : float, optional
+            The companion's light over the primary's. It is taken to be below the mass ratio,
+            as it is for a dark or a main-sequence companion.
+        primary_mass_error : `~astropy.units.Quantity`, optional
+            The standard error of ``primary_mass``.
+
+        Returns
+        -------
+        Estimate
+            In solar masses.
+        """
+        function = self.mass_function()._values
+        masses = _masses.companion_masses(function, primary_mass, primary_mass_error, flux_ratio)
+        return Estimate(masses, u.solMass)
+
+    def summary(self) -> QTable:
+        """The elements and, with a parallax, the mass.
+
+        Returns
+        -------
+        `~astropy.table.QTable`
+            A row per quantity: ``name``, ``mean``, ``std``, ``median``, ``lower``, ``upper``
+            and ``unit``. If no orbit was detected, the elements are left out.
+        """
+        return _report.table(self)
+
+    def residuals(self) -> QTable:
+        """Observed minus computed, about the best orbit.
+
+        Returns
+        -------
+        `~astropy.table.QTable`
+            A row per row of the observations, with the adopted errors. For positions it has
+            ``flip_probability``, ``outlier_probability``, whether the residual is taken with the
+            measure ``flipped``, and whether the row was ``used``. For scans it has the
+            ``orbital_position``, which is the measure less any proper motion and parallax.
+        """
+        solution = self._solution
+        if isinstance(self.observations, VisualBinaryObservations):
+            return _residuals.position_residuals(self.observations, self.best, solution.verdicts)
+        orbit = None if self.diagnostics.orbit_detected is False else self.best
+        astrometry = np.array([solution.best.get(name, 0.0) for name in ASTROMETRY])
+        return _residuals.scan_residuals(self.observations, orbit, astrometry, solution.verdicts)
+
+    def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Save the whole posterior. A failed write leaves any old file as it was.
+
+        Parameters
+        ----------
+        path : path-like
+            The file: ECSV if its name ends in ``.ecsv``, and otherwise FITS.
+        overwrite : bool, optional
+            Whether to replace a file that exists.
+        """
+        _saving.write(self, path, overwrite=overwrite)
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> "OrbitPosterior":
+        """Read a posterior that `write` saved.
+
+        Parameters
+        ----------
+        path : path-like
+            The file.
+
+        Returns
+        -------
+        OrbitPosterior
+            The posterior as it was saved.
+        """
+        return cls(*_saving.read(path))

@@ -1,0 +1,174 @@
+"""What is believed of an orbit before the measures are seen."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from ._units import to_value
+from .inference.measures import Array
+from .inference.prior import MassPrior, Prior
+
+__all__ = ["Priors"]
+
+# Years: from a minute to far beyond the age of the universe.
+_PERIOD_LIMITS = 1e-6, 1e12
+
+
+def _pair(value: Any, unit: u.UnitBase, name: str, meaning: str) -> u.Quantity:
+    pair = to_value(value, unit, name)
+    if pair.shape != (2,) or not np.isfinite(pair).all() or (pair <= 0).any():
+        raise ValueError(f"{name} must be two finite positive values, {meaning}, not {value}.")
+    frozen = pair * unit
+    frozen.flags.writeable = False
+    return frozen
+
+
+def _check_eccentricity(prior: Any) -> None:
+    choices = "'uniform', 'thermal' or a frozen continuous scipy.stats distribution"
+    if isinstance(prior, str):
+        if prior not in ("uniform", "thermal"):
+            raise ValueError(f"eccentricity must be {choices}, not {prior!r}.")
+        return
+    try:
+        prior.logpdf(0.5)
+        inside = float(prior.cdf(1.0) - prior.cdf(0.0))
+    except (AttributeError, TypeError, ValueError):
+        raise TypeError(
+            f"eccentricity must be {choices}, such as beta(0.867, 3.03), not {prior!r}."
+        ) from None
+    if not inside > 0:
+        raise ValueError("The eccentricity prior is empty between 0 and 1; choose one that is not.")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Priors:
+    """The prior of a fit. It is immutable; the time of periastron is always uniform.
+
+    Parameters
+    ----------
+    period : `~astropy.units.Quantity`, optional
+        The (low, high) of a prior uniform in log P. If it is left out, the range is chosen from
+        the measures and reported.
+    eccentricity : {"uniform", "thermal"} or frozen `scipy.stats` distribution, optional
+        The distribution of e; any part of it outside 0 to 1 is cut off.
+    geometry : {"thiele-innes", "isotropic"}, optional
+        ``"thiele-innes"`` weights (P, e, τ) by the profile likelihood, as Lucy (2014) does.
+        ``"isotropic"`` is uniform in log a, cos i, ω and Ω, as in orbitize!.
+    total_mass : `~astropy.units.Quantity`, optional
+        The (mean, standard deviation) of a Gaussian prior on the total mass. The observations
+        must then have a parallax.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from astrobinary import Priors
+    >>> Priors(period=[28, 30000] * u.yr, eccentricity="thermal")
+    Priors(period=[28, 30000] yr, eccentricity='thermal', geometry='thiele-innes')
+    """
+
+    period: u.Quantity | None = None
+    eccentricity: Any = "uniform"
+    geometry: str = "thiele-innes"
+    total_mass: u.Quantity | None = None
+
+    def __post_init__(self) -> None:
+        if self.period is not None:
+            period = _pair(self.period, u.yr, "period", "(low, high)")
+            low, high = period.value
+            if high <= low * (1 + 1e-9):
+                raise ValueError(f"The period prior {self.period} is empty; put the low end first.")
+            if low < _PERIOD_LIMITS[0] or high > _PERIOD_LIMITS[1]:
+                raise ValueError(
+                    "period must lie between {:g} and {:g} yr.".format(*_PERIOD_LIMITS)
+                )
+            vars(self)["period"] = period
+        _check_eccentricity(self.eccentricity)
+        if self.geometry not in ("thiele-innes", "isotropic"):
+            raise ValueError(
+                f"geometry must be 'thiele-innes' or 'isotropic', not {self.geometry!r}."
+            )
+        if self.total_mass is not None:
+            meaning = "(mean, standard deviation)"
+            vars(self)["total_mass"] = _pair(self.total_mass, u.solMass, "total_mass", meaning)
+
+    def __eq__(self, other: object) -> bool:
+        return self._record() == other._record() if isinstance(other, Priors) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(repr(self._record()))
+
+    def __repr__(self) -> str:
+        def show(value: Any) -> str:
+            if isinstance(value, u.Quantity):
+                return f"[{value.value[0]:g}, {value.value[1]:g}] {value.unit}"
+            if isinstance(value, str):
+                return repr(value)
+            return getattr(getattr(value, "dist", value), "name", None) or "custom"
+
+        given = (f"{key}={show(value)}" for key, value in vars(self).items() if value is not None)
+        return f"Priors({', '.join(given)})"
+
+    def _log_eccentricity(self, e: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            if isinstance(self.eccentricity, str):
+                return np.log(e)
+            return np.minimum(self.eccentricity.logpdf(e), 700)
+
+    def _arrays(self, parallax: tuple[float, float] | None) -> Prior:
+        """The form that inference takes, given the parallax and its error in arcsec."""
+        mass = None
+        if self.total_mass is not None:
+            if parallax is None:
+                raise ValueError(
+                    "A total_mass prior needs a parallax; set observations.parallax (--parallax)."
+                )
+            mass = MassPrior(tuple(self.total_mass.value), parallax)
+        return Prior(
+            periods=None if self.period is None else tuple(self.period.value),
+            eccentricity=None if self.eccentricity == "uniform" else self._log_eccentricity,
+            isotropic=self.geometry == "isotropic",
+            mass=mass,
+            parallax=parallax,
+        )
+
+    def _record(self) -> dict[str, Any]:
+        """Plain values, in years and solar masses, that `_from_record` turns back."""
+        record = {
+            k: v.value.tolist() if isinstance(v, u.Quantity) else v for k, v in vars(self).items()
+        }
+        if not isinstance(prior := self.eccentricity, str):
+            from scipy import stats
+
+            name = getattr(getattr(prior, "dist", None), "name", None) or ""
+            if name and type(getattr(stats, name, None)) is type(prior.dist):
+                options = {key: float(value) for key, value in prior.kwds.items()}
+                saved = {"name": name, "args": [float(x) for x in prior.args], "kwds": options}
+            else:
+                # A user's own class is code, which a file must not hold; its shape is kept.
+                saved = {"histogram": np.diff(prior.cdf(np.linspace(0, 1, 1001))).tolist()}
+            record["eccentricity"] = saved
+        return record
+
+    @classmethod
+    def _from_record(cls, record: dict[str, Any]) -> "Priors":
+        prior = record["eccentricity"]
+        if not isinstance(prior, str):
+            from scipy import stats
+
+            if "histogram" in prior:
+                counts = np.array(prior["histogram"])
+                prior = stats.rv_histogram(
+                    (counts, np.linspace(0, 1, len(counts) + 1)), density=False
+                )
+            elif isinstance(family := getattr(stats, prior["name"], None), stats.rv_continuous):
+                prior = family(*prior["args"], **prior["kwds"])
+            else:
+                raise ValueError(f"scipy.stats has no distribution {prior['name']!r}.")
+        return cls(
+            period=record["period"] and record["period"] * u.yr,
+            eccentricity=prior,
+            geometry=record["geometry"],
+            total_mass=record["total_mass"] and record["total_mass"] * u.solMass,
+        )
