@@ -8,8 +8,8 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.table import QTable
 
+from ._export import Summary
 from .estimate import Estimate, rounded
 from .exceptions import FitWarning
 from .inference.solve import ASTROMETRY
@@ -53,11 +53,11 @@ def estimates(posterior: Any) -> dict[str, Estimate]:
     return found
 
 
-def table(posterior: Any) -> QTable:
+def table(posterior: Any) -> Summary:
     """A row per estimate."""
     rows = [{"name": name, **found._record()} for name, found in estimates(posterior).items()]
     name = posterior.observations.name
-    return QTable(rows=rows, meta={"star": name} if name else None)
+    return Summary(rows=rows, meta={"star": name} if name else None)
 
 
 def _paragraph(words: str, lead: str = "") -> str:
