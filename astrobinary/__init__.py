@@ -5,6 +5,7 @@ from ._version import __version__
 from .diagnostics import Diagnostics
 from .estimate import Estimate
 from .exceptions import AstrobinaryWarning, DataWarning, FitWarning
+from .feasible import FeasibleDomain, feasible_domain
 from .fitter import BayesianOrbitFitter
 from .observations import VisualBinaryObservations
 from .orbit import Orbit
@@ -18,6 +19,7 @@ __all__ = [
     "DataWarning",
     "Diagnostics",
     "Estimate",
+    "FeasibleDomain",
     "FitWarning",
     "Mode",
     "Orbit",
@@ -26,6 +28,7 @@ __all__ = [
     "ScanObservations",
     "VisualBinaryObservations",
     "__version__",
+    "feasible_domain",
     "io",
     "simulate",
 ]

@@ -6,11 +6,9 @@ import astropy.units as u
 import numpy as np
 from astropy.time import Time
 
-from ._units import to_time, to_value
-from .observations import VisualBinaryObservations
-from .orbit import Orbit
-
-__all__ = ["campaign", "model_binary", "observe"]
+from .._units import to_time, to_value
+from ..observations import VisualBinaryObservations
+from ..orbit import Orbit
 
 
 def model_binary(**changes: Any) -> Orbit:

@@ -1,0 +1,6 @@
+"""Simulated measures of any orbit, and experiments on how well a fit recovers it."""
+
+from ._experiment import experiment
+from ._measures import campaign, model_binary, observe
+
+__all__ = ["campaign", "experiment", "model_binary", "observe"]
