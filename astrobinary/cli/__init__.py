@@ -1,0 +1,95 @@
+"""The command ``astrobinary``. Each module here with a public name is one of its commands."""
+
+import argparse
+import importlib
+import os
+import pkgutil
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .._version import __version__
+from ._terminal import plain_messages, say
+
+__all__ = ["main"]
+
+# As a shell reports a death by SIGINT and by SIGPIPE.
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        say("Error", f"{message}; see '{self.prog} --help'.")
+        self.exit(2)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="astrobinary",
+        description="Orbits and masses of visual binary stars, with no starting guess.",
+        epilog="Try 'astrobinary fit --example', or 'astrobinary COMMAND --help'.",
+    )
+    parser.add_argument("--version", action="version", version=f"astrobinary {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for module in pkgutil.iter_modules(__path__):
+        if not module.name.startswith("_"):
+            importlib.import_module(f".{module.name}", __name__).add_parser(subparsers)
+    return parser
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    parser = _parser()
+    try:
+        args = parser.parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    if "run" not in args:
+        parser.print_help(sys.stderr)
+        return 2
+    return args.run(args)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}."
+    if isinstance(error, MemoryError):
+        return "There is not enough memory; ask for less at a time."
+    if isinstance(error, ValueError | TypeError | OSError | ImportError):
+        return str(error)
+    return (
+        f"astrobinary failed with {type(error).__name__}: {error}. Please report this; "
+        "ASTROBINARY_DEBUG=1 shows where."
+    )
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command ``astrobinary``.
+
+    Parameters
+    ----------
+    argv : list of str, optional
+        The arguments; by default those of the process.
+
+    Returns
+    -------
+    int
+        The exit status: 0 for success, 1 for an error, 2 for a mistake in the arguments, 130
+        after Ctrl-C and 141 if the output's reader has gone.
+    """
+    with plain_messages():
+        try:
+            status = _run(argv)
+            sys.stdout.flush()
+        except KeyboardInterrupt as interrupt:
+            say("Interrupted", str(interrupt) or "stopped at your request.")
+            return _INTERRUPTED
+        except BrokenPipeError:
+            # Python flushes again as it exits, and would complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return _PIPE_CLOSED
+        except Exception as error:
+            if os.environ.get("ASTROBINARY_DEBUG"):
+                raise
+            say("Error", _describe(error))
+            return 1
+    return status

@@ -1,0 +1,80 @@
+"""The result of ``astrobinary fit`` as JSON."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from .._report import ELEMENTS, estimates
+from .._version import __version__
+from ..estimate import Estimate
+from ..posterior import OrbitPosterior
+
+
+def _strict(value: Any) -> Any:
+    """Plain values, with `None` for the numbers that JSON lacks."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _quantity(value: Any, unit: str | None = None) -> dict[str, Any] | None:
+    if value is None:
+        return None
+    value = value.to(unit) if unit else value
+    return {"value": getattr(value, "value", value), "unit": str(getattr(value, "unit", ""))}
+
+
+def _solution(posterior: OrbitPosterior, extra: dict[str, Estimate]) -> dict[str, Any]:
+    found = estimates(posterior) | extra
+    mass = found["log_mass"].mean.physical if "log_mass" in found else None
+    best = None
+    if posterior.diagnostics.orbit_detected is not False:
+        best = {name: _quantity(getattr(posterior.best, name)) for name in ELEMENTS}
+    return {
+        "estimates": {name: estimate._record() for name, estimate in found.items()},
+        "geometric_mean_mass": _quantity(mass),
+        "best": best,
+    }
+
+
+def describe(posterior: OrbitPosterior, extra: dict[str, Estimate]) -> dict[str, Any]:
+    """Everything but the warnings, to which describing may add."""
+    observations, diagnostics = posterior.observations, posterior.diagnostics
+    modes = [] if diagnostics.orbit_detected is False else posterior.modes
+    unused = [{"row": row, "reason": "separation only"} for row in diagnostics.unused]
+    return {
+        "format_version": 1,
+        "astrobinary_version": __version__,
+        "name": observations.name,
+        "measures": len(observations) - len(unused),
+        "parallax": _quantity(observations.parallax, "mas"),
+        "parallax_error": _quantity(observations.parallax_error, "mas"),
+        **_solution(posterior, extra),
+        "modes": [{"share": mode.share, **_solution(mode.posterior, {})} for mode in modes],
+        "diagnostics": {
+            **{key: value for key, value in vars(diagnostics).items() if key != "warnings"},
+            "period_range": _quantity(diagnostics.period_range, "yr"),
+            "excess_noise": _quantity(diagnostics.excess_noise, "mas"),
+            "monte_carlo_error": diagnostics.monte_carlo_error,
+        },
+        "unused": [*observations.meta.get("unused", []), *unused],
+        "settings": {
+            **posterior.settings,
+            "priors": {
+                **posterior.priors._record(),
+                "period": _quantity(posterior.priors.period),
+                "total_mass": _quantity(posterior.priors.total_mass),
+            },
+        },
+    }
+
+
+def dumps(record: dict[str, Any]) -> str:
+    """JSON in ASCII, with no NaN or Infinity."""
+    return json.dumps(_strict(record), indent=2, allow_nan=False)

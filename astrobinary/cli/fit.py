@@ -1,0 +1,212 @@
+"""The command ``astrobinary fit``: the orbit and mass of one star."""
+
+import argparse
+import io
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import Table
+
+from .._files import check_writable, replacing
+from .._masses import companion_masses
+from ..estimate import Estimate
+from ..exceptions import FitWarning
+from ..io.gaia import is_scan_file
+from ..observations import VisualBinaryObservations
+from ..posterior import OrbitPosterior
+from ..scans import ScanObservations
+from . import _json
+from ._fitting import add_fitting_options, make_fitter, whole_number
+from ._reading import add_reading_options, reading_options
+from ._terminal import say
+
+_EXAMPLE = Path(__file__).parents[1] / "data" / "example.ecsv"
+_TABLES = {".ecsv": "ascii.ecsv", ".csv": "ascii.csv", ".fits": "fits"}
+_COMPANION = ("primary_mass", "primary_mass_error", "flux_ratio")
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command to the subparsers of ``astrobinary``."""
+    summary = "fit the orbit and mass of one star"
+    parser = subparsers.add_parser("fit", help=summary, description=f"F{summary[1:]}.")
+    what = parser.add_mutually_exclusive_group(required=True)
+    what.add_argument("file", metavar="FILE", nargs="?", help="positions, or Gaia epoch astrometry")
+    what.add_argument("--example", action="store_true", help="fit a simulated example instead")
+    star = parser.add_argument_group("the mass")
+    star.add_argument("--parallax", type=float, metavar="MAS", help="in place of the file's")
+    star.add_argument("--parallax-error", type=float, metavar="MAS", help="its standard error")
+    add_reading_options(parser)
+    gaia = parser.add_argument_group("Gaia epoch astrometry")
+    gaia.add_argument("--source", metavar="ID", help="which source_id of several")
+    for option, metavar, text in (
+        ("--primary-mass", "MASS", "in solar masses; gives the companion's mass"),
+        ("--primary-mass-error", "MASS", "its standard error"),
+        ("--flux-ratio", "RATIO", "the companion's light over the primary's (default: 0)"),
+    ):
+        gaia.add_argument(option, type=float, metavar=metavar, help=text)
+    add_fitting_options(parser).add_argument(
+        "--threads", type=whole_number(1), metavar="N", help="threads to use (default: every core)"
+    )
+    output = parser.add_argument_group("output")
+    output.add_argument("--json", action="store_true", help="print JSON instead of the summary")
+    for option, text in (
+        ("--output", "save the whole posterior: .fits or .ecsv"),
+        ("--plot", "draw the orbit: .png, .pdf, .svg and others"),
+        ("--residuals", f"save the residuals: {', '.join(_TABLES)}"),
+    ):
+        output.add_argument(option, metavar="FILE", help=text)
+    output.add_argument("--overwrite", action="store_true", help="replace files that exist")
+    parser.set_defaults(run=run)
+
+
+def _refuse(given: dict[str, Any], names: Any, reason: str) -> None:
+    for name in names:
+        if given.get(name) is not None:
+            raise ValueError(f"--{name.replace('_', '-')} {reason}.")
+
+
+def _check_outputs(args: argparse.Namespace, source: Path) -> None:
+    """Fail now rather than after the fit."""
+    endings: dict[str, Any] = {"output": (".fits", ".fit", ".ecsv"), "residuals": _TABLES}
+    if args.plot is not None:
+        from matplotlib.backend_bases import FigureCanvasBase
+
+        endings["plot"] = [f".{kind}" for kind in FigureCanvasBase.get_supported_filetypes()]
+    targets: set[Path] = set()
+    for option, allowed in endings.items():
+        if (name := getattr(args, option)) is None:
+            continue
+        target = check_writable(name, overwrite=True)
+        if target.exists() and source.exists() and target.samefile(source):
+            raise ValueError(f"--{option} {name} is the file of measures; choose another name.")
+        if target in targets:
+            raise ValueError(f"{name} is named for two outputs; give each its own file.")
+        if target.suffix.lower() not in allowed:
+            raise ValueError(f"--{option} {name} must end in one of {', '.join(allowed)}.")
+        if not os.access(target.parent, os.W_OK):
+            raise PermissionError(f"The folder of {name} is not writable; choose another.")
+        targets.add(check_writable(name, overwrite=args.overwrite))
+    if args.overwrite and not targets:
+        raise ValueError("--overwrite needs --output, --plot or --residuals; leave it out.")
+
+
+def _read(args: argparse.Namespace, path: Path) -> VisualBinaryObservations | ScanObservations:
+    options = reading_options(args)
+    origin: Any = args.file or path
+    if path.is_file():
+        scans = is_scan_file(path)
+    elif path.exists() and not path.is_dir():
+        # A pipe can be read only once.
+        origin = io.BytesIO(path.read_bytes())
+        origin.name = args.file
+        scans = is_scan_file(io.BytesIO(origin.getvalue()))  # type: ignore[arg-type]
+    else:
+        return VisualBinaryObservations.read(origin, **options)
+    if options.get("format", "gaia" if scans else "") != "gaia":
+        _refuse(vars(args), ["source"], "applies only to Gaia epoch astrometry; use --pair")
+        return VisualBinaryObservations.read(origin, **options)
+    others = [name for name in options if name not in ("format", "encoding")]
+    _refuse(options, others, "does not apply to Gaia epoch astrometry; leave it out")
+    return ScanObservations.read(origin, format="gaia", source=args.source, encoding=args.encoding)
+
+
+def _set_parallax(args: argparse.Namespace, observations: Any) -> None:
+    given = vars(args)
+    if getattr(observations, "model", None) == "photocentre":
+        reason = "does not apply to a photocentre, whose parallax is fitted; leave it out"
+        _refuse(given, ["parallax", "parallax_error"], reason)
+        return
+    _refuse(given, _COMPANION, "applies only to a photocentre's scans; leave it out")
+    if args.parallax is not None:
+        # The file's error belongs to the file's parallax.
+        observations.parallax, observations.parallax_error = args.parallax * u.mas, None
+    if observations.parallax is None:
+        _refuse(given, ["parallax_error"], "needs a parallax; give --parallax too")
+    if args.parallax_error is not None:
+        observations.parallax_error = args.parallax_error * u.mas
+
+
+def _primary(args: argparse.Namespace) -> dict[str, Any] | None:
+    """The checked arguments of `OrbitPosterior.companion_mass`, if it is asked for."""
+    if args.primary_mass is None:
+        _refuse(vars(args), _COMPANION, "needs --primary-mass; give that too")
+        return None
+    error = None if args.primary_mass_error is None else args.primary_mass_error * u.solMass
+    values = args.primary_mass * u.solMass, error, args.flux_ratio or 0.0
+    companion_masses(np.ones(1), *values)
+    return dict(zip(_COMPANION, values, strict=True))
+
+
+def _companion(posterior: OrbitPosterior, primary: dict[str, Any] | None) -> dict[str, Estimate]:
+    if primary is None:
+        return {}
+    try:
+        return {"companion_mass": posterior.companion_mass(**primary)}
+    except ValueError as error:
+        warnings.warn(f"The companion's mass is not given. {error}", stacklevel=1)
+        return {}
+
+
+def _save(args: argparse.Namespace, posterior: OrbitPosterior) -> None:
+    if args.output is not None:
+        posterior.write(args.output, overwrite=args.overwrite)
+    if args.residuals is not None:
+        table = Table(posterior.residuals())
+        table["epoch"] = table["epoch"].jyear * u.yr
+        with replacing(args.residuals, overwrite=args.overwrite) as scratch:
+            if scratch.suffix.lower() == ".csv":
+                for name in table.colnames:
+                    if unit := table[name].unit:
+                        table.rename_column(name, f"{name} ({unit})")
+            table.write(scratch, format=_TABLES[scratch.suffix.lower()])
+    if args.plot is not None:
+        import matplotlib.pyplot as plt
+
+        # No window is wanted, and there may be no display for one.
+        plt.switch_backend("agg")
+        figure = posterior.plot()
+        with replacing(args.plot, overwrite=args.overwrite) as scratch:
+            figure.savefig(scratch, dpi=150)
+        plt.close(figure)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Fit one star, save what was asked for, and print the result."""
+    path = _EXAMPLE if args.example else Path(args.file).expanduser()
+    fitter, primary = make_fitter(args, args.threads), _primary(args)
+    _check_outputs(args, path)
+    heard: list[str] = []
+
+    def hear(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+        if (text := str(message)) not in heard:
+            heard.append(text)
+            # The summary holds the warnings of the fit.
+            if args.json or not issubclass(category, FitWarning):
+                say("Warning", text)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = hear
+        observations = _read(args, path)
+        _set_parallax(args, observations)
+        posterior = fitter.fit(observations, rng=args.seed)
+        extra = _companion(posterior, primary)
+        _save(args, posterior)
+        if args.json:
+            record = _json.describe(posterior, extra)
+            record["settings"] |= {name: getattr(args, name) for name in _COMPANION}
+            print(_json.dumps(record | {"warnings": heard}))
+            return 0
+    print(posterior)
+    if extra:
+        error = args.primary_mass_error
+        print(
+            f"\nCompanion's mass: {extra['companion_mass']}, for a primary of "
+            f"{args.primary_mass:g}{f' ± {error:g}' if error else ''} solMass and a flux ratio of "
+            f"{args.flux_ratio or 0:g}."
+        )
+    return 0
