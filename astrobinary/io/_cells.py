@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ._epochs import is_date
+from ._epochs import is_date, kind_by_size
 
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
 _MISSING = frozenset(
@@ -54,6 +54,11 @@ def number(text: str) -> float | None:
 def decorated(text: str) -> re.Match[str] | None:
     """The parts of a value that comes with a flag, a unit or an error."""
     return _DECORATED.fullmatch(text.replace("+/-", "±").replace("+-", "±"))
+
+
+def is_epoch(text: str) -> bool:
+    """Whether a cell holds a date, or a number of the size of a year or a Julian Date."""
+    return is_date(text) or kind_by_size(number(text) or 0) is not None
 
 
 def count_values(cells: Iterable[str]) -> int:

@@ -20,10 +20,8 @@ from ._delimited import Row, find_header, is_data, is_units, trimmed
 from ._options import Options, spelled
 from ._pairs import COMMENTED_OUT, Pair
 from ._source import Source
-from ._text import MAX_BYTES, MAX_LINES, plain
+from ._text import MAX_BYTES, MAX_COLUMNS, MAX_LINES, plain
 from .table import TableReader
-
-_MAX_COLUMNS = 1000
 
 
 @contextmanager
@@ -71,7 +69,8 @@ def table_pairs(table: Table, source: Source, options: Options) -> list[Pair]:
     columns = []
     for name, column in table.columns.items():
         usable = np.ndim(column) == 1 and isinstance(column, np.ndarray | Time)
-        columns.append(_texts(column) if usable else [""] * len(table))
+        with foreign(source, "a table"):
+            columns.append(_texts(column) if usable else [""] * len(table))
         is_time = isinstance(column, Time)
         grid.names.append("epoch_jyear" if is_time and options.columns is None else name)
         grid.units.append("jyear" if is_time else str(getattr(column, "unit", None) or ""))
@@ -113,11 +112,11 @@ def _several(
 def _load_fits(data: bytes) -> dict[str, Table]:
     from astropy.io import fits
 
-    tables = {}
+    tables: dict[str, Table] = {}
     with fits.open(io.BytesIO(data)) as extensions:
         for index, extension in enumerate(extensions):
             if isinstance(extension, fits.BinTableHDU | fits.TableHDU):
-                if extension.size > len(data) or extension.header["TFIELDS"] > _MAX_COLUMNS:
+                if extension.size > len(data) or extension.header["TFIELDS"] > MAX_COLUMNS:
                     raise ValueError("its header promises more than it holds")
                 name = extension.name if extension.name not in ("", *tables) else str(index)
                 table = Table.read(extension, astropy_native=True, unit_parse_strict="silent")
@@ -184,7 +183,7 @@ def _load_workbook(data: bytes) -> dict[str, list[list[str]]]:
         for row, typed_row in zip(sheet.values, typed.values, strict=True):
             if len(rows) > MAX_LINES:
                 raise ValueError(f"it has more than the limit of {MAX_LINES:,} rows")
-            cells = zip(row[:_MAX_COLUMNS], typed_row, strict=False)
+            cells = zip(row[:MAX_COLUMNS], typed_row, strict=False)
             rows.append(trimmed([_cell_text(b if a is None else a) for a, b in cells]))
         if any(rows):
             sheets[sheet.title] = rows

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from ._cells import Grid, count_values, is_missing, number
 from ._columns import OPTION, count_known, parse_heading, parse_unit
 from ._pairs import COMMENTED_OUT
+from ._text import MAX_COLUMNS
 
 Row = tuple[int, list[str] | str]
 
@@ -16,6 +17,7 @@ RAGGED = f"mark each missing value with '.', quote text that has spaces, or give
 
 # The header must come within this many lines, and the layout is learnt from as many rows.
 _HEAD = 1000
+_HEAD_CHARACTERS = 500_000
 _COMMENT = re.compile(r"\s*\"?(?:#+|%+|!|//)")
 _RULE = re.compile(r"[\s=_+|:;,*-]*|\s*\\(?:hline|tableline|(?:start|end)data|\w+rule)\s*")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
@@ -76,7 +78,9 @@ def _delimiter(lines: Sequence[str]) -> str:
 
 def _tabs_delimit(rows: Sequence[list[str]]) -> bool:
     """Whether each tab ends one cell, as opposed to merely lining the columns up."""
-    if any(" " in cell and all(map(number, cell.split())) for row in rows for cell in row[1:]):
+    if any(
+        " " in cell and None not in map(number, cell.split()) for row in rows for cell in row[1:]
+    ):
         return False
     widths = {len(row) for row in rows}
     filled = {sum(map(bool, row)) for row in rows}
@@ -104,7 +108,7 @@ def _spaced_header(text: str, width: int) -> list[str]:
     if len(words) > width == len(wide):
         return wide
     index = len(words) - 1
-    while len(words) > width and index > 0:
+    while width < len(words) < 100 and index > 0:
         joined = f"{words[index - 1]} {words[index]}"
         if parse_heading(joined).role:
             words[index - 1 : index + 1] = [joined]
@@ -119,7 +123,7 @@ def is_units(cells: Sequence[str]) -> bool:
 
 
 def find_header(rows: Sequence[tuple[bool, list[str]]], data: int) -> int | None:
-    """Which of the rows, each perhaps a comment, is the header; ``data`` is the first of numbers."""
+    """Which row before ``data`` is the header; each comes with whether it is a comment."""
     scores = {
         index: (count_known(cells), not commented, index)
         for index, (commented, cells) in enumerate(rows[:data])
@@ -174,7 +178,11 @@ def _joined(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
 def split_text(lines: Iterable[str]) -> Grid:
     """The table in some lines of text. Its rows are split as they are asked for."""
     numbered = (item for item in _joined(lines) if not _RULE.fullmatch(item[1]))
-    head = list(itertools.islice(numbered, _HEAD))
+    head, size = [], 0
+    for item in itertools.islice(numbered, _HEAD):
+        head.append(item)
+        if (size := size + len(item[1])) > _HEAD_CHARACTERS:
+            break
     delimiter = _delimiter([line for _, line in head])
     bare = [_bare(line) for _, line in head]
     rows = [(commented, _split(text, delimiter)) for commented, text in bare]
@@ -183,6 +191,16 @@ def split_text(lines: Iterable[str]) -> Grid:
     full = [n for n in full if 3 * count_values(rows[n][1][:9]) > len(rows[n][1][:9])] or full
     if not full:
         raise ValueError("found no row with an epoch and a position; check the file.")
+    # A title such as "STF 748, 1990, 2020, 35 nights" does not start the data.
+    named = (n for n in range(full[0], min(full[-1], full[0] + 5)) if not rows[n][0])
+    below = next((n for n in named if n not in full and count_known(rows[n][1]) >= 3), 0)
+    titles: list[Row] = [(head[n][0], "above the header") for n in full if n < below]
+    if find_header(rows, full[0]) is None:
+        full = full[len(titles) :]
+    else:
+        titles = []
+    if max(len(rows[n][1]) for n in full) > MAX_COLUMNS:
+        raise ValueError(f"a row has more than the limit of {MAX_COLUMNS:,} columns; drop some.")
     width = Counter(len(rows[n][1]) for n in full).most_common(1)[0][0]
     if delimiter == " ":
         rows[: full[0]] = [(c, _spaced_header(text, width)) for c, text in bare[: full[0]]]
@@ -202,7 +220,8 @@ def split_text(lines: Iterable[str]) -> Grid:
         spaced = _spaced_header(bare[at][1], width)
         candidates[at] = (False, max(spaced, candidates[at][1], key=len))
     names = [] if at is None else trimmed(candidates[at][1])
-    if at is not None and candidates[at][0] and count_known(names) < 2 and len(names) != width:
+    longest = max(len(trimmed(rows[n][1])) for n in full)
+    if count_known(names) < 2 and not min(width, longest) <= len(names) <= width:
         at, names = None, []
 
     units: list[str] = []
@@ -216,18 +235,23 @@ def split_text(lines: Iterable[str]) -> Grid:
             units, start = cells if whole else _fit_units(names, cells), index + 1
     if at is None:
         # Rows with gaps can come before the first full one.
-        while start and not rows[start - 1][0] and len(rows[start - 1][1]) == width:
-            start -= 1
+        partial = (n for n in range(start) if not rows[n][0] and _starts_a_row(rows[n][1], width))
+        start = next(partial, start)
     spans = _spans([bare[n][1] for n in full], len(names) or width) if delimiter == " " else []
-    longest = max(len(trimmed(rows[n][1])) for n in full)
-    names = names or [""] * (width if delimiter == " " else longest)
+    names = names[:MAX_COLUMNS] or [""] * (width if delimiter == " " else longest)
     textual = [
         all(count_values(rows[n][1][i : i + 1]) == 0 for n in full if len(rows[n][1]) >= len(names))
         for i in range(len(names))
     ]
     body = _rows(itertools.chain(head[start:], numbered), delimiter, names, spans, textual)
     comments = " ".join(text for n, (_, text) in enumerate(bare[:start]) if n != at)
-    return Grid(names, body, units, comments=comments)
+    return Grid(names, itertools.chain(titles, body), units, comments=comments)
+
+
+def _starts_a_row(cells: Sequence[str], width: int) -> bool:
+    """Whether a line above the first full row is a row with gaps, and not a title."""
+    gaps = len(cells) == width and count_values(cells) > 0 and any(map(is_missing, cells))
+    return gaps or count_values(cells) == len(cells)
 
 
 def _spans(lines: Sequence[str], width: int) -> list[tuple[int, int]]:

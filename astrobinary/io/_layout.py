@@ -10,9 +10,10 @@ from dataclasses import replace
 import astropy.units as u
 
 from . import _columns, _epochs
-from ._cells import Grid, decorated, is_missing, number
-from ._columns import NAMES, POSITIONS, Heading, assign, parse_heading, parse_unit
+from ._cells import Grid, decorated, is_epoch, is_missing, number
+from ._columns import NAMES, POSITIONS, Heading, parse_heading, parse_unit
 from ._options import Options, spelled
+from ._roles import assign
 
 LENGTHS = ("separation", "north", "east")
 ERRORS = ("error", "error_major", "error_minor", *(f"{role}_error" for role in POSITIONS))
@@ -21,6 +22,9 @@ NUMERIC = (*POSITIONS, *ERRORS, "error_angle", "correlation", "weight", "apertur
 # Double-star observers give separations in arcsec, and imagers in mas. Few pairs that show
 # orbital motion are wider than this in arcsec, and few are closer than this in mas.
 _CUSTOMARY_ARCSEC = 20
+# As a spreadsheet's date this is 2030, and as an MJD 1988; below it either is likely.
+_SPREADSHEET_2030 = 47484
+_POLAR_LENGTHS = ("separation", "separation_error")
 _YEARS = ("jyear", "byear", "decimalyear")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SIGNIFICANT = re.compile(
@@ -64,11 +68,26 @@ class Layout:
                 zip(grid.names, grid.units + pad, grid.descriptions + pad, strict=False)
             )
         ]
-        self.roles = assign(found, options.columns)
+        self.roles = assign(self._sift_epochs(found), options.columns)
+        self._mentions_mas = bool(
+            re.search(r"\bmas\b|milli-?arc", grid.comments.lower())
+            or any("mas" in row for row in self._sample)
+        )
         self._settle_names(options)
         self._settle_epochs(grid, options)
         self._settle_units(options, default_unit)
         self._settle_marks()
+        error, angle = self.roles.get("error"), self.roles.get("position_angle")
+        if (
+            error
+            and angle
+            and error.index == angle.index + 1
+            and not (error.unit or options.columns)
+        ):
+            self.notes.append(
+                f"{error.text!r} is taken to be the error of the position, in {self.unit}; if it "
+                "is the angle's, call it 'position_angle_error'"
+            )
         self.rounded = {role for role in ERRORS if role in self.roles and self._is_coarse(role)}
         used = {heading.index for heading in self.roles.values()}
         passed_over = [
@@ -92,6 +111,24 @@ class Layout:
         cells = self._cells(self.roles[role]) if role in self.roles else []
         parts = (match["value"] for match in map(decorated, cells) if match)
         return [value for value in map(number, parts) if value is not None]
+
+    def _sift_epochs(self, found: list[Heading]) -> list[Heading]:
+        """Of several columns named like epochs, pass over an equinox, a count or a time of day."""
+        rivals = {
+            heading.index: {cell for cell in self._cells(heading) if not is_missing(cell)}
+            for heading in found
+            if heading.role == "epoch"
+        }
+        merit = {
+            index: (bool(found[index].epoch_kind) or any(map(is_epoch, cells)), len(cells) > 1)
+            for index, cells in rivals.items()
+        }
+        sifted = found.copy()
+        for index, cells in rivals.items():
+            if merit[index] < max(merit.values()):
+                clock = any(re.fullmatch(r"\d\d?:\d\d.*", cell) for cell in cells)
+                sifted[index] = replace(found[index], role="clock" if clock else None)
+        return sifted
 
     def _settle_names(self, options: Options) -> None:
         if "number" in self.roles:
@@ -132,12 +169,22 @@ class Layout:
         elif stated in _YEARS or not values:
             self.epoch_kind = stated if stated in _YEARS else "ymd"
         else:
-            self.epoch_kind = self._infer_epochs(heading, stated, size, grid.comments, values[0])
+            self.epoch_kind = self._infer_epochs(heading, stated, size, grid.comments, values)
 
     def _infer_epochs(
-        self, heading: Heading, stated: str | None, size: str | None, comments: str, first: float
+        self,
+        heading: Heading,
+        stated: str | None,
+        size: str | None,
+        comments: str,
+        values: list[float],
     ) -> str:
-        described = _columns.described_epochs(comments)
+        described, first = _columns.described_epochs(comments), values[0]
+        if size == "mjd" and stated is described is None and max(values) < _SPREADSHEET_2030:
+            raise ValueError(
+                f"epochs such as {first:.10g} could be MJD or a spreadsheet's dates; say 'mjd', "
+                f"'rjd' (JD - 2400000) or 'excel' with {_epochs.OPTION}."
+            )
         if size == "jyear" and stated in (None, "year"):
             if described == "byear":
                 self.notes.append("the years are taken to be Besselian, as the text above says")
@@ -219,6 +266,13 @@ class Layout:
             self.scales[role] = self.roles[role].sign * self.units[role].to(target)
         if "correlation" in self.roles and "north" in self.roles and "separation" not in self.roles:
             self.scales["correlation"] = self.roles["north"].sign * self.roles["east"].sign
+        if "separation_error" in units and units["separation_error"] is None:
+            typical = [statistics.median(self._values(role) or [0]) for role in _POLAR_LENGTHS]
+            if typical[1] > typical[0] > 0:
+                self.notes.append(
+                    "the errors exceed the separations but are taken to be in the same unit; if "
+                    "they are not, end their column's name with '(mas)'"
+                )
         self._settle_extras()
 
     def _settle_extras(self) -> None:
@@ -231,17 +285,17 @@ class Layout:
                 del self.roles["aperture"]
             else:
                 self.scales["aperture"] = unit.to(u.m)
-        if parallax := self.roles.get("parallax"):
-            if parallax.unit is None or not parallax.unit.is_equivalent(u.mas):
-                self.notes.append(
-                    f"{parallax.text!r} is not used, as it has no unit; end its name with '(mas)'"
-                )
-                del self.roles["parallax"]
+        parallax = self.roles.get("parallax")
+        if parallax and parallax.unit not in (u.arcsec, u.mas, u.uas):
+            self.notes.append(
+                f"{parallax.text!r} is not used, as it has no unit; end its name with '(mas)'"
+            )
+            del self.roles["parallax"]
 
     def _customary_unit(self, lengths: Sequence[str]) -> u.UnitBase:
         typical = max(statistics.median(map(abs, self._values(role) or [0])) for role in lengths)
         kind = "separations" if "separation" in lengths else "offsets"
-        if typical > _CUSTOMARY_ARCSEC:
+        if typical > _CUSTOMARY_ARCSEC or (self._mentions_mas and typical > 0.5):
             raise ValueError(
                 f"the {kind}, near {typical:g}, have no unit and could be in mas or arcsec; "
                 f"say which with {spelled('unit')}."

@@ -10,8 +10,9 @@ from astropy.coordinates import SkyCoord
 
 from .._precession import equinox_years
 from .._table import to_direction
-from ._columns import parse_columns, parse_unit
+from ._columns import parse_unit
 from ._epochs import EPOCH_FORMATS
+from ._roles import parse_columns
 
 
 def spelled(option: str) -> str:

@@ -164,7 +164,8 @@ def choose(pairs: Sequence[Pair], wanted: str | None, where: str) -> Pair:
         if len(pairs) == 1:
             return pairs[0]
         raise ValueError(
-            f"{where} holds {len(pairs)} pairs; choose one with {spelled('pair')}: {_listed(pairs)}."
+            f"{where} holds {len(pairs)} pairs; choose one with {spelled('pair')}: "
+            f"{_listed(pairs)}."
         )
     if len(pairs) == 1 and pairs[0].name is None:
         raise ValueError(f"{where} names no pair, so {spelled('pair')} cannot apply; leave it out.")

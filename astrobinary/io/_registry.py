@@ -240,7 +240,7 @@ class _Read(TableRead):
             checked = Options.checked(options)
             source = Source(source, checked.encoding)
             format = _identify(source, checked) if format is None else _canonical(format)
-        elif (format, self._cls) not in self.registry._readers:
+        elif format not in self.registry.get_formats(self._cls, "Read")["Format"]:
             _canonical(format)
         return self.registry.read(self._cls, source, format=format, **options)
 

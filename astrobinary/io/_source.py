@@ -41,10 +41,15 @@ class Source:
         """The whole content, as bytes."""
         return self.raw if isinstance(self.raw, bytes) else self.raw.encode(errors="replace")
 
+    def text(self) -> str:
+        """The content of a text file, as it was typed."""
+        text, self.guessed_encoding = _text.decode(self.raw, self.name, self.encoding)
+        return text
+
     @cached_property
     def lines(self) -> list[str]:
-        """The lines of a text file."""
-        text, self.guessed_encoding = _text.decode(self.raw, self.name, self.encoding)
+        """The lines of a text file, in plain characters."""
+        text = _text.plain(self.text())
         if text.count("\n") > _text.MAX_LINES:
             raise _text.TooLargeError(
                 f"{self.name} has more than the limit of {_text.MAX_LINES:,} lines; split it."

@@ -15,6 +15,7 @@ from typing import Any
 MAX_BYTES = 100_000_000
 MAX_LINES = 1_000_000
 MAX_LINE = 100_000
+MAX_COLUMNS = 1000
 SNIFF_BYTES = 1 << 18
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
@@ -33,6 +34,7 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\u201c\u201d", '"')
     | dict.fromkeys("\u2018\u2019", "'")
     | dict.fromkeys("\u0085\u2028\u2029", "\n")
+    | dict(zip("０１２３４５６７８９．，＋", "0123456789.,+", strict=True))
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060\x1a")
 )
 
@@ -150,18 +152,27 @@ def _undecodable(name: str, encoding: str, where: str) -> ValueError:
     )
 
 
+def _mend(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", "replace")
+
+
 def decode(content: bytes | str, name: str, encoding: str | None) -> tuple[str, bool]:
-    """The content as plain text, and whether its code page had to be guessed."""
+    """The content as it was typed, and whether its code page had to be guessed."""
     guessed = False
     if isinstance(content, bytes):
         encoding, guessed = choose_encoding(content, encoding)
         try:
-            content = content.decode(encoding, "replace" if guessed else "strict")
+            if guessed and encoding == "cp1252":
+                # Files that were pasted together have both UTF-8 and legacy bytes.
+                escaped = content.decode(errors="surrogateescape")
+                content = re.sub("[\udc80-\udcff]+", _mend, escaped)
+            else:
+                content = content.decode(encoding, "replace" if guessed else "strict")
         except UnicodeError as error:
             raise _undecodable(name, encoding, f"at byte {getattr(error, 'start', 0)}") from None
     elif encoding is not None:
         raise ValueError(f"encoding= cannot apply to {name}, which is open as text; leave it out.")
-    text = plain(content).rstrip("\0")
+    text = content.rstrip("\0")
     if "\0" in text:
         raise ValueError(f"{name} is not text, or is damaged: it holds zero bytes; save it again.")
     return text, guessed
@@ -173,7 +184,7 @@ def read_text(path_or_file: Any, *, encoding: str | None = None) -> str:
     Without ``encoding``, UTF-8, UTF-16 and UTF-32 are recognised, and anything else is read as a
     Windows code page.
     """
-    return decode(read_raw(path_or_file), label(path_or_file), encoding)[0]
+    return plain(decode(read_raw(path_or_file), label(path_or_file), encoding)[0])
 
 
 def stream_lines(path: Any, *, encoding: str | None = None) -> Iterator[str]:

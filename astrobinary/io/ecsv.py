@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,7 @@ from astropy.table import MaskedColumn, QTable, Table
 
 from .._files import replacing
 from .._units import to_years
-from ..observations import VisualBinaryObservations
+from ..observations import _COLUMNS, VisualBinaryObservations
 from ._containers import foreign, table_pairs
 from ._export import warn, write_lines
 from ._options import Options
@@ -46,13 +47,14 @@ def _load(table: Table, source: Source) -> VisualBinaryObservations:
 
 def any_table_pairs(table: Table, source: Source, options: Options) -> list[Pair]:
     """The table itself if it is one of ours, and otherwise the stars that its columns describe."""
-    if not (_MARK in table.meta or isinstance(table, VisualBinaryObservations)):
+    native = set(table.colnames) <= {"epoch", *_COLUMNS}
+    described = table.meta.keys() & {*_ATTRIBUTES[1:], "precessed_from", "unused"}
+    ours = _MARK in table.meta or isinstance(table, VisualBinaryObservations)
+    if not (ours or (native and described)):
         options.refuse("this table", "sheet")
-        kept = {name: table.meta[name] for name in _ATTRIBUTES[1:] if name in table.meta}
-        pairs = table_pairs(table, source, options)
-        if kept:
-            warn(f"{source.name}: {', '.join(kept)} in its meta is not used; set it after reading.")
-        return pairs
+        if lost := ", ".join(sorted(described & set(_ATTRIBUTES))):
+            warn(f"the {lost} in the meta of {source.name} is not used; set it after reading.")
+        return table_pairs(table, source, options)
     if table.meta.get(_MARK, _VERSION) != _VERSION:
         raise ValueError(f"{source.name} is from a later astrobinary; upgrade to read it.")
     # Its angles are already for J2000, so that precessing them again would be wrong.
@@ -63,7 +65,11 @@ def any_table_pairs(table: Table, source: Source, options: Options) -> list[Pair
 
 def pairs(source: Source, options: Options) -> list[Pair]:
     """Every star of an ECSV file."""
-    lines = [line for line in source.lines if line.strip()]
+    lines = source.lines
+    if any(_MARK in line for line in lines):
+        # Our own files keep the dashes and quotes of their names as they were.
+        lines = re.split("[\r\n]", source.text().lstrip("\ufeff").replace("\xa0", " "))
+    lines = [line for line in lines if line.strip()]
     with foreign(source, "ECSV"):
         table = Table.read(lines, format="ascii.ecsv")
     return any_table_pairs(table, source, options)
@@ -85,7 +91,7 @@ def write(table: VisualBinaryObservations, target: Any, *, overwrite: bool = Fal
     copy = QTable(table, meta={**table.meta, _MARK: _VERSION})
     text = io.StringIO()
     copy.write(text, format="ascii.ecsv")
-    write_lines(text.getvalue().splitlines(), target, overwrite)
+    write_lines(text.getvalue().removesuffix(os.linesep).split(os.linesep), target, overwrite)
 
 
 def write_plain(
@@ -103,6 +109,9 @@ def write_plain(
         values = np.broadcast_to(np.asarray(getattr(column, "unmasked", column)), len(table))
         if unit not in (None, u.one) and name.startswith("ascii"):
             key = f"{key} ({unit})"
+        if name == "fits" and values.dtype.kind == "U" and not "".join(values).isascii():
+            warn(f"FITS holds only ASCII, so other letters in {key} are written as '?'.")
+            values = np.strings.encode(values, "ascii", "replace")
         flat[key] = MaskedColumn(values, mask=getattr(column, "mask", False), unit=unit)
     if table.coord is not None:
         warn(f"the format {name} does not keep coord; ECSV does.")

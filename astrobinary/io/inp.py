@@ -113,10 +113,11 @@ def _parallax(header: dict[str, str], draft: Draft) -> None:
         draft.notes.append(f"the header's parallax, {text.strip()!r}, is not plausible nor used")
         return
     draft.parallax = (values[0] * unit).to(u.mas)
-    if len(values) > 1 and values[1] > 0:
+    # No parallax is known to a microarcsecond: such an error was typed in another unit.
+    if len(values) > 1 and values[1] * unit > 1 * u.uas:
         draft.parallax_error = (values[1] * unit).to(u.mas)
     draft.meta["parallax_origin"] = "file header"
-    error = "no error" if draft.parallax_error is None else f"error {draft.parallax_error:g}"
+    error = "no usable error" if draft.parallax_error is None else f"error {draft.parallax_error:g}"
     draft.notes.append(
         f"the parallax, {draft.parallax:g} with {error}, is the header's, which is often only a "
         "starting value; check it, or give your own (--parallax)"
@@ -145,7 +146,7 @@ def _load(
             values = _numbers(line[: tag.start()])
             if len(values) < 4:
                 raise draft.error(
-                    count, f"{tag[0]} needs four numbers first: time, angle, separation and error."
+                    count, f"{tag[0]} needs time, angle, separation and error before it; give all."
                 )
             rows.append((count, *values[:4]))
         elif count_values(line.split()) >= 3:

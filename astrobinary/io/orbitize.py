@@ -11,6 +11,7 @@ from .._projections import axis_errors
 from ..observations import VisualBinaryObservations
 from ._cells import Grid, is_missing, number
 from ._delimited import Row
+from ._epochs import kind_by_size
 from ._export import positions, write_lines
 from ._options import Options
 from ._pairs import NO_POSITION, VELOCITY, Pair
@@ -27,8 +28,12 @@ _QUANTITIES = ("quant1", "quant1_err", "quant2", "quant2_err", "quant12_corr")
 _NAMES = ["epoch_mjd", "object", *_FORMS["radec"][:4], *_FORMS["seppa"][:4], "corr", "reference"]
 
 
+def _names(grid: Grid) -> list[str]:
+    return ["_".join(name.lower().split()) for name in grid.names]
+
+
 def _has_columns(grid: Grid) -> bool:
-    names = {name.lower() for name in grid.names}
+    names = set(_names(grid))
     forms = (*(form[:4] for form in _FORMS.values()), ("quant1", "quant_type"))
     return {"epoch", "object"} <= names and any(names.issuperset(form) for form in forms)
 
@@ -37,23 +42,24 @@ def identify(grid: Grid) -> bool:
     """Whether a table has the columns of orbitize!, numbered objects and epochs in days."""
     if not _has_columns(grid) or any(grid.units):
         return False
-    names = [name.lower() for name in grid.names]
+    names = _names(grid)
     for _, cells in grid.rows:
         row = {} if isinstance(cells, str) else dict(zip(names, cells, strict=False))
-        if (epoch := number(row.get("epoch", ""))) is not None:
-            return epoch > 3000 and number(row.get("object", "")) is not None
+        epoch = number(row.get("epoch", ""))
+        if epoch is not None and kind_by_size(epoch) not in ("jyear", "ymd"):
+            return number(row.get("object", "")) is not None
     return False
 
 
 def _rows(grid: Grid) -> Iterator[Row]:
     """The rows, each with the one form of position that orbitize! would take."""
-    names = [name.lower() for name in grid.names]
+    names = _names(grid)
     for count, cells in grid.rows:
         if isinstance(cells, str):
             yield count, cells
             continue
         row = {n: cell for n, cell in zip(names, cells, strict=False) if not is_missing(cell)}
-        if not row or [cell.lower() for cell in cells] == names:
+        if not row or cells == grid.names:
             continue
         if len(cells) > len(names):
             raise ValueError(f"line {count} has more values than the header has names; mend it.")
@@ -65,6 +71,8 @@ def _rows(grid: Grid) -> Iterator[Row]:
         if not partial:
             yield count, VELOCITY if "rv" in row or kind == "rv" else NO_POSITION
             continue
+        if not whole and len(cells) < len(names):
+            raise ValueError(f"line {count} ends before its position does; complete or remove it.")
         index = number(row.get("object", ""))
         if index is None or index % 1:
             raise ValueError(f"line {count} has no whole number as its object; give 1, 2 or so on.")

@@ -11,7 +11,7 @@ import astropy.units as u
 
 from ..observations import VisualBinaryObservations
 from . import _epochs
-from ._cells import Grid, count_values, decorated, is_missing, number
+from ._cells import Grid, count_values, decorated, is_epoch, is_missing, number
 from ._columns import POSITIONS, count_known, parse_unit
 from ._delimited import RAGGED, Row, split_text
 from ._layout import ERRORS, NUMERIC, Layout
@@ -22,6 +22,7 @@ from ._text import MAX_LINES
 
 _SAMPLE = 2000
 _UNRESOLVED = ("unresolved", "unres", "ur", "single")
+_SUMS = ("total", "totals", "sum", "mean", "average", "median")
 _ELLIPSE = ("error_major", "error_minor", "error_angle")
 _FORMS = {
     "polar": ("separation", "position_angle", "separation_error", "position_angle_error"),
@@ -79,6 +80,7 @@ class TableReader:
         indices = [heading.index for heading in self.layout.naming]
         names = [name.lower() for name in self.grid.names]
         key: tuple[str, ...] = ()
+        announced = key
         waiting: list[Row] = []
         with naming(self.source):
             for row in self._rows:
@@ -87,8 +89,11 @@ class TableReader:
                     if [cell.lower() for cell in cells] == names:
                         continue
                     own = tuple(" ".join("".join(cells[i : i + 1]).split()) for i in indices)
-                    if any(own) and own[0] != '"' and any(map(count_values, zip(cells[1:]))):
-                        key = own if own[0] or not key else (key[0], *own[1:])
+                    if any(own) and own[0] != '"' and own[0].lower() not in _SUMS:
+                        announced = own if own[0] or not key else (key[0], *own[1:])
+                    # A name alone on its row is a footnote, unless nameless rows follow it.
+                    if any(count_values([c]) for n, c in enumerate(cells) if n not in indices):
+                        key = announced
                 if key or not indices or len(waiting) > MAX_LINES:
                     yield from ((key, earlier) for earlier in waiting)
                     waiting.clear()
@@ -166,8 +171,12 @@ class TableReader:
             if count_known(cells) >= 3 and all(len(cell.split()) < 4 for cell in cells):
                 raise ValueError("a different header starts here; keep one table in a file.")
             return "" if all(map(is_missing, cells)) else "text with no measure"
+        if cells[0].lower().rstrip(":") in _SUMS:
+            return "sum of other rows"
         if len(cells) > len(names) or len(cells) <= self._needed:
-            if count_values(cells) < 2 and not count_values(cells[roles["epoch"].index :][:1]):
+            if count_values(cells) < 2 and not any(
+                map(is_epoch, cells[roles["epoch"].index :][:1])
+            ):
                 return "text with no measure"
             found = sum(map(bool, cells[:-1])) if cells[-1] == RAGGED else len(cells)
             raise ValueError(f"there are {found} values for {len(names)} columns; {RAGGED}.")
@@ -207,6 +216,8 @@ class TableReader:
         for role in ("technique", "reference"):
             if role in roles and cells[roles[role].index].strip(".-"):
                 values[role] = cells[roles[role].index]
+        if draft.name and not any(cells[heading.index] for heading in self.layout.naming):
+            remarks.append("a row with no name is taken to continue the star above")
         if draft.parallax is None and "parallax" in roles:
             self._read_parallax(cells, draft, remarks)
         return values
@@ -285,6 +296,8 @@ class TableReader:
         if "month" in roles:
             day = cells[roles["day"].index] if "day" in roles else "15"
             text = f"{text.partition('.')[0]} {cells[roles['month'].index]} {day}"
+        if "clock" in roles and _epochs.is_date(timed := f"{text} {cells[roles['clock'].index]}"):
+            text = timed
         value = number(text)
         try:
             if value is None:
@@ -309,11 +322,11 @@ class TableReader:
         if value <= 0:
             remarks.append("a parallax that is not positive is not used")
             return
-        draft.parallax = value * heading.unit
+        draft.parallax = u.Quantity(value, heading.unit)
         draft.meta["parallax_origin"] = "file column"
         beside = self.layout.roles.get("parallax_error")
         if beside and (error := number(cells[beside.index])) is not None:
-            draft.parallax_error = error * (beside.unit or heading.unit)
+            draft.parallax_error = u.Quantity(error, beside.unit or heading.unit)
 
 
 def _identity(key: tuple[str, ...]) -> str:
