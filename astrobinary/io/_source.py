@@ -43,7 +43,7 @@ class Source:
 
     def text(self) -> str:
         """The content of a text file, as it was typed."""
-        text, self.guessed_encoding = _text.decode(self.raw, self.name, self.encoding)
+        text, self.guessed_encoding = _text.decode_as_typed(self.raw, self.name, self.encoding)
         return text
 
     @cached_property

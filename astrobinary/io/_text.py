@@ -156,7 +156,7 @@ def _mend(stray: re.Match[str]) -> str:
     return stray[0].encode(errors="surrogateescape").decode("cp1252", "replace")
 
 
-def decode(content: bytes | str, name: str, encoding: str | None) -> tuple[str, bool]:
+def decode_as_typed(content: bytes | str, name: str, encoding: str | None) -> tuple[str, bool]:
     """The content as it was typed, and whether its code page had to be guessed."""
     guessed = False
     if isinstance(content, bytes):
@@ -178,13 +178,19 @@ def decode(content: bytes | str, name: str, encoding: str | None) -> tuple[str, 
     return text, guessed
 
 
+def decode(content: bytes | str, name: str, encoding: str | None) -> tuple[str, bool]:
+    """The content as `plain` text, and whether its code page had to be guessed."""
+    text, guessed = decode_as_typed(content, name, encoding)
+    return plain(text), guessed
+
+
 def read_text(path_or_file: Any, *, encoding: str | None = None) -> str:
     """Read a local, perhaps compressed, file of up to `MAX_BYTES` as `plain` text.
 
     Without ``encoding``, UTF-8, UTF-16 and UTF-32 are recognised, and anything else is read as a
     Windows code page.
     """
-    return plain(decode(read_raw(path_or_file), label(path_or_file), encoding)[0])
+    return decode(read_raw(path_or_file), label(path_or_file), encoding)[0]
 
 
 def stream_lines(path: Any, *, encoding: str | None = None) -> Iterator[str]:
