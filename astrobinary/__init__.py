@@ -2,6 +2,7 @@
 
 from . import io, simulate
 from ._version import __version__
+from .catalog import fit_catalog
 from .diagnostics import Diagnostics
 from .estimate import Estimate
 from .exceptions import AstrobinaryWarning, DataWarning, FitWarning
@@ -29,6 +30,7 @@ __all__ = [
     "VisualBinaryObservations",
     "__version__",
     "feasible_domain",
+    "fit_catalog",
     "io",
     "simulate",
 ]

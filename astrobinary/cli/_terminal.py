@@ -3,30 +3,18 @@
 import codecs
 import io
 import sys
-import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from .._ascii import to_ascii
 from ..exceptions import AstrobinaryWarning
-
-_SPELLED = {
-    **{"±": "+/-", "×": "x", "°": " deg", "″": '"', "′": "'", "²": "^2", "³": "^3", "−": "-"},
-    **{"⟨": "<", "⟩": ">", "χ": "chi", "Δ": "Delta ", "ω": "omega", "Ω": "Omega", "τ": "tau"},
-    **{"θ": "theta", "ρ": "rho", "σ": "sigma", "μ": "mu", "ψ": "psi"},
-}
 
 
 def _spell(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
-    text = "".join(
-        _SPELLED.get(character)
-        or unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
-        or "?"
-        for character in error.object[error.start : error.end]
-    )
-    return text, error.end
+    return to_ascii(error.object[error.start : error.end]), error.end
 
 
 def say(kind: str, message: str) -> None:

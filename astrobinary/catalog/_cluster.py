@@ -1,0 +1,111 @@
+"""The Dask back end.
+
+Each thread of a Dask worker hands its star to a process of its own. So a result is the same as
+on the local cores however the worker was started, and threads do not compete for the GIL.
+"""
+
+import time
+import uuid
+import warnings
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from typing import Any
+
+from .._optional import require
+from .._version import __version__
+from ..exceptions import AstrobinaryWarning
+from ._processes import Processes
+from ._rows import Row, Task
+
+# Seconds between counts of the workers, which may come and go.
+_RECOUNT = 5.0
+# On a Dask worker, that worker's processes. It starts none until it is given a star.
+_PROCESSES = Processes()
+
+
+def _fit(*fields: Any) -> Row | None:
+    task = Task(*fields)
+    if (wanted := task.settings["astrobinary_version"]) != __version__:
+        raise ValueError(f"A worker has astrobinary {__version__}; install {wanted} on all.")
+    return _PROCESSES.fit(task)
+
+
+def _release() -> None:
+    _PROCESSES.release()
+
+
+class Cluster:
+    """A Dask cluster, from its client or its scheduler's address."""
+
+    def __init__(self, client: Any) -> None:
+        self._dask = require("distributed", extra="dask", purpose="Fitting on a Dask cluster")
+        self._own = isinstance(client, str) and bool(client.strip())
+        if self._own:
+            try:
+                client = self._dask.Client(client, set_as_default=False)
+            except (OSError, ValueError) as error:
+                raise OSError(
+                    f"Cannot reach a Dask scheduler at {client} ({error}); check the address, "
+                    "such as tcp://HOST:8786."
+                ) from None
+        elif not isinstance(client, self._dask.Client) or client.asynchronous:
+            raise TypeError(
+                "client (--scheduler) must be a blocking dask.distributed.Client or a scheduler's "
+                f"address, not {client!r}."
+            )
+        self._client = client
+        self._futures: set[Any] = set()
+        self._threads, self._counted = -1, -float("inf")
+
+    def capacity(self) -> int:
+        """How many stars to have in flight."""
+        if time.monotonic() > self._counted + _RECOUNT:
+            try:
+                threads = sum(self._client.nthreads().values())
+            except Exception as error:
+                raise self._lost(error) from error
+            # Workers often start a little after their scheduler.
+            if not threads and not self._threads:
+                message = "The cluster has no workers; waiting for some."
+                warnings.warn(message, AstrobinaryWarning, stacklevel=1)
+            self._threads, self._counted = threads, time.monotonic()
+        return 4 * max(self._threads, 1)
+
+    @staticmethod
+    def _lost(error: BaseException) -> OSError:
+        return OSError(
+            f"The cluster failed ({type(error).__name__}: {error}); check that its scheduler is "
+            "up and that every node has astrobinary, then run again."
+        )
+
+    def submit(self, task: Task, done: Callable[[Callable[[], Row | None]], None]) -> None:
+        """Start a fit. ``done`` gets, in any thread, a function that returns its result."""
+
+        def result() -> Row | None:
+            try:
+                return future.result()
+            except self._dask.KilledWorker:
+                return None
+            except (Exception, CancelledError) as error:
+                raise self._lost(error) from error
+            finally:
+                self._futures.discard(future)
+                future.release()
+
+        try:
+            future = self._client.submit(_fit, *task, key=f"astrobinary-{uuid.uuid4().hex}")
+        except Exception as error:
+            raise self._lost(error) from error
+        self._futures.add(future)
+        future.add_done_callback(lambda _: done(result))
+
+    def close(self) -> None:
+        """Give up what is unfinished; a client that the caller made stays open."""
+        # The cluster may be gone, and the error that says so is already on its way.
+        with suppress(Exception):
+            if self._client.status == "running":
+                self._client.cancel(list(self._futures))
+                self._client.run(_release, on_error="ignore", callback_timeout=5)
+        if self._own:
+            self._client.close()

@@ -1,0 +1,67 @@
+"""The command ``astrobinary batch``: many stars into one table."""
+
+import argparse
+from typing import Any
+
+from ..catalog import _run
+from ..catalog._stars import Stars
+from ._fitting import add_fitting_options, make_fitter, whole_number
+from ._reading import add_reading_options, reading_options
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command to the subparsers of ``astrobinary``."""
+    summary = "fit many stars into one table"
+    parser = subparsers.add_parser(
+        "batch",
+        help=summary,
+        description=f"F{summary[1:]}. The same command resumes a run that was stopped.",
+    )
+    parser.add_argument(
+        "sources", metavar="SOURCE", nargs="+", help="a folder, or a file of one star or many"
+    )
+    parser.add_argument(
+        "--output", required=True, metavar="FILE", help="the table: .ecsv, .fits or .csv"
+    )
+    parser.add_argument(
+        "--parallaxes", metavar="FILE", help="a table of name, parallax and parallax_error"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="discard earlier results")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--workers", type=whole_number(1), metavar="N", help="local processes (default: every core)"
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+    add_reading_options(parser)
+    add_fitting_options(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Fit every star, and print how it went."""
+    try:
+        _, counts = _run.run(
+            Stars(args.sources, args.parallaxes, reading_options(args)),
+            make_fitter(args),
+            args.seed,
+            output=args.output,
+            overwrite=args.overwrite,
+            load=False,
+            workers=args.workers,
+            client=args.scheduler,
+            progress=None,
+        )
+    except KeyboardInterrupt:
+        again = "the same command without --overwrite" if args.overwrite else "the same command"
+        raise KeyboardInterrupt(f"finished stars are saved; {again} resumes.") from None
+    stars, failed, warned, resumed = (
+        int(counts[k]) for k in ("stars", "failed", "warned", "resumed")
+    )
+    if failed == stars:
+        raise ValueError(f"No star was fitted; the column 'error' of {args.output} says why.")
+    earlier = f"; {resumed} from an earlier run" if resumed else ""
+    print(
+        f"{args.output}: {stars} star{'s' * (stars > 1)}, {stars - failed} fitted ({warned} with "
+        f"warnings), {failed} failed{earlier}."
+    )
+    return 0

@@ -1,0 +1,78 @@
+"""A real Dask scheduler and two workers, on loopback, against the local cores."""
+
+import json
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.table import QTable, Table
+
+from astrobinary import fit_catalog
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@contextmanager
+def running(folder, *arguments):
+    """A process in a folder of its own, so that it shares no files by accident."""
+    folder.mkdir()
+    with subprocess.Popen([sys.executable, "-m", *map(str, arguments)], cwd=folder) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_for(condition, *processes):
+    deadline = time.monotonic() + 600
+    while not condition():
+        assert time.monotonic() < deadline
+        assert all(process.poll() is None for process in processes)
+        time.sleep(0.1)
+
+
+def test_cluster_that_loses_a_worker_equals_a_local_run(data, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    folder, published = data / "wds", data / "wds" / "published.csv"
+    contact, output = tmp_path / "scheduler.json", tmp_path / "cluster.ecsv"
+    journal, answers = tmp_path / "cluster.ecsv.journal", Table.read(published)
+    with ExitStack() as stack:
+
+        def start(name, *arguments):
+            return stack.enter_context(running(tmp_path / name, *arguments))
+
+        options = "--port", 0, "--scheduler-file", contact
+        scheduler = start("scheduler", "dask", "scheduler", *LOOPBACK, *options)
+        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"), scheduler)
+        address = json.loads(contact.read_text())["address"]
+        options = address, "--nthreads", 1, "--no-nanny", "--local-directory", "."
+        workers = [start(name, "dask", "worker", *LOOPBACK, *options) for name in "ab"]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        options = "--parallaxes", published, "--scheduler", address, "--output", output
+        batch = start("batch", "astrobinary", "batch", folder, *options)
+        wait_for(
+            lambda: journal.exists() and journal.read_text().count("\n") > len(answers) / 2, batch
+        )
+        workers[0].kill()
+        at_the_kill = journal.read_text().count("\n")
+        assert batch.wait(timeout=1800) == 0
+    fit_catalog(folder, parallaxes=published, output=tmp_path / "local.ecsv")
+    assert output.read_text("utf-8") == (tmp_path / "local.ecsv").read_text("utf-8")
+
+    table = QTable.read(output)
+    assert at_the_kill < len(table) == journal.read_text().count("\n") - 1
+    assert set(table["file"]) == {path.name for path in folder.iterdir()} - {published.name}
+    rows = {"".join(row["name"].split()).removesuffix("AB"): row for row in table}
+    for answer in answers:
+        row = rows["".join(answer["pair"].split()).removesuffix("AB")]
+        assert row["error"] is np.ma.masked
+        if answer["parallax_mas"] > 0:
+            assert row["parallax"] == answer["parallax_mas"] * u.mas
+            assert row["total_mass"] > 0 * u.solMass
+        else:
+            assert "table of parallaxes" in row["warnings"]
