@@ -11,10 +11,11 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
+from astropy.time import Time
 
-from . import _masses, _report, _residuals, _saving
+from . import _export, _masses, _prediction, _report, _residuals, _saving
 from .diagnostics import Diagnostics
-from .estimate import Estimate
+from .estimate import ONE_SIGMA, Estimate
 from .exceptions import FitWarning
 from .inference.measures import Array
 from .inference.solve import ASTROMETRY, Solution
@@ -83,6 +84,12 @@ class OrbitPosterior:
     def __repr__(self) -> str:
         name = f" of {self.observations.name}" if self.observations.name else ""
         return f"<OrbitPosterior{name}: {len(self.observations)} measures>"
+
+    def _repr_html_(self) -> str:
+        with warnings.catch_warnings():
+            # The text holds the warnings.
+            warnings.simplefilter("ignore", FitWarning)
+            return _export.page(_report.table(self), str(self))
 
     @property
     def settings(self) -> Mapping[str, Any]:
@@ -311,6 +318,68 @@ class OrbitPosterior:
         orbit = None if self.diagnostics.orbit_detected is False else self.best
         astrometry = np.array([solution.best.get(name, 0.0) for name in ASTROMETRY])
         return _residuals.scan_residuals(self.observations, orbit, astrometry, solution.verdicts)
+
+    def predict(
+        self,
+        epoch: Time | u.Quantity,
+        *,
+        level: float = ONE_SIGMA,
+        equinox: str | Time | u.Quantity | None = None,
+    ) -> QTable:
+        """Predict the secondary's position, or a photocentre's about the centre of mass.
+
+        Parameters
+        ----------
+        epoch : `~astropy.time.Time` or `~astropy.units.Quantity`
+            One time or several; a Quantity is a Julian epoch in years.
+        level : float, optional
+            The probability within the intervals and the region; 68.3 % by default.
+        equinox : "date", `~astropy.time.Time` or `~astropy.units.Quantity`, optional
+            The equinox of the directions, if not J2000.
+
+        Returns
+        -------
+        `~astropy.table.QTable`
+            A row per ``epoch``. The medians ``separation``, ``position_angle``, ``north`` and
+            ``east`` each have an interval, such as ``north_lower`` to ``north_upper``; the
+            angle's may pass 0° or 360°. ``error_major``, ``error_minor`` and ``error_angle`` are
+            the one-sigma ellipse about (north, east), which holds ``level`` of the posterior when
+            enlarged by ``region_scale``. If the observations have a ``coord``, the secondary's
+            is given too, with no allowance for proper motion.
+        """
+        return _prediction.predict(self, epoch, level, equinox)
+
+    def best_next_epochs(self, candidates: Time | u.Quantity, error: u.Quantity) -> QTable:
+        """Rank epochs by how much one more measure of position is expected to narrow the mass.
+
+        Parameters
+        ----------
+        candidates : `~astropy.time.Time` or `~astropy.units.Quantity`
+            The epochs to choose from.
+        error : `~astropy.units.Quantity`
+            The new measure's standard error in each coordinate.
+
+        Returns
+        -------
+        `~astropy.table.QTable`
+            The best ``epoch`` first. ``log_mass_std`` is the deviation of log M after the
+            measure, averaged over its outcomes and with any parallax's error; ``ratio`` is that
+            over the deviation now. ``separation``, ``position_angle`` and ``error_major`` are
+            those of `predict`.
+        """
+        return _prediction.best_next_epochs(self, candidates, error)
+
+    def plot(self) -> Any:
+        """Draw the main pictures of `astrobinary.plotting` on one page.
+
+        Returns
+        -------
+        `~matplotlib.figure.Figure`
+            The page, to show or to save.
+        """
+        from .plotting._page import plot_page
+
+        return plot_page(self)
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Save the whole posterior. A failed write leaves any old file as it was.

@@ -1,0 +1,98 @@
+"""Tables of predicted positions, and of the epochs most worth observing."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+from astropy.time import Time
+
+from ._precession import J2000, equinox_years, precession
+from ._units import to_scalar, to_time
+from .inference.forecast import Planner, offsets, region
+
+
+def _epochs(epoch: Any, name: str) -> Time:
+    time = to_time(epoch, name).ravel()
+    if not len(time) or np.any(time.mask):
+        raise ValueError(f"{name} is empty or has masked entries; give one valid time or more.")
+    return time
+
+
+def _table(time: Time, rows: list[dict[str, float]]) -> QTable:
+    """Columns with units, shown to the precision of the best prediction."""
+    table = QTable({"epoch": time})
+    for name in rows[0]:
+        values = np.array([row[name] for row in rows])
+        unit = None if name == "region_scale" else u.deg if "angle" in name else u.arcsec
+        table[name] = values if unit is None else values << unit
+    finest = max(table["error_minor"].value.min(), 1e-9)
+    steps = {
+        u.arcsec: finest,
+        u.deg: np.degrees(finest / max(table["separation"].value.max(), finest)),
+    }
+    for name in rows[0]:
+        step = steps.get(table[name].unit, 0.1) if name != "error_angle" else 1.0
+        table[name].info.format = f".{max(1 - int(np.floor(np.log10(step))), 1)}f"
+    return table
+
+
+def predict(posterior: Any, epoch: Any, level: float, equinox: Any) -> QTable:
+    """See `OrbitPosterior.predict`. One epoch's draws are held at a time."""
+    if posterior.diagnostics.orbit_detected is False:
+        raise ValueError("There is no evidence for an orbit, and so no position to predict.")
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
+    time, primary = _epochs(epoch, "epoch"), posterior.observations.coord
+    years = np.asarray(time.jyear, dtype=float)
+    turn = np.zeros(len(years))
+    if equinox is not None:
+        turn += precession(primary, J2000, equinox_years(equinox, years))
+    samples = posterior._solution.samples
+    rows = [
+        region(offsets(samples, year) * np.exp(1j * angle), level)
+        for year, angle in zip(years, turn, strict=True)
+    ]
+    table = _table(time, rows)
+    table.meta["level"] = float(level)
+    if primary is not None and not posterior._photocentre:
+        angle = table["position_angle"] - turn * u.rad
+        table["coord"] = primary.directional_offset_by(angle, table["separation"])
+    return table
+
+
+def best_next_epochs(posterior: Any, candidates: Any, error: Any) -> QTable:
+    """See `OrbitPosterior.best_next_epochs`."""
+    if posterior._photocentre:
+        raise ValueError(
+            "best_next_epochs plans a measure of the secondary's position for the total mass, and "
+            "a photocentre's orbit gives neither; use predict."
+        )
+    size = to_scalar(error, u.arcsec, "error")
+    if not 1e-12 <= size <= 1e12:
+        raise ValueError(f"error must be a positive angle, such as 5 * u.mas, not {error}.")
+    predicted = predict(posterior, _epochs(candidates, "candidates"), 0.5, None)
+    table = predicted["epoch", "separation", "position_angle", "error_major"]
+
+    orbital = mass = posterior.estimate("log_mass_parameter")
+    if posterior.observations.parallax is not None:
+        mass = posterior.log_mass()
+    if posterior.priors.total_mass is not None:
+        orbital = mass
+    # No measure of position narrows the parallax's share of the variance.
+    floor = max(mass._std**2 - orbital._std**2, 0.0)
+    planner, samples = Planner(orbital._values), posterior._solution.samples
+    scale = (orbital._std / planner.deviation) ** 2 if planner.deviation else 0.0
+    expected = np.array(
+        [
+            np.sqrt(scale * planner.variances(offsets(samples, year), size) + floor).mean()
+            for year in table["epoch"].jyear
+        ]
+    )
+    # On average a measure cannot widen a posterior; only the finite outcomes could say so.
+    expected = expected.clip(max=mass._std)
+    table.add_column(expected << u.dex, 1, "log_mass_std")
+    table.add_column(expected / mass._std if mass._std else 1.0, 2, "ratio")
+    table["log_mass_std"].info.format, table["ratio"].info.format = ".3g", ".3f"
+    table.meta = {"log_mass_std_now": mass._std, "error_arcsec": size}
+    return table[np.argsort(expected, kind="stable")]

@@ -1,0 +1,7 @@
+"""Pictures of a posterior. Each function returns its figure, and leaves rcParams alone."""
+
+from ._distributions import plot_corner, plot_feasible, plot_mass
+from ._series import plot_time_series
+from ._sky import plot_orbit
+
+__all__ = ["plot_corner", "plot_feasible", "plot_mass", "plot_orbit", "plot_time_series"]

@@ -1,0 +1,235 @@
+"""Pictures of parameter space: the mass, the feasible domain and the corner plot."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import astropy.units as u
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.colors import LogNorm
+
+from .._optional import require
+from ..estimate import Estimate, rounded
+from ..feasible import FeasibleDomain
+from ..posterior import OrbitPosterior
+from . import _style
+
+_LABELS = {
+    "period": "$P$ (yr)",
+    "log_period": r"$\log_{10}(P\,/\,\mathrm{yr})$",
+    "periastron_epoch": "$T$ (yr)",
+    "periastron_phase": r"$\tau$",
+    "eccentricity": "$e$",
+    "semimajor_axis": "$a$ (arcsec)",
+    "log_semimajor_axis": r"$\log_{10}(a\,/\,\mathrm{arcsec})$",
+    "inclination": "$i$ (deg)",
+    "periastron_argument": r"$\omega$ (deg)",
+    "node": r"$\Omega$ (deg)",
+    "log_mass_parameter": r"$\log_{10}(a^3 P^{-2}\,/\,\mathrm{arcsec^3\,yr^{-2}})$",
+    "log_mass": r"$\log_{10}(M\,/\,M_\odot)$",
+}
+
+
+def _mass(posterior: Any, parallax: Any, error: Any) -> tuple[Estimate, str, str | None]:
+    """The logarithm to draw, its label, and the symbol of the mass if it is one."""
+    given = parallax is not None or error is not None
+    if given or not (posterior._photocentre or posterior.observations.parallax is None):
+        return posterior.log_mass(parallax, error), _LABELS["log_mass"], "M"
+    if posterior._photocentre and posterior.estimate("parallax").median > 0:
+        label = r"Mass function, $\log_{10}(f\,/\,M_\odot)$"
+        return Estimate(np.log10(posterior.mass_function()._values)), label, "f"
+    return posterior.estimate("log_mass_parameter"), _LABELS["log_mass_parameter"], None
+
+
+def plot_mass(
+    posterior: OrbitPosterior,
+    parallax: u.Quantity | None = None,
+    parallax_error: u.Quantity | None = None,
+    *,
+    ax: Any = None,
+    bins: int = 50,
+) -> Any:
+    """Draw the posterior density of log M (Eq. 19), with its mean and its 68.3 % interval.
+
+    With no parallax it is that of log a³/P², and for a photocentre that of the mass function.
+
+    Parameters
+    ----------
+    posterior : `~astrobinary.OrbitPosterior`
+        The result of a fit.
+    parallax, parallax_error : `~astropy.units.Quantity`, optional
+        The default is the observations' own.
+    ax : `~matplotlib.axes.Axes`, optional
+        Where to draw; by default in a new figure.
+    bins : int, optional
+        How many bins.
+
+    Returns
+    -------
+    `~matplotlib.figure.Figure`
+        The figure that holds the picture.
+    """
+    _style.check(posterior)
+    found, label, symbol = _mass(posterior, parallax, parallax_error)
+    density, edges = Estimate(found._values).density(bins)
+    median, lower, upper = found._quantiles()
+    ax = _style.panel(ax)
+    style = {"color": _style.SKY, "alpha": 0.5, "linewidth": 0}
+    ax.stairs(density, edges.clip(lower, upper), fill=True, label="68.3 %", **style)
+    ax.stairs(density, edges, color=_style.BLUE, linewidth=1.3)
+    ax.vlines(found._mean, 0, 1.05 * density.max(), "black", "--", linewidth=0.9, label="mean")
+    quantiles = np.array([median, lower, upper])
+    value, below, above = (
+        text.replace("e", r"\times10^{") + "}" * ("e" in text)
+        for text in rounded(*(10**quantiles if symbol else quantiles))
+    )
+    number = f"{{{value}}}^{{+{above}}}_{{-{below}}}"
+    note = rf"Median ${symbol} = {number}\,M_\odot$" if symbol else f"Median ${number}$"
+    if posterior.diagnostics.prior_dominated:
+        note += "\nThe prior decides the mass"
+    ax.text(0.04, 0.95, note, transform=ax.transAxes, va="top", fontsize="small")
+    ax.set(xlabel=label, ylabel="Probability per dex", ylim=(0, 1.45 * density.max()))
+    ax.locator_params(axis="x", nbins=5)
+    ax.legend(loc="upper right", frameon=False, fontsize="small")
+    return _style.figure_of(ax)
+
+
+def _is_broad(posterior: Any) -> bool:
+    """Whether P and a are better shown as logarithms."""
+    return posterior.estimate("log_period").std > 0.05
+
+
+def plot_period_eccentricity(posterior: Any, ax: Any) -> None:
+    """Draw the posterior's draws in the plane of the paper's Fig. 1."""
+    name = "log_period" if _is_broad(posterior) else "period"
+    x, y = (posterior.estimate(key)._values[:4000] for key in (name, "eccentricity"))
+    ax = _style.panel(ax)
+    style = {"color": _style.BLUE, "alpha": 0.3, "markersize": 2.5, "markeredgewidth": 0}
+    ax.plot(x, y, ".", rasterized=True, **style)
+    best = posterior.best
+    period = np.log10(best.period.value) if name == "log_period" else best.period.value
+    ax.plot(period, best.eccentricity, "P", color=_style.ORANGE, mec="black", label="best orbit")
+    low, high = ax.get_ylim()
+    ax.set(xlabel=_LABELS[name], ylabel="Eccentricity $e$", ylim=(max(low, 0), min(high, 1)))
+    ax.locator_params(axis="x", nbins=5)
+    ax.legend(frameon=False, fontsize="small", handletextpad=0)
+
+
+def plot_feasible(
+    domain: FeasibleDomain, projection: str = "eccentricity", *, ax: Any = None
+) -> Any:
+    """Draw a feasible domain, shaded by the number of cells at each point.
+
+    Parameters
+    ----------
+    domain : `~astrobinary.FeasibleDomain`
+        The result of `~astrobinary.feasible_domain`.
+    projection : {"eccentricity", "semimajor_axis"}, optional
+        What to plot against log P. The second has a line of constant mass through the best
+        orbit, along which the domain lies (Eggen's effect).
+    ax : `~matplotlib.axes.Axes`, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    `~matplotlib.figure.Figure`
+        The figure that holds the picture.
+    """
+    if not isinstance(domain, FeasibleDomain):
+        raise TypeError(f"domain must come from feasible_domain, not be a {type(domain).__name__}.")
+    if projection not in ("eccentricity", "semimajor_axis"):
+        raise ValueError(
+            f"projection must be 'eccentricity' or 'semimajor_axis', not {projection!r}."
+        )
+    if not domain.cells:
+        raise ValueError("The domain is empty, so there is nothing to draw.")
+    name = projection if projection == "eccentricity" else "log_semimajor_axis"
+    counts = getattr(domain, f"by_{projection}")
+    rows = np.flatnonzero(counts.any(axis=1))
+    edges, counts = domain.log_period[rows[0] : rows[-1] + 2], counts[rows[0] : rows[-1] + 1]
+    ax = _style.panel(ax)
+    mesh = ax.pcolormesh(
+        edges,
+        getattr(domain, name),
+        np.ma.masked_equal(counts.T, 0),
+        norm=LogNorm(1, max(counts.max(), 10)),
+        cmap="viridis_r",
+        rasterized=True,
+    )
+    ax.figure.colorbar(mesh, ax=ax, label="Feasible cells", pad=0.02)
+    ax.use_sticky_edges = False
+    if projection == "eccentricity":
+        ax.set_ylim(0, 1)
+    else:
+        size = (domain.orbits["best"].log_mass_parameter + 2 * edges[[0, -1]]) / 3
+        ax.plot(edges[[0, -1]], size, "--", color=_style.VERMILION, lw=1, label="constant mass")
+        ax.legend(loc="lower right", frameon=False, fontsize="small")
+    ax.set(xlabel=_LABELS["log_period"], ylabel=_LABELS[name])
+    return _style.figure_of(ax)
+
+
+def plot_corner(
+    posterior: OrbitPosterior, names: Sequence[str] | None = None, **options: Any
+) -> Any:
+    """Draw the joint posterior of each pair of quantities. It needs the package ``corner``.
+
+    Parameters
+    ----------
+    posterior : `~astrobinary.OrbitPosterior`
+        The result of a fit.
+    names : sequence of str, optional
+        Quantities that `~astrobinary.OrbitPosterior.estimate` knows, or ``"log_mass"``. The
+        default is the seven elements, and the mass if there is a parallax.
+    **options
+        Passed to ``corner.corner``, such as ``fig`` or ``truths``.
+
+    Returns
+    -------
+    `~matplotlib.figure.Figure`
+        The figure. Its contours hold 68.3 % and 95.4 % of the posterior.
+    """
+    _style.check(posterior)
+    corner = require("corner", extra="corner", purpose="A corner plot")
+    if names is None:
+        names = ["period", "periastron_epoch", "eccentricity", "semimajor_axis"]
+        if _is_broad(posterior):
+            names = ["log_period", "periastron_phase", "eccentricity", "log_semimajor_axis"]
+        names += ["inclination", "periastron_argument", "node"]
+        if posterior.observations.parallax is not None and not posterior._photocentre:
+            names.append("log_mass")
+    names = [names] if isinstance(names, str) else list(names)
+    if not names:
+        raise ValueError("names is empty; give some quantities, or leave it out.")
+    found = [posterior.log_mass() if n == "log_mass" else posterior.estimate(n) for n in names]
+    ends = np.array([estimate._quantiles(0.998)[1:] for estimate in found])
+    # On a coarse grid a quantity can take one value only.
+    ends += np.where(np.ptp(ends, axis=1) > 0, 0, 1e-3 * (abs(ends[:, 0]) + 1))[:, None] * [-1, 1]
+    defaults = {
+        "labels": [
+            _LABELS.get(name, name.replace("_", " ") + f" ({estimate.unit})")
+            for name, estimate in zip(names, found, strict=True)
+        ],
+        "range": ends.tolist(),
+        "bins": 30,
+        "color": _style.BLUE,
+        "truth_color": _style.VERMILION,
+        "levels": (0.683, 0.954),
+        "smooth": 0.8,
+        "plot_datapoints": False,
+        "plot_density": False,
+        "fill_contours": True,
+        "max_n_ticks": 4,
+        "labelpad": 0.08,
+        "label_kwargs": {"fontsize": "x-large"},
+        "quiet": True,
+    }
+    fresh = "fig" not in options
+    if fresh:
+        side = 1.75 * len(names) + 1.5
+        defaults["fig"] = plt.figure(figsize=(side, side))
+    figure = corner.corner(np.column_stack([e._values for e in found]), **defaults | options)
+    if fresh:
+        figure.subplots_adjust(left=1.2 / side, bottom=1.2 / side)
+        name = _style.name_of(posterior)
+        figure.suptitle(name, x=0.97, ha="right", fontsize="xx-large", **_style.PLAIN)
+    return figure

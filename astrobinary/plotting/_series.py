@@ -1,0 +1,147 @@
+"""The measures and their residuals against time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.collections import LineCollection
+
+from ..inference.measures import Array
+from ..posterior import OrbitPosterior
+from ..scans import ScanObservations
+from . import _style
+from ._tracks import best_track, drawn_tracks, residual_columns
+
+# Beyond so many revolutions, draws would fill the panel.
+_CROWDED = 12
+
+
+def heights(posterior: Any) -> list[float]:
+    """The relative heights of the panels that suit a posterior."""
+    if not isinstance(posterior.observations, ScanObservations):
+        return [2.2, 1, 2.2, 1]
+    return [1] if posterior.diagnostics.orbit_detected is False else [2.2, 1]
+
+
+def _points(ax: Any, found: dict[str, Any], value: Array, error: Array, curve: Any = 0.0) -> None:
+    """Measures with errors, in a frame that holds ``curve`` and all but the distrusted ones."""
+    years, distrusted = found["epoch"], found["outlier_probability"] > 0.5
+    ax.vlines(years, value - error, value + error, color=_style.GREY, linewidth=0.6, zorder=1.5)
+    _style.mark(ax, years, value, _style.kinds(found["flipped"], distrusted))
+    shown = np.append(value[~distrusted], curve)
+    low, high = np.nanmin(shown), np.nanmax(shown)
+    margin = 0.08 * (high - low) + np.median(np.append(error[np.isfinite(error)], 0))
+    ax.set_ylim(low - margin, high + margin)
+    for marker, edge, beyond in (
+        ("v", 0.04, value < low - margin),
+        ("^", 0.96, value > high + margin),
+    ):
+        style = {"color": _style.VERMILION, "markersize": 4, "transform": ax.get_xaxis_transform()}
+        ax.plot(years[beyond], np.full(beyond.sum(), edge), marker, **style)
+
+
+def _residuals(ax: Any, found: dict[str, Any], miss: Array, error: Array, unit: str) -> None:
+    ax.axhline(0, color=_style.BLUE, linewidth=0.8)
+    reach = np.nanmax(np.append(abs(miss[found["outlier_probability"] <= 0.5]), 0))
+    _points(ax, found, miss, error, [-reach, reach])
+    ax.set_ylabel(f"O − C\n({unit})")
+
+
+def _positions(axes: Sequence, posterior: Any, found: dict, limits: Array, draws: int) -> None:
+    best, years = best_track(posterior), found["epoch"]
+    scale, unit = _style.length_unit(best.place(best.phase(years)))
+    # Turns are counted from where the orbit is best known, so that the draws meet there.
+    anchor = np.array([posterior._solution.cuts.epoch])
+    base = best.angle(anchor) - 360 * np.floor(best.angle(years).min() / 360)
+    others = drawn_tracks(posterior, draws)
+    curves = []
+    for track in [best, *(t for t in others if np.ptp(t.phase(limits)) < _CROWDED)]:
+        times = track.times(*limits)
+        angle = track.angle(times) + 360 * np.rint((base - track.angle(anchor)) / 360)
+        curves.append(np.column_stack([times, angle, scale * abs(track.place(track.phase(times)))]))
+    width = 1.2 if np.ptp(best.phase(limits)) < _CROWDED else 0.5
+    for ax, column in ((axes[0], 1), (axes[2], 2)):
+        lines = [curve[:, [0, column]] for curve in curves]
+        ax.add_collection(LineCollection(lines[1:], color=_style.SKY, lw=0.5, alpha=0.4, zorder=1))
+        ax.plot(*lines[0].T, color=_style.BLUE, linewidth=width)
+
+    miss, error = found["position_angle_residual"], found["position_angle_error"]
+    angle = best.angle(years) + base - best.angle(anchor) + miss
+    _points(axes[0], found, angle, error, curves[0][:, 1])
+    _residuals(axes[1], found, miss, error, "deg")
+    miss, error = found["separation_residual"], found["separation_error"]
+    _points(axes[2], found, scale * found["separation"], scale * error, curves[0][:, 2])
+    fine, fine_unit = _style.length_unit(np.append(miss[found["outlier_probability"] <= 0.5], 0))
+    _residuals(axes[3], found, fine * miss, fine * error, fine_unit)
+    axes[0].set_ylabel(r"Position angle $\theta$ (deg)")
+    axes[2].set_ylabel(rf"Separation $\rho$ ({unit})")
+    axes[2].set_ylim(bottom=max(axes[2].get_ylim()[0], 0))
+
+
+def _scans(axes: Sequence, posterior: Any, found: dict[str, Any]) -> None:
+    _residuals(axes[-1], found, found["residual"], found["error"], "mas")
+    if len(axes) == 1:
+        axes[0].set_ylabel("O − C as a single star (mas)")
+        return
+    computed = found["orbital_position"] - found["residual"]
+    style = {"color": _style.BLUE, "markerfacecolor": "none", "markersize": 6.5, "mew": 0.7}
+    axes[0].plot(found["epoch"], computed, "o", label="best orbit", **style)
+    _points(axes[0], found, found["orbital_position"], found["error"], computed)
+    removed = ",\nless proper motion and parallax" * posterior._photocentre
+    axes[0].set_ylabel(f"Along scan (mas){removed}")
+    axes[0].legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=4,
+        frameon=False,
+        borderpad=0,
+        fontsize="small",
+    )
+
+
+def plot_time_series(posterior: OrbitPosterior, *, axes: Any = None, draws: int = 30) -> Any:
+    """Draw the position angle and the separation, or the scans, against time with residuals.
+
+    The angle runs on past 360°. Scans are averaged by transit. The markers are those of
+    `plot_orbit`, and a triangle on the edge points to a distrusted measure beyond it.
+
+    Parameters
+    ----------
+    posterior : `~astrobinary.OrbitPosterior`
+        The result of a fit.
+    axes : sequence of `~matplotlib.axes.Axes`, optional
+        Where to draw, from the top: four for positions, two for scans, and one for scans that
+        show no orbit. By default they are in a new figure.
+    draws : int, optional
+        How many orbits of the posterior to draw behind the best one, for positions.
+
+    Returns
+    -------
+    `~matplotlib.figure.Figure`
+        The figure that holds the picture.
+    """
+    _style.check(posterior, orbit=False)
+    ratios = heights(posterior)
+    if axes is None:
+        size = 6, 2.2 + 1.1 * len(ratios)
+        figure, axes = plt.subplots(
+            len(ratios), sharex=True, height_ratios=ratios, figsize=size, layout="constrained"
+        )
+        figure.suptitle(_style.name_of(posterior), **_style.PLAIN)
+    if len(axes := np.ravel(axes)) != len(ratios):
+        raise ValueError(f"axes must hold {len(ratios)} panels for this fit, not {len(axes)}.")
+    found = residual_columns(posterior)
+    years = found["epoch"]
+    limits = np.array([years.min(), years.max()]) + np.ptp(years) * np.array([-0.05, 0.05])
+    if isinstance(posterior.observations, ScanObservations):
+        _scans(axes, posterior, found)
+    else:
+        _positions(axes, posterior, found, limits, draws)
+    for ax in axes:
+        _style.panel(ax).set_xlim(limits)
+        ax.tick_params(labelbottom=ax is axes[-1])
+    axes[-1].set_xlabel("Epoch (Julian year)")
+    axes[-1].locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])
+    axes[0].figure.align_ylabels(axes)
+    return _style.figure_of(axes[0])

@@ -1,0 +1,150 @@
+"""The orbit on the sky."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+
+from ..inference.measures import Array
+from ..posterior import OrbitPosterior
+from ..scans import ScanObservations
+from . import _style
+from ._tracks import Track, best_track, drawn_tracks, residual_columns
+
+
+def _xy(place: Any) -> Array:
+    return np.stack([np.imag(place), np.real(place)], axis=-1)
+
+
+def _segments(ax: Any, start: Array, end: Array, **style: Any) -> None:
+    lines = _xy(np.stack([start, end], axis=-1).reshape(-1, 2))
+    lines = lines[np.isfinite(lines).all(axis=(1, 2))]
+    ax.add_collection(LineCollection(list(lines), **style), autolim=False)
+
+
+def _measures(posterior: Any, found: dict[str, Array], computed: Array) -> tuple[Array, Array]:
+    """Each measure's place, and the half-lengths of its error bars, shape (bar, measure).
+
+    A measure in one dimension is put at the point nearest the computed one that it allows.
+    """
+    if isinstance(posterior.observations, ScanObservations):
+        along = 1e-3 * np.exp(1j * np.radians(found["scan_angle"]))
+        return computed + found["residual"] * along, (found["error"] * along)[None]
+    measures = posterior.observations._measures()
+    separation = np.where(measures.complete, found["separation"], np.abs(computed))
+    place = separation * np.exp(1j * np.radians(found["position_angle"] + 180 * found["flipped"]))
+    errors = np.where(np.isfinite(measures.value), posterior._solution.verdicts[:, :2], np.nan)
+    return place, errors.T * np.exp(1j * measures.direction) * [[1], [1j]]
+
+
+def _frame(places: Array, outline: Array) -> tuple[Array, float]:
+    """The centre and half-width of a square about the measures and, unless vast, the orbit."""
+    points = _xy(np.append(places, 0))
+    whole, margin = np.vstack([points, _xy(outline)]), 1.5
+    if np.ptp(whole, axis=0).max() < 3 * np.ptp(points, axis=0).max():
+        points, margin = whole, 1.16
+    low, high = points.min(axis=0), points.max(axis=0)
+    return (low + high) / 2, margin * (high - low).max() / 2
+
+
+def _arrow(ax: Any, best: Track, years: Array, scale: float, centre: Array, half: float) -> None:
+    """An arrowhead on the orbit, as far from the measures as the frame allows."""
+    phase = np.append(best.phases(200), best.phase(np.linspace(years.min(), years.max(), 50)))
+    place, measured = scale * best.place(phase), scale * best.place(best.phase(years[:2000]))
+    clear = np.abs(place[:, None] - np.append(measured, 0)).min(axis=1)
+    chosen = phase[
+        np.where((abs(_xy(place) - centre) < 0.85 * half).all(axis=1), clear, -1).argmax()
+    ]
+    start, ahead = scale * best.place(chosen + np.array([0, 1e-9]))
+    end = start + 1e-3 * half * np.exp(1j * np.angle(ahead - start))
+    style = {"arrowstyle": "-|>", "color": _style.BLUE, "mutation_scale": 18, "shrinkB": 0}
+    ax.annotate("", _xy(end), _xy(start), arrowprops=style, zorder=5)
+
+
+def _compass(ax: Any) -> None:
+    for label, tip in {"N": (0.94, 0.17), "E": (0.83, 0.06)}.items():
+        ax.annotate(
+            label,
+            (0.94, 0.06),
+            tip,
+            xycoords="axes fraction",
+            ha="center",
+            va="center",
+            fontsize="small",
+            arrowprops={"arrowstyle": "<-", "shrinkB": 0, "linewidth": 0.8},
+        )
+
+
+def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) -> Any:
+    """Draw the orbit on the sky, with north up and east to the left.
+
+    Each measure has its adopted errors and a line to its computed place. A flipped one is drawn
+    where the fit puts it. A scan, or an angle alone, is drawn at the computed place moved by its
+    residual. An orbit far larger than the measured arc runs off the frame.
+
+    Parameters
+    ----------
+    posterior : `~astrobinary.OrbitPosterior`
+        The result of a fit.
+    ax : `~matplotlib.axes.Axes`, optional
+        Where to draw; by default in a new figure.
+    draws : int, optional
+        How many orbits of the posterior to draw behind the best one.
+
+    Returns
+    -------
+    `~matplotlib.figure.Figure`
+        The figure that holds the picture.
+    """
+    _style.check(posterior)
+    best, others = best_track(posterior), drawn_tracks(posterior, draws)
+    found = residual_columns(posterior)
+    years, distrusted = found["epoch"], found["outlier_probability"] > 0.5
+    computed, outline = best.place(best.phase(years)), best.outline(years)
+    place, bars = _measures(posterior, found, computed)
+    centre, half = _frame(np.append(place[~distrusted], computed), outline)
+    scale, unit = _style.length_unit(np.array([half]))
+    place, bars, computed, centre, half = (scale * x for x in (place, bars, computed, centre, half))
+
+    if ax is None:
+        ax = _style.panel(None, (5, 5.6))
+        ax.set_title(_style.name_of(posterior), **_style.PLAIN)
+    _style.panel(ax)
+    if others:
+        lines = [_xy(scale * track.outline(years)) for track in others]
+        style = {"color": _style.SKY, "linewidth": 0.5, "alpha": 0.4, "zorder": 1}
+        ax.add_collection(LineCollection(lines, label="posterior draws", **style), autolim=False)
+    ax.plot(*_xy(scale * outline).T, color=_style.BLUE, linewidth=1.3, label="best orbit")
+    e, argument = best.values["eccentricity"], np.radians(best.values["periastron_argument"])
+    ends = scale * best.values["semimajor_axis"] * (1 - e**2) / ([1, -1] + e * np.cos(argument))
+    nodes = _xy(ends * np.exp(1j * np.radians(best.values["node"])))
+    ax.plot(*nodes.T, "-.", color="0.35", linewidth=0.8, label="line of nodes")
+    _segments(ax, place - bars, place + bars, color=_style.GREY, linewidth=0.5, zorder=1.5)
+    _segments(ax, place, computed, color=_style.GREEN, linewidth=0.7, zorder=3, label="O − C")
+
+    groups = _style.kinds(found["flipped"], distrusted)
+    if not isinstance(posterior.observations, ScanObservations):
+        alone = np.isnan(found["separation"]) & groups["measure"]
+        groups["measure"] = groups["measure"] & ~alone
+        if alone.any():
+            style = {"color": "black", "markerfacecolor": "white", "markersize": 4, "zorder": 4}
+            ax.plot(*_xy(place[alone]).T, "^", label="angle only", **style)
+    _style.mark(ax, place.imag, place.real, groups)
+    origin = "centre of mass" if posterior._photocentre else "primary"
+    ax.plot(
+        0, 0, "*", color="black", markerfacecolor="white", markersize=11, label=origin, zorder=5
+    )
+    _arrow(ax, best, years, scale, centre, half)
+    _compass(ax)
+    if outside := (abs(_xy(place) - centre) > half).any(axis=1).sum():
+        note = f"{outside} distrusted outside the frame"
+        ax.text(0.03, 0.03, note, transform=ax.transAxes, fontsize="x-small")
+    ax.set(
+        xlim=(centre[0] + half, centre[0] - half),
+        ylim=(centre[1] - half, centre[1] + half),
+        xlabel=f"East ({unit})",
+        ylabel=f"North ({unit})",
+        aspect="equal",
+    )
+    _style.legend_below(ax)
+    return _style.figure_of(ax)

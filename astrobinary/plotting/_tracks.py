@@ -1,0 +1,101 @@
+"""The curves and the points that the pictures draw. A place is north + i east, in arcsec."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ..inference.elements import elliptical_coordinates, positions, wrap
+from ..inference.measures import Array
+from ..scans import ScanObservations
+
+
+@dataclass(frozen=True)
+class Track:
+    """One orbit, from its named values."""
+
+    values: dict[str, float]
+
+    def phase(self, years: Array) -> Array:
+        """Revolutions since periastron."""
+        return (years - self.values["periastron_epoch"]) / self.values["period"]
+
+    def place(self, phase: Any) -> Array:
+        """The place at each phase."""
+        constants = np.array([self.values[name] for name in "ABFG"])
+        north, east = positions(constants, phase, self.values["eccentricity"])
+        return north + 1j * east
+
+    def phases(self, count: int) -> Array:
+        """One revolution, in steps that are small both at periastron and at apastron."""
+        e, even = self.values["eccentricity"], np.linspace(-np.pi, np.pi, count // 2)
+        anomaly = np.append(even, 2 * np.arctan(np.sqrt((1 - e) / (1 + e)) * np.tan(even / 2)))
+        return np.sort(anomaly - e * np.sin(anomaly)) / (2 * np.pi)
+
+    def outline(self, years: Array) -> Array:
+        """The whole ellipse, resolved near ``years`` however small a part of it they cover."""
+        span = np.ptp(years)
+        near = self.phase(np.linspace(years.min() - 2 * span, years.max() + 2 * span, 200))
+        return self.place(np.sort(np.append(self.phases(400), wrap(near, 1.0, -0.5))))
+
+    def times(self, first: float, last: float) -> Array:
+        """Epochs that resolve the motion, through every periastron."""
+        start, end = self.phase(np.array([first, last]))
+        turns = np.arange(np.floor(start), np.ceil(end) + 1)
+        phase = (turns[:, None] + self.phases(int(np.clip(40_000 / len(turns), 8, 240)))).ravel()
+        years = self.values["periastron_epoch"] + phase * self.values["period"]
+        return np.union1d(np.linspace(first, last, 300), years[(phase > start) & (phase < end)])
+
+    def angle(self, years: Array) -> Array:
+        """The position angle in degrees, counted on through whole turns."""
+        phase = self.phase(years)
+        x, y = elliptical_coordinates(phase, self.values["eccentricity"])
+        # The true anomaly stays within half a turn of the mean one, and the projected angle from
+        # the node within a quarter of a turn of the true one.
+        anomaly = 360 * phase + wrap(np.degrees(np.arctan2(y, x)) - 360 * phase, 360.0, -180.0)
+        sense = 1 if self.values["inclination"] <= 90 else -1
+        rough = self.values["node"] + sense * (anomaly + self.values["periastron_argument"])
+        return rough + wrap(np.angle(self.place(phase), deg=True) - rough, 360.0, -180.0)
+
+
+def best_track(posterior: Any) -> Track:
+    """The best orbit."""
+    return Track(posterior._solution.best)
+
+
+def drawn_tracks(posterior: Any, draws: int) -> list[Track]:
+    """Some draws of the posterior."""
+    if not isinstance(draws, Integral) or draws < 0:
+        raise ValueError(f"draws must be a whole number from 0 up, not {draws!r}.")
+    samples = posterior._solution.samples
+    rows = range(min(draws, len(samples["period"])))
+    return [Track({name: values[row] for name, values in samples.items()}) for row in rows]
+
+
+def residual_columns(posterior: Any) -> dict[str, np.ndarray]:
+    """The residuals as bare arrays, for the rows that were used or, of scans, for each transit."""
+    table, observations = posterior.residuals(), posterior.observations
+    columns = {"epoch": np.asarray(table["epoch"].jyear)}
+    for name in table.colnames[1:]:
+        values = np.asarray(getattr(table[name], "unmasked", table[name]).view(np.ndarray))
+        if values.dtype.kind == "f":
+            values = np.where(getattr(table[name], "mask", False), np.nan, values)
+        columns[name] = values
+    if not isinstance(observations, ScanObservations):
+        return {name: values[columns["used"]] for name, values in columns.items()}
+
+    transit = np.asarray(observations.columns.get("transit", np.arange(len(table))))
+    _, first, group = np.unique(transit, return_index=True, return_inverse=True)
+    weight = observations["error"].to_value("mas") ** -2
+    total = np.bincount(group, weight)
+    merged = {name: np.bincount(group, weight * v) / total for name, v in columns.items()}
+    # An excess noise is shared within a transit, so it does not average down.
+    excess = 0.0
+    if posterior.diagnostics.excess_noise is not None:
+        excess = posterior.diagnostics.excess_noise.to_value("mas")
+    scale = columns["error"][first] / np.sqrt(1 / weight[first] + excess**2)
+    merged["error"] = scale * np.sqrt(1 / total + excess**2)
+    merged["scan_angle"] = columns["scan_angle"][first]
+    merged["flipped"] = np.zeros(len(first), dtype=bool)
+    return merged
