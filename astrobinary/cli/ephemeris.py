@@ -2,9 +2,10 @@
 
 import argparse
 import json
-import re
 import sys
 from typing import Any
+
+from ._epochs import HELP, julian_year
 
 
 def add_parser(subparsers: Any) -> None:
@@ -23,7 +24,7 @@ def add_parser(subparsers: Any) -> None:
         nargs="+",
         required=True,
         metavar="EPOCH",
-        help="Julian years (2026.5), Besselian years (B2026.5) or dates (2026-07-02)",
+        help=HELP,
     )
     parser.add_argument(
         "--equinox",
@@ -35,22 +36,6 @@ def add_parser(subparsers: Any) -> None:
     parser.set_defaults(run=run)
 
 
-def _julian_year(text: str) -> float:
-    from astropy.time import Time
-
-    try:
-        # Five digits or more would be a Julian date.
-        if match := re.fullmatch(r"([BJ]?)([0-9]{4}(?:\.[0-9]*)?)", text.upper()):
-            year = float(match[2])
-            return float(Time(year, format="byear", scale="tt").jyear) if match[1] == "B" else year
-        return float(Time(text.replace(" ", "T"), format="isot", scale="tt").jyear)
-    except ValueError:
-        raise ValueError(
-            f"--epochs takes years such as 2026.5 or B2026.5, or dates such as 2026-07-02, "
-            f"not {text!r}."
-        ) from None
-
-
 def run(args: argparse.Namespace) -> int:
     """Print the ephemeris of every orbit that the name matches."""
     import astropy.units as u
@@ -58,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     from ..io.orb6 import find_orb6, read_orb6
     from ..orbit import Orbit
 
-    years = [_julian_year(text) for text in args.epochs]
+    years = [julian_year(text) for text in args.epochs]
     results, failures = [], []
     for row in find_orb6(read_orb6(args.catalog), " ".join(args.name)):
         try:

@@ -7,6 +7,7 @@ import astropy.units as u
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.colors import LogNorm
+from matplotlib.ticker import ScalarFormatter
 
 from .._optional import require
 from ..estimate import Estimate, rounded
@@ -79,11 +80,11 @@ def plot_mass(
     ax.stairs(density, edges, color=_style.BLUE, linewidth=1.3)
     ax.vlines(found._mean, 0, 1.05 * density.max(), "black", "--", linewidth=0.9, label="mean")
     quantiles = np.array([median, lower, upper])
-    value, below, above = (
-        text.replace("e", r"\times10^{") + "}" * ("e" in text)
-        for text in rounded(*(10**quantiles if symbol else quantiles))
-    )
-    number = f"{{{value}}}^{{+{above}}}_{{-{below}}}"
+    texts = rounded(*(10**quantiles if symbol else quantiles))
+    value, below, above = (text.partition("e")[0] for text in texts)
+    number = f"{value}^{{+{above}}}_{{-{below}}}"
+    if power := texts[0].partition("e")[2]:
+        number += rf"\times10^{{{power}}}"
     note = rf"Median ${symbol} = {number}\,M_\odot$" if symbol else f"Median ${number}$"
     if posterior.diagnostics.prior_dominated:
         note += "\nThe prior decides the mass"
@@ -108,11 +109,12 @@ def plot_period_eccentricity(posterior: Any, ax: Any) -> None:
     ax.plot(x, y, ".", rasterized=True, **style)
     best = posterior.best
     period = np.log10(best.period.value) if name == "log_period" else best.period.value
-    ax.plot(period, best.eccentricity, "P", color=_style.ORANGE, mec="black", label="best orbit")
+    star = {"label": "best orbit", "clip_on": False, "zorder": 3}
+    ax.plot(period, best.eccentricity, "P", color=_style.ORANGE, mec="black", **star)
     low, high = ax.get_ylim()
     ax.set(xlabel=_LABELS[name], ylabel="Eccentricity $e$", ylim=(max(low, 0), min(high, 1)))
     ax.locator_params(axis="x", nbins=5)
-    ax.legend(frameon=False, fontsize="small", handletextpad=0)
+    _style.legend_above(ax)
 
 
 def plot_feasible(
@@ -219,7 +221,7 @@ def plot_corner(
         "plot_density": False,
         "fill_contours": True,
         "max_n_ticks": 4,
-        "labelpad": 0.08,
+        "labelpad": 0.15,
         "label_kwargs": {"fontsize": "x-large"},
         "quiet": True,
     }
@@ -228,8 +230,12 @@ def plot_corner(
         side = 1.75 * len(names) + 1.5
         defaults["fig"] = plt.figure(figsize=(side, side))
     figure = corner.corner(np.column_stack([e._values for e in found]), **defaults | options)
+    for ax in figure.axes:
+        for axis in (ax.xaxis, ax.yaxis):
+            if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+                formatter.set_useOffset(False)
     if fresh:
-        figure.subplots_adjust(left=1.2 / side, bottom=1.2 / side)
+        figure.subplots_adjust(left=1.3 / side, bottom=1.3 / side)
         name = _style.name_of(posterior)
         figure.suptitle(name, x=0.97, ha="right", fontsize="xx-large", **_style.PLAIN)
     return figure

@@ -90,14 +90,7 @@ def _scans(axes: Sequence, posterior: Any, found: dict[str, Any]) -> None:
     _points(axes[0], found, found["orbital_position"], found["error"], computed)
     removed = ",\nless proper motion and parallax" * posterior._photocentre
     axes[0].set_ylabel(f"Along scan (mas){removed}")
-    axes[0].legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=4,
-        frameon=False,
-        borderpad=0,
-        fontsize="small",
-    )
+    _style.legend_above(axes[0])
 
 
 def plot_time_series(posterior: OrbitPosterior, *, axes: Any = None, draws: int = 30) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 
+from ..inference.elements import wrap
 from ..inference.measures import Array
 from ..posterior import OrbitPosterior
 from ..scans import ScanObservations
@@ -48,13 +49,18 @@ def _frame(places: Array, outline: Array) -> tuple[Array, float]:
 
 
 def _arrow(ax: Any, best: Track, years: Array, scale: float, centre: Array, half: float) -> None:
-    """An arrowhead on the orbit, as far from the measures as the frame allows."""
-    phase = np.append(best.phases(200), best.phase(np.linspace(years.min(), years.max(), 50)))
+    """An arrowhead on the measured stretch of the orbit, as clear of the measures as can be."""
+    span = np.ptp(years)
+    near = best.phase(np.linspace(years.min() - span, years.max() + span, 60))
+    last = best.phase(years.max())
+    phase = np.sort(wrap(np.append(best.phases(400), near) - last, 1.0, -0.5))
+    here, phase = np.abs(phase).argmin(), phase + last
     place, measured = scale * best.place(phase), scale * best.place(best.phase(years[:2000]))
+    inside = (abs(_xy(place) - centre) < 0.95 * half).all(axis=1)
+    stretch = np.cumsum(~inside)
     clear = np.abs(place[:, None] - np.append(measured, 0)).min(axis=1)
-    chosen = phase[
-        np.where((abs(_xy(place) - centre) < 0.85 * half).all(axis=1), clear, -1).argmax()
-    ]
+    clear = np.minimum(clear, half - abs(_xy(place) - centre).max(axis=1))
+    chosen = phase[np.where(inside & (stretch == stretch[here]), clear, -1).argmax()]
     start, ahead = scale * best.place(chosen + np.array([0, 1e-9]))
     end = start + 1e-3 * half * np.exp(1j * np.angle(ahead - start))
     style = {"arrowstyle": "-|>", "color": _style.BLUE, "mutation_scale": 18, "shrinkB": 0}
@@ -75,12 +81,48 @@ def _compass(ax: Any) -> None:
         )
 
 
+def _view(ax: Any, centre: Array, half: float) -> None:
+    limits = centre[:, None] + half * np.array([[1, -1], [-1, 1]])
+    ax.set(xlim=limits[0], ylim=limits[1], aspect="equal")
+
+
+def _inset(ax: Any, place: Array, bars: Array, centre: Array, half: float) -> list[Any]:
+    """Axes that enlarge the measures if they would be a mere dot, in a free corner."""
+    reach = np.median(np.nanmax(abs(bars), axis=0))
+    low, high = _xy(place).min(axis=0), _xy(place).max(axis=0)
+    middle, near = (low + high) / 2, 0.6 * (high - low).max() + reach
+    if near > 0.1 * half:
+        return []
+    # The measures and the primary are opposite each other; the compass is at lower right.
+    east, north = middle - centre
+    corner = (0.02, 0.02) if east * north > 0 else (0.02, 0.64)
+    inset = ax.inset_axes([*corner, 0.34, 0.34], xticks=[], yticks=[], zorder=6)
+    _view(inset, middle, near)
+    note = f"Measures, × {float(f'{0.34 * half / near:.2g}'):g}"
+    inset.text(0.04, 0.96, note, transform=inset.transAxes, va="top", fontsize="x-small", zorder=7)
+    return [inset]
+
+
+def _draw_measures(ax: Any, place: Array, bars: Array, computed: Array, found: dict) -> None:
+    # Hundreds of bars at full strength would hide the orbit.
+    faint = {"alpha": float(np.clip(8 / np.sqrt(len(place)), 0.3, 1)), "linewidth": 0.6}
+    _segments(ax, place - bars, place + bars, color=_style.GREY, zorder=1.5, **faint)
+    _segments(ax, place, computed, color=_style.GREEN, zorder=2, label="O − C", **faint)
+    groups = _style.kinds(found["flipped"], found["outlier_probability"] > 0.5)
+    if "separation" in found and (alone := np.isnan(found["separation"]) & groups["measure"]).any():
+        groups["measure"] = groups["measure"] & ~alone
+        style = {"color": "black", "markerfacecolor": "white", "markersize": 4, "zorder": 4}
+        ax.plot(*_xy(place[alone]).T, "^", label="angle only", **style)
+    _style.mark(ax, place.imag, place.real, groups)
+
+
 def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) -> Any:
     """Draw the orbit on the sky, with north up and east to the left.
 
     Each measure has its adopted errors and a line to its computed place. A flipped one is drawn
     where the fit puts it. A scan, or an angle alone, is drawn at the computed place moved by its
-    residual. An orbit far larger than the measured arc runs off the frame.
+    residual. An orbit far larger than the measured arc runs off the frame, and an inset
+    enlarges a very short arc.
 
     Parameters
     ----------
@@ -103,33 +145,24 @@ def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) ->
     computed, outline = best.place(best.phase(years)), best.outline(years)
     place, bars = _measures(posterior, found, computed)
     centre, half = _frame(np.append(place[~distrusted], computed), outline)
-    scale, unit = _style.length_unit(np.array([half]))
+    scale, unit = _style.length_unit(abs(centre) + half)
     place, bars, computed, centre, half = (scale * x for x in (place, bars, computed, centre, half))
 
     if ax is None:
         ax = _style.panel(None, (5, 5.6))
         ax.set_title(_style.name_of(posterior), **_style.PLAIN)
     _style.panel(ax)
-    if others:
-        lines = [_xy(scale * track.outline(years)) for track in others]
-        style = {"color": _style.SKY, "linewidth": 0.5, "alpha": 0.4, "zorder": 1}
-        ax.add_collection(LineCollection(lines, label="posterior draws", **style), autolim=False)
-    ax.plot(*_xy(scale * outline).T, color=_style.BLUE, linewidth=1.3, label="best orbit")
+    lines = [_xy(scale * track.outline(years)) for track in others]
+    for view in [ax, *_inset(ax, place[~distrusted], bars, centre, half)]:
+        if lines:
+            style = {"color": _style.SKY, "linewidth": 0.5, "alpha": 0.4, "zorder": 1}
+            view.add_collection(LineCollection(lines, label="posterior draws", **style), False)
+        view.plot(*_xy(scale * outline).T, color=_style.BLUE, lw=1.3, label="best orbit", zorder=3)
+        _draw_measures(view, place, bars, computed, found)
     e, argument = best.values["eccentricity"], np.radians(best.values["periastron_argument"])
     ends = scale * best.values["semimajor_axis"] * (1 - e**2) / ([1, -1] + e * np.cos(argument))
     nodes = _xy(ends * np.exp(1j * np.radians(best.values["node"])))
     ax.plot(*nodes.T, "-.", color="0.35", linewidth=0.8, label="line of nodes")
-    _segments(ax, place - bars, place + bars, color=_style.GREY, linewidth=0.5, zorder=1.5)
-    _segments(ax, place, computed, color=_style.GREEN, linewidth=0.7, zorder=3, label="O − C")
-
-    groups = _style.kinds(found["flipped"], distrusted)
-    if not isinstance(posterior.observations, ScanObservations):
-        alone = np.isnan(found["separation"]) & groups["measure"]
-        groups["measure"] = groups["measure"] & ~alone
-        if alone.any():
-            style = {"color": "black", "markerfacecolor": "white", "markersize": 4, "zorder": 4}
-            ax.plot(*_xy(place[alone]).T, "^", label="angle only", **style)
-    _style.mark(ax, place.imag, place.real, groups)
     origin = "centre of mass" if posterior._photocentre else "primary"
     ax.plot(
         0, 0, "*", color="black", markerfacecolor="white", markersize=11, label=origin, zorder=5
@@ -139,12 +172,7 @@ def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) ->
     if outside := (abs(_xy(place) - centre) > half).any(axis=1).sum():
         note = f"{outside} distrusted outside the frame"
         ax.text(0.03, 0.03, note, transform=ax.transAxes, fontsize="x-small")
-    ax.set(
-        xlim=(centre[0] + half, centre[0] - half),
-        ylim=(centre[1] - half, centre[1] + half),
-        xlabel=f"East ({unit})",
-        ylabel=f"North ({unit})",
-        aspect="equal",
-    )
+    _view(ax, centre, half)
+    ax.set(xlabel=f"East ({unit})", ylabel=f"North ({unit})")
     _style.legend_below(ax)
     return _style.figure_of(ax)

@@ -73,6 +73,12 @@ def mark(ax: Any, x: Array, y: Array, groups: dict[str, np.ndarray]) -> None:
             ax.plot(x[which], y[which], linestyle="none", label=kind, **style)
 
 
+def legend_above(ax: Any) -> None:
+    """A legend of one line on top of the frame, where its markers cannot pass for data."""
+    style = {"frameon": False, "fontsize": "small", "borderpad": 0, "handletextpad": 0}
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, **style)
+
+
 def legend_below(ax: Any) -> None:
     """A legend under the axis label, where it hides nothing."""
     ax.legend(

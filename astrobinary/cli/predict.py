@@ -1,0 +1,123 @@
+"""The command ``astrobinary predict``: future positions, and when to observe."""
+
+import argparse
+import math
+from typing import Any
+
+from ._epochs import HELP, julian_year
+
+_MOST_EPOCHS = 100_000
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command to the subparsers of ``astrobinary``."""
+    summary = "predict positions from a saved posterior, and rank the epochs to observe at"
+    parser = subparsers.add_parser("predict", help=summary, description=f"P{summary[1:]}.")
+    parser.add_argument("posterior", metavar="POSTERIOR", help="a file from 'fit --output'")
+    parser.add_argument("--epochs", nargs="+", required=True, metavar="EPOCH", help=HELP)
+    parser.add_argument(
+        "--step",
+        type=float,
+        metavar="YEARS",
+        help="take two epochs as the ends of a range, with this step",
+    )
+    parser.add_argument(
+        "--error",
+        metavar="ANGLE",
+        help="the error of a new measure, such as 2mas; ranks the epochs by the gain in the mass",
+    )
+    parser.add_argument(
+        "--level", type=float, help="the probability within the intervals (default: 0.683)"
+    )
+    parser.add_argument(
+        "--equinox",
+        choices=("J2000", "date"),
+        default="J2000",
+        help="the equinox of the directions (default: J2000)",
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON instead of tables")
+    parser.set_defaults(run=run)
+
+
+def _years(args: argparse.Namespace) -> list[float]:
+    years = [julian_year(text) for text in args.epochs]
+    if args.step is None:
+        return years
+    if len(years) != 2 or years[1] <= years[0] or not 0 < args.step < math.inf:
+        raise ValueError("--step must be positive, with --epochs FIRST LAST in that order.")
+    steps = (years[1] - years[0]) / args.step
+    if steps > _MOST_EPOCHS:
+        raise ValueError(f"--step gives over {_MOST_EPOCHS:,} epochs; take a longer step.")
+    return [round(years[0] + n * args.step, 9) for n in range(int(steps + 1e-9) + 1)]
+
+
+def _record(table: Any) -> dict[str, list[float]]:
+    """The columns as lists, with their units in their names."""
+    record = {"epoch_jyear": table["epoch"].jyear.tolist()}
+    for name in table.colnames[1:]:
+        column = table[name]
+        if name == "coord":
+            record |= {"ra_deg": column.ra.deg.tolist(), "dec_deg": column.dec.deg.tolist()}
+        else:
+            record[f"{name}_{column.unit}" if column.unit else name] = column.value.tolist()
+    return record
+
+
+def _positions(table: Any) -> str:
+    """The predictions, with each interval beside its median."""
+    from astropy.table import Table
+
+    from ..estimate import rounded
+
+    shown = Table({"epoch": [f"{year:.4f}" for year in table["epoch"].jyear]})
+    for name in ("position_angle", "separation", "north", "east"):
+        ends = (table[name + end].value for end in ("", "_lower", "_upper"))
+        shown[name] = ["{0} +{2} -{1}".format(*rounded(*row)) for row in zip(*ends, strict=True)]
+        shown[name].unit = table[name].unit
+    if "coord" in table.colnames:
+        shown["coord"] = table["coord"].to_string("hmsdms", sep=":", precision=4)
+    return "\n".join(shown.pformat(max_lines=-1, max_width=-1))
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print the predictions and, given an error, the ranking."""
+    import astropy.units as u
+
+    from ..estimate import ONE_SIGMA
+    from ..posterior import OrbitPosterior
+    from ._angles import angle
+    from ._json import dumps
+    from ._terminal import say
+
+    epoch = _years(args) * u.yr
+    error = None if args.error is None else angle(args.error, "--error")
+    level = ONE_SIGMA if args.level is None else args.level
+    posterior = OrbitPosterior.read(args.posterior)
+    predicted = posterior.predict(epoch, level=level, equinox=args.equinox)
+    ranked = None if error is None else posterior.best_next_epochs(epoch, error)
+    if ranked is not None:
+        ranked = ranked["epoch", "log_mass_std", "ratio", "separation"]
+    for message in posterior.diagnostics.warnings:
+        say("Warning", message)
+    body = "photocentre" if posterior._photocentre else "secondary"
+    if args.json:
+        record = {
+            "format_version": 1,
+            "name": posterior.observations.name,
+            "position_of": body,
+            "equinox": args.equinox,
+            "level": level,
+            "predictions": _record(predicted),
+            "ranking": None if ranked is None else {**ranked.meta, **_record(ranked)},
+            "warnings": posterior.diagnostics.warnings,
+        }
+        print(dumps(record))
+        return 0
+    print(f"The {body}'s position: medians, with {level:.1%} intervals (equinox: {args.equinox})")
+    print(_positions(predicted))
+    if ranked is not None:
+        now = ranked.meta["log_mass_std_now"]
+        print(f"\nDeviation of log M, now {now:.3g} dex, after one more measure to {error:g}:")
+        ranked["epoch"] = [f"{year:.4f}" for year in ranked["epoch"].jyear]
+        print("\n".join(ranked.pformat(max_lines=-1, max_width=-1)))
+    return 0
