@@ -195,6 +195,23 @@ def test_two_runs_cannot_share_a_journal(tmp_path, fits_made):
     assert len(fit_catalog(stars(), fitter=FITTER, output=tmp_path / "out.ecsv")) == 1
 
 
+def test_stacked_observations_are_told_apart(finished, tmp_path, fits_made):
+    stack = vstack([star(0), star(1)], metadata_conflicts="silent")
+    stack["star"], stack.parallax = np.repeat(["STF 0", "STF 1"], 15), 9 * u.mas
+    stack.write(tmp_path / "stack.ecsv")
+    table = fit_catalog([stack, tmp_path], fitter=FITTER)
+    assert table["period"].value.tolist() == finished[1]["period"][2:4].value.tolist() * 2
+    assert table["total_mass"].mask.all()
+    assert stack.parallax == 9 * u.mas
+
+
+def test_table_too_large_to_hold_is_streamed(tmp_path, monkeypatch, fits_made):
+    monkeypatch.setattr("astrobinary.io._text.MAX_LINES", 20)
+    long_table(3).write(tmp_path / "long.csv")
+    table = fit_catalog(tmp_path / "long.csv", fitter=FITTER, unit="arcsec")
+    assert table["measures"].tolist() == [15] * 3
+
+
 def test_gaia_file_of_several_sources(tmp_path, fits_made):
     rng = np.random.default_rng(0)
     scans = {

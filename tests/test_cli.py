@@ -58,7 +58,7 @@ def test_help_is_light():
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.stderr.strip() == ""
-    assert all(name in done.stdout for name in ("fit", "batch", "ephemeris"))
+    assert all(name in done.stdout for name in ("fit", "batch", "predict", "simulate"))
 
 
 def test_version_and_no_command(capsys):

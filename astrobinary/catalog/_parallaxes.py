@@ -25,6 +25,11 @@ def _heading(name: str) -> str:
     return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
 
 
+def naming_columns(table: Table) -> list[str]:
+    """The columns that say which star a row is of."""
+    return [name for name in table.colnames if _heading(name) in _NAMES]
+
+
 def _spellings(name: str) -> list[str]:
     """Ever looser forms of a name. Catalogues drop "AB" where a pair has no other components."""
     loose = "".join(name.split()).casefold()
@@ -93,10 +98,9 @@ class Parallaxes:
 
     def __init__(self, origin: Any) -> None:
         table = _load(origin)
-        headings = {name: _heading(name) for name in table.colnames}
-        naming = [name for name, heading in headings.items() if heading in _NAMES]
+        naming = naming_columns(table)
         self._by_file = not naming
-        naming = naming or [name for name, heading in headings.items() if heading == "file"]
+        naming = naming or [name for name in table.colnames if _heading(name) == "file"]
         (value, unit), (error, error_unit) = _find(table, "parallax"), _find(table, "error")
         if not naming or value is None:
             raise ValueError(

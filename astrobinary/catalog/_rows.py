@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import astropy.units as u
 
+from .._export import one_line
 from .._report import estimates
 from .._version import __version__
 from ..fitter import BayesianOrbitFitter
@@ -71,11 +72,6 @@ def settings_of(fitter: BayesianOrbitFitter) -> dict[str, Any]:
         "profile": bool(fitter.profile),
         "noise": fitter.noise,
     }
-
-
-def one_line(text: str) -> str:
-    """Text with no line breaks or control characters, which tables cannot hold."""
-    return "".join(c if c.isprintable() else "?" for c in " ".join(text.split()))
 
 
 def explain(error: Exception) -> str:

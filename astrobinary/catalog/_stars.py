@@ -5,21 +5,25 @@ import json
 import os
 import pickle
 import warnings
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from astropy.table import Table
 
+from .._export import one_line
 from .._table import ObservationTable
+from ..exceptions import DataWarning
 from ..io import _gaia_cells, gaia, read_pairs
 from ..io._options import Options, spelled
 from ..io._registry import _canonical
 from ..io._text import read_raw
-from ._parallaxes import Parallaxes
-from ._rows import Row, explain, joined, one_line
+from ._parallaxes import Parallaxes, naming_columns
+from ._rows import Row, explain, joined
 
 # A star's name, and its observations or the error that took their place.
 _Found = tuple[str | None, Any]
@@ -86,6 +90,38 @@ def _scans(path: Path, options: Mapping[str, Any]) -> Iterator[_Found]:
             yield f"Gaia source {source}", error
 
 
+def _named(name: Any, observations: Any) -> ObservationTable:
+    if not isinstance(observations, ObservationTable):
+        raise TypeError(
+            f"A mapping must hold observations, but {name!r} is a {type(observations).__name__}; "
+            "give files and tables in a list."
+        )
+    observations = observations.copy()
+    observations.name = str(name)
+    return observations
+
+
+def _unstack(name: str | None, found: Any) -> Iterator[_Found]:
+    """The stars of observations that were stacked, with a column to tell them apart."""
+    columns = naming_columns(found) if isinstance(found, ObservationTable) else []
+    # An id may just number the measures.
+    columns = [c for c in columns if c.lower() != "id" and len(set(found[c].tolist())) > 1]
+    if not columns:
+        yield name, found
+        return
+    rows = defaultdict(list)
+    for row, labels in enumerate(zip(*(found[c].tolist() for c in columns), strict=True)):
+        rows[" ".join(str(label) for label in labels if label is not None)].append(row)
+    for label, chosen in rows.items():
+        star = found[chosen]
+        if star.parallax is not None:
+            message = "The one parallax of a table of several stars is not used."
+            warnings.warn(message, DataWarning, stacklevel=1)
+        star.parallax = star.parallax_error = star.coord = None
+        star.meta.pop("unused", None)
+        yield label, star
+
+
 def _walk(folder: Path) -> Iterator[Path]:
     """Every entry that is not hidden, in order. A link to a folder may loop, and is not entered."""
     for name in sorted(os.listdir(folder)):
@@ -110,7 +146,7 @@ class Stars:
                 "source must be a folder, files, a table, or an iterable of observations, not "
                 f"{type(source).__name__}."
             )
-        self._source = source
+        self._source = starmap(_named, source.items()) if isinstance(source, Mapping) else source
         listed = source if isinstance(source, list | tuple) else []
         self._paths = [Path(x).expanduser() for x in listed if isinstance(x, str | os.PathLike)]
         for path in self._paths:
@@ -127,17 +163,15 @@ class Stars:
 
     def stream(self, own: Collection[Path]) -> Iterator[Star]:
         """Read the stars, passing over the run's ``own`` files."""
-        named = isinstance(self._source, Mapping)
-        items = self._source.items() if named else ((None, x) for x in self._source)  # type: ignore[attr-defined]
-        for name, item in items:
+        for item in self._source:
             if not isinstance(item, str | os.PathLike):
-                yield from self._stars(item, "", name)
+                yield from self._stars(item, "")
             elif (path := Path(item).expanduser()).is_dir():
                 for entry in _walk(path):
                     if entry.resolve() not in (*own, self._parallax_file):
-                        yield from self._stars(entry, entry.relative_to(path).as_posix(), None)
+                        yield from self._stars(entry, entry.relative_to(path).as_posix())
             elif path.resolve() not in own:
-                yield from self._stars(path, path.name, name)
+                yield from self._stars(path, path.name)
 
     def _read(self, item: Any) -> Iterator[_Found]:
         if isinstance(item, ObservationTable):
@@ -152,13 +186,13 @@ class Stars:
         else:
             yield from read_pairs(item, **self.options)
 
-    def _stars(self, item: Any, file: str, given: Any) -> Iterator[Star]:
+    def _stars(self, item: Any, file: str) -> Iterator[Star]:
         def tidy(message: str) -> str:
             # A row must not depend on where the folder lies, and comes with no ``meta``.
             message = message.replace("; meta['unused'] lists them", "")
             return message.replace(str(item), file) if file else message
 
-        found = self._read(item)
+        found = (star for whole in self._read(item) for star in _unstack(*whole))
         while True:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", UserWarning)
@@ -172,7 +206,7 @@ class Stars:
             notes = [tidy(str(w.message)) for w in caught if issubclass(w.category, UserWarning)]
             if isinstance(result, Exception):
                 result = ValueError(tidy(explain(result)))
-            name = (name or Path(file).stem) if given is None else str(given)
+            name = name or Path(file).stem
             yield self._star(one_line(name), one_line(file), result, notes)
 
     def _star(self, name: str, file: str, result: Any, notes: list[str]) -> Star:

@@ -13,8 +13,8 @@ from astropy.io import fits
 from astropy.table import Column, MaskedColumn, QTable, Table
 
 from .._ascii import to_ascii
+from .._export import spreadsheet_safe
 from .._files import replacing
-from ..io import _export
 from ._rows import COLUMNS, Row
 
 # A function, because FITS needs two passes.
@@ -66,7 +66,7 @@ def _write_ecsv(path: Path, rows: Rows, settings: dict[str, Any]) -> None:
 
 def _write_csv(path: Path, rows: Rows, settings: dict[str, Any]) -> None:
     names = (f"{name} ({unit})" if unit else name for name, (_, unit) in COLUMNS.items())
-    _write_text(path, ",".join(names) + "\n", rows, _export.spreadsheet_safe)
+    _write_text(path, ",".join(names) + "\n", rows, spreadsheet_safe)
 
 
 def _write_fits(path: Path, rows: Rows, settings: dict[str, Any]) -> None:

@@ -1,14 +1,13 @@
-"""The command ``astrobinary``. Each module here with a public name is one of its commands."""
+"""The command ``astrobinary``."""
 
 import argparse
-import importlib
 import os
-import pkgutil
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
 from .._version import __version__
+from . import batch, ephemeris, fit, predict, simulate
 from ._terminal import plain_messages, say
 
 __all__ = ["main"]
@@ -31,9 +30,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"astrobinary {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for module in pkgutil.iter_modules(__path__):
-        if not module.name.startswith("_"):
-            importlib.import_module(f".{module.name}", __name__).add_parser(subparsers)
+    for command in (fit, batch, predict, simulate, ephemeris):
+        command.add_parser(subparsers)
     return parser
 
 

@@ -1,6 +1,7 @@
 """The command ``astrobinary batch``: many stars into one table."""
 
 import argparse
+import logging
 from typing import Any
 
 from ..catalog import _run
@@ -39,6 +40,8 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fit every star, and print how it went."""
+    # Dask logs the traceback of a lost connection, of which our error tells in a line.
+    logging.disable(logging.ERROR)
     try:
         _, counts = _run.run(
             Stars(args.sources, args.parallaxes, reading_options(args)),
@@ -54,6 +57,8 @@ def run(args: argparse.Namespace) -> int:
     except KeyboardInterrupt:
         again = "the same command without --overwrite" if args.overwrite else "the same command"
         raise KeyboardInterrupt(f"finished stars are saved; {again} resumes.") from None
+    finally:
+        logging.disable(logging.NOTSET)
     stars, failed, warned, resumed = (
         int(counts[k]) for k in ("stars", "failed", "warned", "resumed")
     )

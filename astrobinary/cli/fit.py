@@ -182,7 +182,8 @@ def run(args: argparse.Namespace) -> int:
     heard: list[str] = []
 
     def hear(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
-        if (text := str(message)) not in heard:
+        text = str(message).replace("meta['unused'] lists", "the output of --json lists")
+        if text not in heard:
             heard.append(text)
             # The summary holds the warnings of the fit.
             if args.json or not issubclass(category, FitWarning):
