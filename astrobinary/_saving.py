@@ -41,6 +41,7 @@ def _record(posterior: Any) -> dict[str, Any]:
         "kind": "scans" if isinstance(posterior.observations, ScanObservations) else "positions",
         "observations": text.getvalue(),
         "priors": posterior.priors._record(),
+        "samples": len(posterior.samples),
         "settings": dict(posterior.settings),
         "diagnostics": posterior.diagnostics._record(),
         "best": solution.best,
@@ -109,6 +110,8 @@ def read(path: str | os.PathLike[str]) -> tuple[Solution, Any, Priors, dict[str,
 def _rebuild(
     samples: QTable, record: dict[str, Any]
 ) -> tuple[Solution, Any, Priors, dict[str, Any], Diagnostics]:
+    if len(samples) != record["samples"]:
+        raise ValueError("Some samples are missing.")
     columns = {
         name: np.array(samples[name].value, dtype=int if name == "mode" else float)
         for name in samples.colnames

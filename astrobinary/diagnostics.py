@@ -144,6 +144,6 @@ def concerns(found: Diagnostics, *, mass_prior: bool) -> Iterator[str]:
         yield "The mass prior, not the data, decides the mass. Do not quote it as measured."
     elif found.prior_dominated:
         yield (
-            "The prior, not the data, decides the mass: too little of the orbit is covered. Quote "
+            "The prior, not the data, decides the mass. Observe more of the orbit; until then quote "
             "it under both geometries, or not at all."
         )

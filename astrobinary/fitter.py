@@ -91,11 +91,10 @@ def _prior_decides(solution: Solution, prior: Prior, other: list[float] | None) 
     if not other:
         return False
     narrow, wide = sorted([width, (other[2] - other[0]) / 2])
-    shift = abs(other[1] - median)
-    # Differences below 0.05 dex, or 12 %, matter little whatever the precision.
-    return bool(
-        shift > max(narrow / 2, 0.05) or wide - narrow > max(narrow / 2, 0.05) or wide > 0.3
-    )
+    change = max(abs(other[1] - median), wide - narrow)
+    # In dex: a change under a quarter of the mass does not decide it, and a mass uncertain by a
+    # factor of two is the prior's even where the two geometries happen to agree.
+    return bool(change > max(narrow / 2, 0.1) or wide > 0.3)
 
 
 @dataclass(frozen=True, kw_only=True)

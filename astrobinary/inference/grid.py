@@ -21,9 +21,10 @@ from .workers import Workers
 
 T = TypeVar("T")
 
-# A cell is skipped if its weight is below e^-28 = 7e-13 of the best. A grid with no more than
-# _SMALL cells is summed whole, since its deviations may rest on far smaller weights.
-_DEPTH, _SMALL = 28.0, 300_000
+# A cell is skipped if its weight is below e^-40 = 4e-18 of the best: thousands of such cells can
+# lie 10^4 deviations out in P or a, and still must not move the deviation by 1e-4. A grid with no
+# more than _SMALL cells is summed whole, since its deviations may rest on far smaller weights.
+_DEPTH, _SMALL = 40.0, 300_000
 _SLAB = 200_000
 # Cells are solved in runs short enough to stay in the processor's cache.
 _RUN = 8192

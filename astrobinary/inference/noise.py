@@ -36,8 +36,9 @@ _UNKNOWN = ("other", 0.05, 0.025)
 _APERTURES, _SPECKLE = [1.5, 3.0], np.array([0.013, 0.006, 0.0034])
 # Stated errors are often internal ones; this share of the technique's scatter is added to them.
 _FLOOR = 0.3
-# With no technique either, the first guess is this share of the typical separation.
-_GUESS = 0.02
+# With no technique either, the first guess is so many times the errors that others state or,
+# failing those, this share of the typical separation.
+_WORSE, _GUESS = 2.0, 0.02
 
 # Standard deviations of the Gaussian priors on ln scale: a factor of two, or next to no knowledge.
 _KNOWN_SCALE, _UNKNOWN_SCALE = 0.7, 2.5
@@ -97,7 +98,10 @@ def adopt_errors(measures: Measures, separation: Array) -> Errors:
     base[sized] = _SPECKLE[np.digitize(measures.aperture[sized], _APERTURES)]
     known = kind != _UNKNOWN[0]
     typical = np.median(separation[separation > 0])
-    usual = np.hypot(base, share * separation) if known.any() else _GUESS * typical
+    if known.any():
+        usual = np.hypot(base, share * separation)
+    else:
+        usual = _WORSE * np.median(error[given]) if given.any() else _GUESS * typical
     default = usual / np.sqrt(measures.weight)
     value = np.where(given[:, None], error, default[:, None])
     floored = np.hypot(value, (_FLOOR * usual * (given & known))[:, None])
@@ -108,7 +112,9 @@ def adopt_errors(measures: Measures, separation: Array) -> Errors:
         for name, has in zip(kind.tolist(), given.tolist(), strict=True)
     ]
     names, first, group = np.unique(labels, return_index=True, return_inverse=True)
-    width = np.where((given | known)[first], _KNOWN_SCALE, _UNKNOWN_SCALE)
+    # An orbit can pass through a few measures exactly, so a small group's scale is not left free.
+    free = ~(given | known)[first] & (np.bincount(group) >= min(8, len(group)))
+    width = np.where(free, _UNKNOWN_SCALE, _KNOWN_SCALE)
     centre = np.append(np.zeros(len(names)), _FLIP_CENTRE)
     return Errors(
         value, floored, stated, group, names.tolist(), centre, np.append(width, _FLIP_WIDTH)

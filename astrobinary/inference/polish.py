@@ -103,8 +103,23 @@ class Climber:
         """The same orbits with every measure's flip reversed."""
         return self._evaluate(peaks.orbits.T, peaks.noise, peaks.weight, -peaks.sign)
 
-    def climb(self, peaks: Peaks, steps: int) -> Peaks:
-        """Up to ``steps`` steps uphill; those that have arrived drop out of the work."""
+    def scatter(self, peaks: Peaks, count: int) -> Peaks:
+        """For each peak, ``count`` starting points that differ from it in shape alone."""
+        copies = peaks.take(np.repeat(np.arange(len(peaks)), count))
+        petal = np.tile(np.arange(count) + 0.5, len(peaks))
+        place = 1.15 * np.sqrt(petal / count) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * petal)
+        point = np.array([copies.point[:, 0], place.real, place.imag])
+        orbits = self._confine(point, copies.arc)
+        return self._evaluate(orbits, copies.noise, copies.weight, copies.sign)
+
+    def _confine(self, point: Array, arc: NDArray[np.bool_]) -> Array:
+        return np.where(arc, *(charts.confine(point, a, self.periods) for a in (True, False)))
+
+    def climb(self, peaks: Peaks, steps: int, drag: float = 0.0) -> Peaks:
+        """Up to ``steps`` steps uphill; those that have arrived drop out of the work.
+
+        Along directions whose curvature is below ``drag`` they hardly move.
+        """
         peaks = peaks.take(np.arange(len(peaks)))
         damping = np.full(len(peaks), 1e-3)
         active = np.arange(len(peaks))
@@ -112,12 +127,9 @@ class Climber:
             now = peaks.take(active)
             # In the chart's own units, so that a step stays where the chart is nearly linear.
             stiffness = damping[active] * np.maximum(np.abs(now.slope).sum(axis=1), 1) * 1e2
-            matrix = now.curvature + stiffness[:, None, None] * np.eye(3)
+            matrix = now.curvature + (stiffness[:, None, None] + drag) * np.eye(3)
             step = _solve(matrix, now.slope[..., None])[..., 0]
-            point = (now.point + step).T
-            orbits = np.where(
-                now.arc, *(charts.confine(point, arc, self.periods) for arc in (True, False))
-            )
+            orbits = self._confine((now.point + step).T, now.arc)
             trial = self._evaluate(orbits, now.noise, now.weight, now.sign)
             gain = trial.score - now.score
             better = gain > 0

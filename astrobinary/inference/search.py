@@ -1,6 +1,6 @@
 """Finding every competitive peak, and choosing the range of periods when the user has not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc
@@ -24,7 +24,9 @@ _DEEPEST, _ALWAYS = 3000, 5000
 # No pair is heavier or, for the upper limit of the period, much lighter (solar masses).
 _HEAVIEST, _LIGHTEST = 300.0, 1e-3
 # Peaks further than this below the top, in log likelihood, carry no weight.
-_DEPTH = 25.0
+_DEPTH, _MOST = 25.0, 64
+# A peak wider than this, in its chart, may be part of a curved ridge.
+_RIDGE = 0.04
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,22 @@ def _find(
     return peaks
 
 
+def _with_ridges(found: Search, errors: Errors) -> Search:
+    """Add points all along any ridge that runs from the best peaks.
+
+    Few or one-sided measures leave a thin curved ridge in (e, phase). Climbing ends at its top,
+    and a sampler that started there alone could stop short of its ends.
+    """
+    peaks = found.peaks.distinct(_DEPTH, _MOST)
+    leaders = peaks.distinct(8, 4)
+    width = np.linalg.eigvalsh(leaders.precision())[:, 0].clip(1) ** -0.5
+    if (width > _RIDGE).any():
+        climber = Climber(found.data, errors, found.noise, found.periods)
+        ridge = climber.climb(climber.scatter(leaders.take(width > _RIDGE), 24), 8, drag=100)
+        peaks = peaks.join(ridge.take(ridge.score > peaks.score[0] - 10)).distinct(_DEPTH, _MOST)
+    return replace(found, peaks=peaks)
+
+
 def _limits(data: Projections, prior: Prior) -> tuple[float, float]:
     """The shortest period worth trying and the longest worth keeping."""
     span = np.ptp(data.time)
@@ -123,18 +141,18 @@ def search(data: Projections, errors: Errors, noise: str, prior: Prior, workers:
         )
     if prior.periods or data.nuisance.size:
         peaks = _find(data, errors, noise, limits, workers, limits)
-        return Search(data, noise, peaks.distinct(_DEPTH, 64), limits)
+        return _with_ridges(Search(data, noise, peaks, limits), errors)
 
     # Evenly spaced epochs have exact aliases below twice their spacing. Epochs within a
     # thousandth of the span count as one.
     gaps = (np.diff(np.sort(data.time)) > span / 1000).sum()
     low = reached = max(2 * span / min(max(gaps, 3), 80), limits[0])
     peaks = _find(data, errors, noise, (low, limits[1]), workers, (low / 1.5, limits[1]))
-    peaks = peaks.distinct(_DEPTH, 64)
+    peaks = peaks.distinct(_DEPTH, _MOST)
     while reached > limits[0] and not _convincing(data, peaks, noise, span / reached):
         band = max(min(reached / 6, span * len(data) / _ALWAYS), limits[0]), reached
         found = _find(data, errors, noise, band, workers, (band[0], 2 * band[1]))
-        peaks, reached = peaks.join(found).distinct(_DEPTH, 64), band[0]
+        peaks, reached = peaks.join(found).distinct(_DEPTH, _MOST), band[0]
 
     # A shorter period is admitted when it outweighs the best long one, although a prior uniform
     # in log P gives it less room. An exact alias never does.
@@ -143,4 +161,4 @@ def search(data: Projections, errors: Errors, noise: str, prior: Prior, workers:
     longer = np.max(merit[period >= low], initial=-np.inf)
     admitted = (merit == longer) | (merit > max(longer + 1, merit.max() - 10))
     low = min(low, period[admitted].min() / 1.5)
-    return Search(data, noise, peaks.take(period >= low), (low, limits[1]))
+    return _with_ridges(Search(data, noise, peaks.take(period >= low), (low, limits[1])), errors)

@@ -227,7 +227,7 @@ def solve(
     unwrapped = cuts.unwrap(samples)
     fit = data.fit(draws.orbits, workers)
     likelihood = target.log_likelihood(draws, fit, workers)
-    mode = label_modes(unwrapped, size)
+    mode = label_modes(unwrapped, cuts)
     leading = draws.take(mode == 0)
     best = summed.best if shape else _best(target, peaks, leading, likelihood[mode == 0], workers)
     best_values = {name: float(value[0]) for name, value in named(best).items()}

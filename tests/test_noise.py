@@ -1,0 +1,124 @@
+"""The noise models, and the choice among them."""
+
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.utils.masked import Masked
+from calibration import dirty_campaign, ranks
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from astrobinary import DataWarning, Priors, VisualBinaryObservations, simulate
+
+TRUTH = simulate.model_binary().log_mass_parameter
+
+
+def assert_holds_truth(posterior):
+    mass = posterior.estimate("log_mass_parameter")
+    assert abs(mass.median - TRUTH) < 3.5 * mass.std
+
+
+def as_polar(offsets, **extra):
+    z = offsets["north"].value + 1j * offsets["east"].value
+    columns = {
+        "separation": np.abs(z) * u.arcsec,
+        "position_angle": np.angle(z) % (2 * np.pi) * u.rad,
+    }
+    return VisualBinaryObservations.from_polar(offsets["epoch"], **columns | extra)
+
+
+@pytest.mark.parametrize("geometry", ["thiele-innes", "isotropic"])
+def test_scaled_ignores_the_size_of_the_errors(fit, geometry):
+    observations, priors = simulate.campaign(0.9, measures=40, rng=0), Priors(geometry=geometry)
+    gaussian = fit(observations, priors=priors)
+    observations["error"] /= 7
+    scaled = fit(observations, priors=priors)
+    assert scaled.diagnostics.noise == "scaled"
+    assert "stated errors give χ²" in scaled.diagnostics.noise_reason
+    scale = (gaussian.diagnostics.chi_square / 73) ** 0.5
+    assert scaled.diagnostics.error_scales == {"stated errors": pytest.approx(7 * scale, rel=1e-3)}
+    del observations["error"]
+    for posterior in scaled, fit(observations, priors=priors):
+        # A Student-t with 73 degrees of freedom is this much wider than its Gaussian.
+        expected = gaussian.estimate("inclination").std * scale * (73 / 71) ** 0.5
+        assert_allclose(posterior.estimate("inclination").std, expected, rtol=0.04)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_flips_are_found(fit, seed):
+    _, observations, flipped = dirty_campaign(np.random.default_rng(seed))
+    posterior = fit(observations)
+    assert posterior.diagnostics.noise == "robust"
+    assert_holds_truth(posterior)
+    residuals = posterior.residuals()
+    assert_array_equal(residuals["flip_probability"] > 0.5, flipped)
+    assert posterior.diagnostics.flipped == np.flatnonzero(flipped).tolist()
+    assert np.median(np.abs(residuals["north_residual"])) < 0.03 * u.arcsec
+    assert_allclose(residuals["separation_error"], 0.02 * u.arcsec, rtol=0.3)
+
+
+@pytest.mark.parametrize("factor", [1.4, 1000])
+def test_one_wrong_measure(fit, factor):
+    observations = simulate.campaign(1.2, measures=25, error=0.01 * u.arcsec, rng=0)
+    observations["north"][3] *= factor
+    posterior = fit(observations)
+    assert 3 in posterior.diagnostics.outliers
+    assert len(posterior.diagnostics.outliers) <= 2
+    assert_holds_truth(posterior)
+
+
+def test_each_technique_gets_its_own_scale(fit):
+    technique = np.where(np.arange(120) < 60, "Ma", "Sc")
+    error = np.where(technique == "Ma", 0.09, 0.004) * u.arcsec
+    offsets = simulate.campaign(1.3, measures=120, error=error, rng=0)
+    posterior = fit(as_polar(offsets, technique=technique, aperture=4 * u.m))
+    assert set(posterior.diagnostics.error_scales) == {"visual", "speckle"}
+    ratio = (posterior.residuals()["separation_error"] / error).value
+    # A Student-t fitted to Gaussian noise takes a scale of 0.85 of its deviation.
+    assert_allclose([np.median(ratio[:60]), np.median(ratio[60:])], 0.85, rtol=0.2)
+    assert_holds_truth(posterior)
+
+
+def test_a_lone_measure_cannot_claim_a_tiny_error(fit):
+    technique = np.array(["Ma"] * 39 + [""])
+    posterior = fit(as_polar(simulate.campaign(1.3, measures=40, rng=0), technique=technique))
+    assert posterior.diagnostics.error_scales["other"] > 0.3
+    assert posterior.diagnostics.effective_samples >= 3000
+
+
+def test_partial_measures(fit):
+    offsets = simulate.campaign(1.3, measures=40, error=0.01 * u.arcsec, rng=0)
+    separation = np.hypot(offsets["north"], offsets["east"])
+    angle_only = np.arange(40) % 4 > 0
+    observations = as_polar(
+        offsets,
+        separation=Masked(separation, mask=angle_only),
+        separation_error=0.01 * u.arcsec,
+        position_angle_error=0.01 / separation.value * u.rad,
+    )
+    both, whole = fit(observations), fit(observations[~angle_only])
+    assert both.diagnostics.degrees_of_freedom == 50 - 7
+    assert both.diagnostics.fit_probability > 0.01
+    assert both.estimate("period").std < 0.7 * whole.estimate("period").std
+    assert_holds_truth(both)
+
+    observations["position_angle"] = Masked(observations["position_angle"], mask=np.arange(40) == 4)
+    with pytest.warns(DataWarning, match="1 of 40 rows give a separation but no angle"):
+        posterior = fit(observations)
+    assert posterior.diagnostics.unused == [4]
+    assert_array_equal(posterior.residuals()["used"], np.arange(40) != 4)
+
+
+def test_rival_quadrant_is_a_mode(fit):
+    observations = simulate.campaign(1.3, measures=20, error=0.01 * u.arcsec, rng=0)
+    for axis in ("north", "east"):
+        observations[axis][::2] *= -1
+    first, second = fit(observations).modes
+    assert first.share == pytest.approx(0.5, abs=0.04)
+    turn = first.best.periastron_argument - second.best.periastron_argument
+    assert np.cos(turn) < -0.99
+
+
+def test_ranks_are_uniform():
+    found = np.array([ranks(trial) for trial in range(40)])
+    assert stats.kstest(found, "uniform").pvalue.min() > 0.001
