@@ -89,10 +89,11 @@ def best_next_epochs(posterior: Any, candidates: Any, error: Any) -> QTable:
             for year in table["epoch"].jyear
         ]
     )
+    order = np.argsort(expected, kind="stable")
     # On average a measure cannot widen a posterior; only the finite outcomes could say so.
     expected = expected.clip(max=mass._std)
     table.add_column(expected << u.dex, 1, "log_mass_std")
     table.add_column(expected / mass._std if mass._std else 1.0, 2, "ratio")
-    table["log_mass_std"].info.format, table["ratio"].info.format = ".3g", ".3f"
+    table["log_mass_std"].info.format, table["ratio"].info.format = "#.4g", ".4f"
     table.meta = {"log_mass_std_now": mass._std, "error_arcsec": size}
-    return table[np.argsort(expected, kind="stable")]
+    return table[order]

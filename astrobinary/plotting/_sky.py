@@ -50,10 +50,8 @@ def _frame(places: Array, outline: Array) -> tuple[Array, float]:
 
 def _arrow(ax: Any, best: Track, years: Array, scale: float, centre: Array, half: float) -> None:
     """An arrowhead on the measured stretch of the orbit, as clear of the measures as can be."""
-    span = np.ptp(years)
-    near = best.phase(np.linspace(years.min() - span, years.max() + span, 60))
-    last = best.phase(years.max())
-    phase = np.sort(wrap(np.append(best.phases(400), near) - last, 1.0, -0.5))
+    last, steps = best.phase(years.max()), np.geomspace(1e-9, 0.5, 150)
+    phase = np.sort(np.r_[wrap(best.phases(300) - last, 1.0, -0.5), -steps, steps])
     here, phase = np.abs(phase).argmin(), phase + last
     place, measured = scale * best.place(phase), scale * best.place(best.phase(years[:2000]))
     inside = (abs(_xy(place) - centre) < 0.95 * half).all(axis=1)
@@ -87,10 +85,10 @@ def _view(ax: Any, centre: Array, half: float) -> None:
 
 
 def _inset(ax: Any, place: Array, bars: Array, centre: Array, half: float) -> list[Any]:
-    """Axes that enlarge the measures if they would be a mere dot, in a free corner."""
+    """Axes that enlarge a mere dot of measures, with their centre and half-width."""
     reach = np.median(np.nanmax(abs(bars), axis=0))
     low, high = _xy(place).min(axis=0), _xy(place).max(axis=0)
-    middle, near = (low + high) / 2, 0.6 * (high - low).max() + reach
+    middle, near = (low + high) / 2, 0.7 * (high - low).max() + reach
     if near > 0.1 * half:
         return []
     # The measures and the primary are opposite each other; the compass is at lower right.
@@ -100,7 +98,7 @@ def _inset(ax: Any, place: Array, bars: Array, centre: Array, half: float) -> li
     _view(inset, middle, near)
     note = f"Measures, × {float(f'{0.34 * half / near:.2g}'):g}"
     inset.text(0.04, 0.96, note, transform=inset.transAxes, va="top", fontsize="x-small", zorder=7)
-    return [inset]
+    return [(inset, middle, near)]
 
 
 def _draw_measures(ax: Any, place: Array, bars: Array, computed: Array, found: dict) -> None:
@@ -153,12 +151,16 @@ def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) ->
         ax.set_title(_style.name_of(posterior), **_style.PLAIN)
     _style.panel(ax)
     lines = [_xy(scale * track.outline(years)) for track in others]
-    for view in [ax, *_inset(ax, place[~distrusted], bars, centre, half)]:
+    for view, middle, reach in [
+        (ax, centre, half),
+        *_inset(ax, place[~distrusted], bars, centre, half),
+    ]:
         if lines:
             style = {"color": _style.SKY, "linewidth": 0.5, "alpha": 0.4, "zorder": 1}
             view.add_collection(LineCollection(lines, label="posterior draws", **style), False)
         view.plot(*_xy(scale * outline).T, color=_style.BLUE, lw=1.3, label="best orbit", zorder=3)
         _draw_measures(view, place, bars, computed, found)
+        _arrow(view, best, years, scale, middle, reach)
     e, argument = best.values["eccentricity"], np.radians(best.values["periastron_argument"])
     ends = scale * best.values["semimajor_axis"] * (1 - e**2) / ([1, -1] + e * np.cos(argument))
     nodes = _xy(ends * np.exp(1j * np.radians(best.values["node"])))
@@ -167,7 +169,6 @@ def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) ->
     ax.plot(
         0, 0, "*", color="black", markerfacecolor="white", markersize=11, label=origin, zorder=5
     )
-    _arrow(ax, best, years, scale, centre, half)
     _compass(ax)
     if outside := (abs(_xy(place) - centre) > half).any(axis=1).sum():
         note = f"{outside} distrusted outside the frame"
