@@ -143,6 +143,13 @@ def test_screen_never_drops_a_good_cell(kernel, rng, phases, e):
 
 
 @pytest.mark.parametrize("m", SIZES)
+def test_moments(kernel, rng, m):
+    cuts = np.array([2000, 17, -40, 100, -0.3, -0.2])
+    arguments = random_orbits(rng, m), rng.normal(size=(4, m)), rng.uniform(size=m), cuts
+    assert_allclose(kernel.moments(*arguments), TWIN.moments(*arguments), rtol=1e-10, atol=1e-20)
+
+
+@pytest.mark.parametrize("m", SIZES)
 @pytest.mark.parametrize("d", [1, 3, 7, 24])
 def test_mixture(kernel, rng, m, d):
     points, weight = rng.normal(size=(d, m)), rng.uniform(size=m)

@@ -63,6 +63,7 @@ def project(
     low, high = np.log10(grid.periods)
 
     def visit(orbits: Array, fit: LinearFit, _: int) -> Quantities:
+        orbits, fit = orbits[:, fit.chi2 <= limit], fit.take(fit.chi2 <= limit)
         constants, epoch = to_thiele_innes(orbits, fit.constants), grid.data.epoch
         values = from_orbits(orbits, constants, epoch, epoch + grid.first)
         return values | logarithms(values) | {"chi2": fit.chi2}
@@ -71,6 +72,8 @@ def project(
     ranks: dict[str, tuple[float, float]] = {}
     extremes = {}
     for values in grid.scan(np.full(eccentricities, limit), visit, workers):
+        if not len(values["chi2"]):
+            continue
         row = ((values["log_period"] - low) / (high - low) * periods).astype(np.intp)
         np.add.at(counts, (row, (values["eccentricity"] * eccentricities).astype(np.intp)), 1)
         sizes.add(row, values["log_semimajor_axis"])

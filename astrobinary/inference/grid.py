@@ -27,7 +27,7 @@ T = TypeVar("T")
 _DEPTH, _SMALL = 40.0, 300_000
 _SLAB = 200_000
 # Cells are solved in runs short enough to stay in the processor's cache.
-_RUN = 8192
+_RUN = 16_384
 # Draws of the constants to aim for in all, and to allow in one run.
 _DRAWS = 100_000
 
@@ -109,7 +109,10 @@ class Grid:
         visit: Callable[[Array, LinearFit, int], T],
         workers: Workers,
     ) -> Iterator[T]:
-        """Call ``visit(orbits, fit, serial number)`` on the cells with χ² up to ``limit[j]``."""
+        """Call ``visit(orbits, fit, serial number)`` on the cells with χ² up to ``limit[j]``.
+
+        Some cells above the limit come with them.
+        """
         periods, _, phases = self.shape
         step = max(_SLAB // phases, 1)
         slabs = [(j, i) for j in np.flatnonzero(limit > 0) for i in range(0, periods, step)]
@@ -129,11 +132,7 @@ class Grid:
             for offset in range(0, len(cells), _RUN):
                 i, k = np.divmod(cells[offset : offset + _RUN], phases)
                 orbits = self.orbits(start + i, j, k)
-                fit = self.data.fit(orbits)
-                if not (good := fit.chi2 <= limit[j]).all():
-                    orbits, fit = orbits.compress(good, axis=1), fit.take(good)
-                if len(fit.chi2):
-                    results.append(visit(orbits, fit, number * _SLAB + offset))
+                results.append(visit(orbits, self.data.fit(orbits), number * _SLAB + offset))
             return results
 
         for results in workers.map(slab, range(len(slabs)), "Summing the grid"):
@@ -142,11 +141,12 @@ class Grid:
 
 @dataclass(frozen=True)
 class _Part:
-    """A run of cells; its weights are relative to e^top."""
+    """A run of cells; its weights are scaled, and the logs of their sums and squares are not."""
 
     draws: Draws
     weight: Array
-    top: float
+    log_total: float
+    log_squares: float
     mean: Array
     variance: Array
     best: Draws
@@ -174,7 +174,7 @@ def _quantities(grid: Grid, draws: Draws) -> Quantities:
 def _cell_weights(target: Target, orbits: Array, fit: LinearFit) -> Array:
     """Log weights under the default geometry, without any mass prior."""
     weight = target.log_profile(fit.chi2) + target.prior.log_eccentricity(orbits[1])
-    return np.where(fit.factor[[0, 2, 5, 9]].all(axis=0), weight, -np.inf)
+    return np.where(fit.sound, weight, -np.inf)
 
 
 def _extra_weights(target: Target, draws: Draws, fit: LinearFit) -> Array | float:
@@ -208,6 +208,7 @@ def sum_grid(
     whole = np.prod(grid.shape, dtype=float) <= _SMALL
     limit = np.array([np.inf if whole else target.chi2_at(level) for level in floor])
     seed = rng.integers(2**63)
+    turns = np.array([cuts.epoch, -grid.first, cuts.node, cuts.argument, cuts.tau, cuts.phase])
 
     def visit(orbits: Array, fit: LinearFit, serial: int) -> _Part | None:
         log_weight = _cell_weights(target, orbits, fit)
@@ -227,21 +228,17 @@ def sum_grid(
             log_weight = (log_weight - np.log(count))[which] + _extra_weights(target, draws, fit)
         top = log_weight.max()
         weight = np.exp(log_weight - top)
-        share = weight / weight.sum()
-        values = np.array(list(cuts.unwrap(_quantities(grid, draws)).values()))
-        mean = np.einsum("qn,n->q", values, share)
-        values -= mean[:, None]
-        variance = np.einsum("qn,qn,n->q", values, values, share)
-        return _Part(draws, weight, top, mean, variance, best, score.max())
+        mean, variance = kernel.moments(draws.orbits, draws.constants, weight, turns)
+        totals = top * np.array([1, 2]) + np.log([weight.sum(), (weight**2).sum()])
+        return _Part(draws, weight, *totals, mean, variance, best, score.max())
 
     log_total = log_squares = best_score = -np.inf
     mean, variance, best = np.zeros(len(names)), np.zeros(len(names)), look
     kept = np.zeros((7, size))
     for part in filter(None, grid.scan(limit, visit, workers)):
-        log_part = part.top + np.log(part.weight.sum())
-        before, log_total = log_total, np.logaddexp(log_total, log_part)
-        log_squares = np.logaddexp(log_squares, 2 * part.top + np.log((part.weight**2).sum()))
-        old, new = np.exp(before - log_total), np.exp(log_part - log_total)
+        before, log_total = log_total, np.logaddexp(log_total, part.log_total)
+        log_squares = np.logaddexp(log_squares, part.log_squares)
+        old, new = np.exp(before - log_total), np.exp(part.log_total - log_total)
         variance = old * variance + new * part.variance + old * new * (part.mean - mean) ** 2
         mean = old * mean + new * part.mean
         # Each kept draw gives way to one of this part's with the part's share of the total.

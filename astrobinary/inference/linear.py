@@ -34,6 +34,12 @@ class LinearFit:
     #: Cholesky factor L of the normal matrix, packed by rows.
     factor: Array
 
+    @property
+    def sound(self) -> np.ndarray:
+        """Where the data determine all four constants."""
+        first, second, third, fourth = (self.factor[row] for row in _DIAGONAL)
+        return first * second * third * fourth > 0
+
     @cached_property
     def log_root_determinant(self) -> Array:
         """ln √det M; minus infinity where the data leave a constant undetermined."""

@@ -110,8 +110,7 @@ class Target:
         prior = self.prior
         broad = prior.log_eccentricity(draws.orbits[1])
         if self.collapsed:
-            sound = np.isfinite(fit.log_root_determinant)
-            return np.where(sound, broad, -np.inf), self.log_profile(fit.chi2)
+            return np.where(fit.sound, broad, -np.inf), self.log_profile(fit.chi2)
         broad = broad + prior.log_geometry(draws.constants, fit.log_root_determinant)
         narrow = self.log_likelihood(draws, fit, workers)
         return broad, narrow + prior.log_mass(draws.orbits, draws.constants)

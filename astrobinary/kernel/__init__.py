@@ -16,6 +16,7 @@ fit = _active.fit
 fit_squares = _active.fit_squares
 robust = _active.robust
 screen = _active.screen
+moments = _active.moments
 mixture_density = _active.mixture_density
 mixture_moments = _active.mixture_moments
 

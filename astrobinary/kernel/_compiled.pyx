@@ -11,7 +11,7 @@ ctypedef const ptrdiff_t *indices
 
 cdef extern from "kernel.h" nogil:
     enum:
-        MEASURE_COLUMNS, POSITION_COLUMNS, FIT_ROWS, MAX_NUISANCE, MAX_DIMENSION
+        MEASURE_COLUMNS, POSITION_COLUMNS, FIT_ROWS, CUTS, QUANTITIES, MAX_NUISANCE, MAX_DIMENSION
 
     ctypedef struct ab_kernel:
         void kepler(size_t, source, source, double *) noexcept nogil
@@ -24,6 +24,7 @@ cdef extern from "kernel.h" nogil:
         int screen(
             size_t, source, indices, double, size_t, size_t, source, double, unsigned char *
         ) noexcept nogil
+        void moments(size_t, source, source, source, size_t, source, double *) noexcept nogil
         void mixture_density(
             size_t, int, source, size_t, source, source, source, int, double *
         ) noexcept nogil
@@ -133,6 +134,16 @@ cdef class Kernel:
         with nogil:
             check(self.c.screen(m, &f[0], &w[0], e, phases, n, &table[0], limit, &out[0]))
         return result.view(bool)
+
+    def moments(self, orbits, constants, weight, cuts):
+        cdef size_t m = len(weight), heaviest = np.argmax(weight)
+        cdef const double[::1] o = flat(orbits, (3, m)), c = flat(constants, (4, m))
+        cdef const double[::1] w = flat(weight, (m,)), where = flat(cuts, (CUTS,))
+        result = np.empty((2, QUANTITIES))
+        cdef double[::1] out = result.reshape(-1)
+        with nogil:
+            self.c.moments(m, &o[0], &c[0], &w[0], heaviest, &where[0], &out[0])
+        return result
 
     def mixture_density(self, points, mean, whiten, height, int power):
         cdef size_t m = len(points[0]), k = len(height)

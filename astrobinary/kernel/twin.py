@@ -105,6 +105,36 @@ class Twin:
         tried = (cell - window[:, :1]) % phases < window[:, 1:]
         return tried & (chi2.reshape(tried.shape) <= limit)
 
+    def moments(self, orbits: Array, constants: Array, weight: Array, cuts: Array) -> Array:
+        """Weighted means and variances of P, T, τ, e, a, i, ω, Ω, A, B, F, G and three logarithms.
+
+        The logarithms are those of P, a and a³/P². ``cuts`` holds the epoch of time zero, the
+        time from the zero of τ to it, and where the turns of Ω, ω, τ and the phase start.
+        """
+        frequency, e, phase = orbits
+        epoch, lead, *starts = cuts
+        _, sine, versine = self.kepler(2 * np.pi * (phase - np.rint(phase)), e)
+        turn = 1 - e - versine - 1j * np.sqrt(1 - e**2) * sine
+        north, east = (constants[:2] + 1j * constants[2:]) / turn
+        plus, minus = north.conj() + 1j * east.conj(), north.conj() - 1j * east.conj()
+        a = (np.abs(plus) + np.abs(minus)) / 2
+        total, difference = np.angle([plus, minus], deg=True) / 2
+        node = (total - difference - starts[0]) % 180 + starts[0]
+        values = [
+            1 / frequency,
+            epoch - ((phase - starts[3]) % 1 + starts[3]) / frequency,
+            (lead * frequency - phase - starts[2]) % 1 + starts[2],
+            e,
+            a,
+            np.degrees(np.arccos(np.abs(plus) / a - 1)),
+            (2 * difference + node - starts[1]) % 360 + starts[1],
+            node,
+            *(north.real, east.real, north.imag, east.imag),
+            *np.log10([1 / frequency, a, a**3 * frequency**2]),
+        ]
+        mean = np.average(values, axis=1, weights=weight)
+        return np.array([mean, np.average((values - mean[:, None]) ** 2, axis=1, weights=weight)])
+
     def _whitened(self, points: Array, mean: Array, whiten: Array) -> tuple[Array, Array]:
         y = whiten @ (points - mean[:, :, None])
         return y, 1 / (1 + (y**2).sum(axis=1))

@@ -116,11 +116,10 @@ typedef struct {
 INLINE void solve_at(const orbit_block *o, double time, double *restrict sine,
                      double *restrict versine)
 {
-    const double round = 6755399441055744.; /* adding 1.5 * 2^52 rounds to a whole number */
     block mean, anomaly;
     EACH(i) {
         double phase = o->phase[i] + o->frequency[i] * time;
-        mean[i] = 2 * PI * (phase - ((phase + round) - round));
+        mean[i] = 2 * PI * (phase - nearest(phase));
     }
     solve(&o->shape, mean, anomaly, sine, versine);
 }

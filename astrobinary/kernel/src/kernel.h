@@ -15,7 +15,10 @@ enum { TIME, NORTH_1, EAST_1, VALUE_1, NORTH_2, EAST_2, VALUE_2, MEASURE_COLUMNS
 enum { WEIGHT = 1, NORTH, EAST, POSITION_COLUMNS };
 /* The rows that fit() writes. The Cholesky factor is packed by rows. */
 enum { CHI2, CONSTANTS, CHOLESKY = 5, FIT_ROWS = 15 };
-enum { MAX_NUISANCE = 8, MAX_DIMENSION = 24 };
+/* What moments() needs besides the points: the epoch of time zero, the time from the zero of tau
+ * to it, and where the turn of each circular quantity starts. */
+enum { CUT_EPOCH, CUT_LEAD, CUT_NODE, CUT_ARGUMENT, CUT_TAU, CUT_PHASE, CUTS };
+enum { QUANTITIES = 15, MAX_NUISANCE = 8, MAX_DIMENSION = 24 };
 
 typedef struct {
     void (*kepler)(size_t m, const double *mean_anomaly, const double *e, double *out);
@@ -30,6 +33,8 @@ typedef struct {
     int (*screen)(size_t periods, const double *frequency, const ptrdiff_t *window, double e,
                   size_t phases, size_t n, const double *positions, double limit,
                   unsigned char *keep);
+    void (*moments)(size_t m, const double *orbits, const double *constants, const double *weight,
+                    size_t heaviest, const double *cuts, double *out);
     void (*mixture_density)(size_t m, int d, const double *points, size_t components,
                             const double *mean, const double *whiten, const double *height,
                             int power, double *density);

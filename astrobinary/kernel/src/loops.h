@@ -43,6 +43,20 @@ INLINE void load(double *restrict to, const double *restrict row, size_t start, 
         EACH(i) to[i] = row[start + i < m ? start + i : m - 1];
 }
 
+/* The same, but the padding has no weight. */
+INLINE void load_weights(double *restrict to, const double *restrict row, size_t start, size_t m)
+{
+    load(to, row, start, m);
+    for (size_t i = m - start; i < BLOCK; i++)
+        to[i] = 0;
+}
+
+/* The nearest whole number, for |x| < 2^51: adding 1.5 * 2^52 leaves no room for a fraction. */
+INLINE double nearest(double x)
+{
+    return (x + 6755399441055744.) - 6755399441055744.;
+}
+
 INLINE void store(double *restrict row, const double *restrict from, size_t start, size_t m)
 {
     if (start + BLOCK <= m)
@@ -55,8 +69,9 @@ INLINE void store(double *restrict row, const double *restrict from, size_t star
 
 #include "fit.h"
 #include "mixture.h"
+#include "moments.h"
 #include "robust.h"
 #include "screen.h"
 
-const ab_kernel BUILD = {kepler, basis,  fit,             fit_squares,
-                         robust, screen, mixture_density, mixture_moments};
+const ab_kernel BUILD = {
+    kepler, basis, fit, fit_squares, robust, screen, moments, mixture_density, mixture_moments};

@@ -72,9 +72,7 @@ LOOP void mixture_moments(size_t m, int d, const double *points, const double *w
         for (size_t start = 0; start < m; start += BLOCK) {
             for (int r = 0; r < d; r++)
                 load(point[r], points + r * m, start, m);
-            load(w, weight, start, m);
-            for (size_t i = m - start; i < BLOCK; i++)
-                w[i] = 0;
+            load_weights(w, weight, start, m);
             component(d, point, mean + k * d, whiten + k * d * d, height[k], power, v + 1, taper,
                       share);
             /* Squares of smaller shares would be subnormal numbers, which are slow. */

@@ -28,7 +28,7 @@ INLINE void tabulate(double e, size_t phases, size_t steps, size_t width, double
             block mean, anomaly, sine, versine;
             EACH(i) {
                 double phase = ((double)row / steps - (double)(start + i) - 0.5) / phases;
-                mean[i] = 2 * PI * (phase - rint(phase));
+                mean[i] = 2 * PI * (phase - nearest(phase));
             }
             solve(&s, mean, anomaly, sine, versine);
             for (size_t i = 0; i < BLOCK && start + i < phases; i++) {
