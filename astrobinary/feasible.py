@@ -165,7 +165,7 @@ def feasible_domain(
         )
         warnings.warn(f"No cell is feasible: {reason}.", FitWarning, stacklevel=2)
     return FeasibleDomain(
-        log_period=np.linspace(*np.log10(found.periods), shape[0] + 1),
+        log_period=np.log10(np.geomspace(*found.periods, num=shape[0] + 1)),
         eccentricity=np.linspace(0, 1, shape[1] + 1),
         log_semimajor_axis=sizes.edges,
         by_eccentricity=counts,

@@ -69,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
         changes["semimajor_axis"] = angle(args.semimajor_axis, "--semimajor-axis")
     orbit = simulate.model_binary(**changes)
     noise = {"error": angle(args.error, "--error"), "rng": args.seed}
-    campaign = {
+    campaign: dict[str, Any] = {
         name: value
         for name in ("fraction", "measures", "start")
         if (value := getattr(args, name)) is not None
@@ -82,7 +82,8 @@ def run(args: argparse.Namespace) -> int:
     else:
         if "start" in campaign:
             campaign["start"] = julian_year(args.start, "--start") * u.yr
-        observations = simulate.campaign(orbit=orbit, **{"fraction": 0.6} | campaign | noise)
+        campaign.setdefault("fraction", 0.6)
+        observations = simulate.campaign(orbit=orbit, **campaign, **noise)
     if args.parallax is not None:
         observations.parallax = args.parallax * u.mas
     observations.meta["simulated"] = {"orbit": repr(orbit), "seed": args.seed}

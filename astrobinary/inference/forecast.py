@@ -82,8 +82,7 @@ class Planner:
 
     def variances(self, offset: Array, error: float) -> Array:
         """For each outcome, given every draw's north + i east and the round error of a measure."""
-        place = offset[self._which]
-        place = place - np.median(place.real) - 1j * np.median(place.imag)
+        place = offset[self._which] - np.median(offset.real) - 1j * np.median(offset.imag)
         measured = place[self._truth] + error * self._noise
         distance = (place.real - measured.real[:, None]) ** 2
         distance += (place.imag - measured.imag[:, None]) ** 2

@@ -6,7 +6,7 @@ from typing import Any
 import astropy.units as u
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.ticker import ScalarFormatter
 
 from .._optional import require
@@ -155,7 +155,8 @@ def plot_feasible(
         getattr(domain, name),
         np.ma.masked_equal(counts.T, 0),
         norm=LogNorm(1, max(counts.max(), 10)),
-        cmap="viridis_r",
+        # A single cell must show against white paper.
+        cmap=LinearSegmentedColormap.from_list("cells", [_style.SKY, _style.BLUE, "black"]),
         rasterized=True,
     )
     ax.figure.colorbar(mesh, ax=ax, label="Feasible cells", pad=0.02)

@@ -13,6 +13,7 @@ from ._sky import plot_orbit
 
 def plot_page(posterior: Any) -> Any:
     """The figure of `OrbitPosterior.plot`, with the gist of each warning at its foot."""
+    figure: Any
     if posterior.diagnostics.orbit_detected is False:
         figure, ax = plt.subplots(figsize=(8, 4), layout="constrained")
         plot_time_series(posterior, axes=[ax])

@@ -144,7 +144,8 @@ def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) ->
     place, bars = _measures(posterior, found, computed)
     centre, half = _frame(np.append(place[~distrusted], computed), outline)
     scale, unit = _style.length_unit(abs(centre) + half)
-    place, bars, computed, centre, half = (scale * x for x in (place, bars, computed, centre, half))
+    place, bars, computed, centre = (scale * x for x in (place, bars, computed, centre))
+    half *= scale
 
     if ax is None:
         ax = _style.panel(None, (5, 5.6))
@@ -156,7 +157,12 @@ def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) ->
         *_inset(ax, place[~distrusted], bars, centre, half),
     ]:
         if lines:
-            style = {"color": _style.SKY, "linewidth": 0.5, "alpha": 0.4, "zorder": 1}
+            style: dict[str, Any] = {
+                "color": _style.SKY,
+                "linewidth": 0.5,
+                "alpha": 0.4,
+                "zorder": 1,
+            }
             view.add_collection(LineCollection(lines, label="posterior draws", **style), False)
         view.plot(*_xy(scale * outline).T, color=_style.BLUE, lw=1.3, label="best orbit", zorder=3)
         _draw_measures(view, place, bars, computed, found)

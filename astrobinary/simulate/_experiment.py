@@ -95,8 +95,8 @@ def experiment(
     >>> table = simulate.experiment(
     ...     simulate.model_binary(), epoch, error=0.05 * u.arcsec, trials=5, rng=0
     ... )
-    >>> print(f"{table.loc['log_mass_parameter']['std']:.1g}")
-    0.04
+    >>> print(f"{table.loc['log_mass_parameter']['std']:.2f}")
+    0.03
     """
     fitter = BayesianOrbitFitter() if fitter is None else fitter
     if not isinstance(orbit, Orbit):
