@@ -64,9 +64,9 @@ def _paragraph(words: str, lead: str = "") -> str:
     return textwrap.fill(words, _WIDTH, initial_indent=lead, subsequent_indent="  " * bool(lead))
 
 
-def _rows(rows: list[int]) -> str:
-    more = ", ..." if len(rows) > 8 else ""
-    return f"{len(rows)} (row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:8]))}{more})"
+def _dates(posterior: Any, rows: list[int]) -> str:
+    years = ", ".join(f"{year:.2f}" for year in posterior.observations["epoch"].jyear[rows[:6]])
+    return f"{len(rows)}, at {years}{' and more' * (len(rows) > 6)}"
 
 
 def _heading(posterior: Any) -> str:
@@ -146,7 +146,7 @@ def _fit_lines(posterior: Any) -> Iterator[str]:
         odds = f"{chance:.1g}" if chance > 1e-99 else "below 1e-99"
         yield f"Against a single star: Δχ² = {gain:.0f}, false-alarm probability {odds}."
     judged = {"Flipped by 180°": found.flipped, "Distrusted": found.outliers}
-    yield from (f"{label}: {_rows(rows)}." for label, rows in judged.items() if rows)
+    yield from (f"{label}: {_dates(posterior, rows)}." for label, rows in judged.items() if rows)
     unused = Counter(entry["reason"] for entry in posterior.observations.meta.get("unused", []))
     if unused := unused + Counter({"separation only": len(found.unused)}):
         yield _paragraph(

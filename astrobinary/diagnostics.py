@@ -16,6 +16,8 @@ _PILED_UP = 0.02
 _COARSE = 0.5
 _SHORTFALL = 6.0
 _SCATTERED = 0.25
+# Three more elements gain this much in χ² by chance three times in a thousand.
+_CURVED = 14.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +64,8 @@ class Diagnostics:
     excess_noise: u.Quantity | None = None
     #: For a photocentre, χ² of a single star under the same errors.
     single_star_chi_square: float | None = None
+    #: For a photocentre, χ² of a star with an acceleration and its rate of change, but no orbit.
+    acceleration_chi_square: float | None = None
     #: For a photocentre, the chance that a single star would seem to have as good an orbit.
     false_alarm_probability: float | None = None
     #: For a photocentre, whether that chance is below 0.001.
@@ -102,6 +106,13 @@ def concerns(found: Diagnostics, *, mass_prior: bool) -> Iterator[str]:
             f"probability {found.false_alarm_probability:.2g}). Quote no elements."
         )
         return
+    if found.acceleration_chi_square is not None:
+        variance = max(found.error_scales.values()) ** 2
+        if (found.acceleration_chi_square - found.chi_square) / variance < _CURVED:
+            yield (
+                "The scans show only an acceleration: any long period fits about as well as the "
+                "best orbit, since proper motion absorbs the rest. Quote the period as a lower limit."
+            )
     if found.effective_samples < _FEW_SAMPLES:
         yield (
             f"The sampler reached only {found.effective_samples:.0f} effective samples, so the "

@@ -15,7 +15,7 @@ from .diagnostics import Diagnostics, concerns
 from .exceptions import DataWarning, FitWarning
 from .inference.measures import Measures
 from .inference.prior import Prior
-from .inference.solve import Solution, solve
+from .inference.solve import solve
 from .inference.workers import Workers
 from .observations import VisualBinaryObservations
 from .posterior import OrbitPosterior
@@ -79,22 +79,6 @@ def _progress_bar(show: bool | None) -> Iterator[Callable[[str, int, int], None]
             bar.update(done / total - bar.n)
 
         yield report
-
-
-def _prior_decides(solution: Solution, prior: Prior, other: list[float] | None) -> bool:
-    """Whether another reasonable prior would change the mass by much."""
-    values = solution.cuts.unwrap(solution.samples)["log_mass_parameter"]
-    lower, median, upper = np.quantile(values, [0.1587, 0.5, 0.8413])
-    width = (upper - lower) / 2
-    if prior.mass:
-        return bool(width * np.log(10) > 0.7 * prior.mass.width)
-    if not other:
-        return False
-    narrow, wide = sorted([width, (other[2] - other[0]) / 2])
-    change = max(abs(other[1] - median), wide - narrow)
-    # In dex: a change under a quarter of the mass does not decide it, and a mass uncertain by a
-    # factor of two is the prior's even where the two geometries happen to agree.
-    return bool(change > max(narrow / 2, 0.1) or wide > 0.3)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -196,20 +180,10 @@ class BayesianOrbitFitter:
                 rng=np.random.default_rng(seed),
                 workers=workers,
             )
-        flip, outlier = solution.verdicts[:, 2:].T
-        mode = np.asarray(solution.samples["mode"], dtype=int)
-        diagnostics = Diagnostics._from_record(
-            report
-            | {
-                "mode_shares": (np.bincount(mode) / len(mode)).tolist(),
-                "flipped": measures.row[flip > 0.5].tolist(),
-                "outliers": measures.row[outlier > 0.5].tolist(),
-                "unused": np.setdiff1d(np.arange(len(observations)), measures.row).tolist(),
-                "prior_dominated": _prior_decides(solution, prior, report.get("other_geometry")),
-            }
-        )
+        unused = np.setdiff1d(np.arange(len(observations)), measures.row).tolist()
+        diagnostics = Diagnostics._from_record(report | {"unused": unused})
         diagnostics.warnings.extend(concerns(diagnostics, mass_prior=prior.mass is not None))
-        if unused := diagnostics.unused:
+        if unused:
             warnings.warn(
                 f"{len(unused)} of {len(observations)} rows give a separation but no angle, and "
                 "were not used.",

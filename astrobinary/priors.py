@@ -32,7 +32,7 @@ def _check_eccentricity(prior: Any) -> None:
             raise ValueError(f"eccentricity must be {choices}, not {prior!r}.")
         return
     try:
-        prior.logpdf(0.5)
+        prior.logpdf(prior.support())
         inside = float(prior.cdf(1.0) - prior.cdf(0.0))
     except (AttributeError, TypeError, ValueError):
         raise TypeError(
@@ -125,7 +125,12 @@ class Priors:
                     "A total_mass prior needs a parallax; set observations.parallax (--parallax)."
                 )
             mass = MassPrior(tuple(self.total_mass.value), parallax)
+        bounds = 0.0, 1.0
+        if not isinstance(prior := self.eccentricity, str):
+            low, high = np.clip(prior.support(), 0, 1)
+            bounds = low + 1e-6 * (high - low), high - 1e-6 * (high - low)
         return Prior(
+            eccentricities=bounds,
             periods=None if self.period is None else tuple(self.period.value),
             eccentricity=None if self.eccentricity == "uniform" else self._log_eccentricity,
             isotropic=self.geometry == "isotropic",

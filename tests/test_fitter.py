@@ -89,6 +89,27 @@ def test_fast_pair_is_found_unaided(fit, seed):
     assert abs(found.median - period) < min(4 * found.std, 0.01 * period)
 
 
+def test_fast_pair_on_even_epochs_has_no_aliases(fit):
+    orbit = simulate.model_binary(period=3.3 * u.yr)
+    (mode,) = fit(simulate.campaign(60, measures=200, orbit=orbit, rng=0)).modes
+    assert u.isclose(mode.best.period, orbit.period, rtol=1e-3)
+
+
+def test_wrong_parallax_does_not_hide_the_orbit(fit):
+    observations = simulate.campaign(3, measures=20, rng=0)
+    observations.parallax = PARALLAX / 1000
+    assert u.isclose(fit(observations).best.period, 100 * u.yr, rtol=0.02)
+
+
+@pytest.mark.parametrize("start", [0.5, 0.8])
+def test_narrow_eccentricity_prior(fit, start):
+    priors = Priors(eccentricity=stats.uniform(start, 0.001))
+    posterior = fit(simulate.campaign(0.9, rng=0), priors=priors, noise="gaussian")
+    assert stats.kstest(posterior.samples["eccentricity"], priors.eccentricity.cdf).statistic < 0.1
+    assert start <= posterior.best.eccentricity <= start + 0.001
+    assert posterior.diagnostics.effective_samples > 1000
+
+
 def test_ridge_is_sampled_to_its_ends(fit):
     # Five measures of an edge-on orbit leave a thin ridge that runs to e = 1.
     orbit = simulate.model_binary(inclination=90 * u.deg, eccentricity=0.35)

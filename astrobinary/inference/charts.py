@@ -64,14 +64,12 @@ def encode(orbits: Array, arc: bool) -> tuple[Array, Array]:
     return point, shift + np.log(norm * (radius + 2 * _CORE) / (radius + _CORE) ** 2)
 
 
-def confine(point: Array, arc: bool, periods: tuple[float, float]) -> Array:
-    """The nearest bound orbits within the range of periods, for an optimiser's trial steps."""
+def confine(point: Array, arc: bool) -> Array:
+    """The nearest bound orbits, for an optimiser's trial steps."""
     x, y = _unstretch(point)
     if arc:
         x = np.clip(x, -0.999, 0.999)
         y = np.clip(y, -np.sqrt(0.9995 - x), np.sqrt(0.9995 - x))
     else:
         x, y = np.array([x, y]) * (0.999 / np.maximum(np.hypot(x, y), 0.999))
-    orbits = _orbits(point[0], x, y, arc)
-    orbits[0] = np.clip(orbits[0], 1 / periods[1], 1 / periods[0])
-    return orbits
+    return _orbits(point[0], x, y, arc)

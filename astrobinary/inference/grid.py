@@ -11,12 +11,12 @@ from typing import TypeVar
 import numpy as np
 
 from .. import kernel
-from .linear import LinearFit, Projections, to_thiele_innes
+from .linear import LinearFit, Projections
 from .measures import Array, Indices
 from .mixture import systematic
-from .quantities import Cuts, Quantities, from_orbits
+from .quantities import Cuts
 from .sampler import normalise
-from .target import Draws, Target
+from .target import Drawn, Draws, Target
 from .workers import Workers
 
 T = TypeVar("T")
@@ -153,24 +153,6 @@ class _Part:
     best_score: float
 
 
-@dataclass(frozen=True)
-class GridSum:
-    """The result: equal-weight draws, and the mean and deviation of each named quantity."""
-
-    draws: Draws
-    moments: dict[str, tuple[float, float]]
-    cuts: Cuts
-    best: Draws
-    #: The effective number of weighted draws that the sums rest on.
-    effective_size: float
-
-
-def _quantities(grid: Grid, draws: Draws) -> Quantities:
-    constants = to_thiele_innes(draws.orbits, draws.constants)
-    epoch = grid.data.epoch
-    return from_orbits(draws.orbits, constants, epoch, epoch + grid.first)
-
-
 def _cell_weights(target: Target, orbits: Array, fit: LinearFit) -> Array:
     """Log weights under the default geometry, without any mass prior."""
     weight = target.log_profile(fit.chi2) + target.prior.log_eccentricity(orbits[1])
@@ -188,7 +170,7 @@ def _extra_weights(target: Target, draws: Draws, fit: LinearFit) -> Array | floa
 
 def sum_grid(
     grid: Grid, target: Target, peaks: Array, size: int, rng: np.random.Generator, workers: Workers
-) -> GridSum:
+) -> Drawn:
     """Eqs. 7 and 22, and ``size`` draws from Eq. 19; ``peaks`` are orbits that fit well."""
     # A first look sets the scale of the weights and the cuts of the angles.
     sparse, stands_for = grid.sparse(6000)
@@ -198,8 +180,8 @@ def sum_grid(
     base = _cell_weights(target, orbits, fit)
     weight = normalise(base + _extra_weights(target, look, fit))
     heavy = weight > 1e-12
-    cuts = Cuts.choose(_quantities(grid, look.take(heavy)), weight[heavy], grid.data.epoch)
-    names = list(cuts.unwrap(_quantities(grid, look.take(slice(1)))))
+    cuts = Cuts.choose(look.take(heavy).quantities(grid.data), weight[heavy], grid.data.epoch)
+    names = list(cuts.unwrap(look.take(slice(1)).quantities(grid.data)))
     reference = base[weight.argmax()]
     relative = np.exp(np.minimum(base - reference, 0))
     cells = max(relative.sum(), stands_for * relative[-sparse.shape[1] :].sum())
@@ -250,4 +232,6 @@ def sum_grid(
             best, best_score = part.best, part.best_score
     moments = {n: (float(m), float(v**0.5)) for n, m, v in zip(names, mean, variance, strict=True)}
     draws = Draws(kept[:3], kept[3:], kept[:0])
-    return GridSum(draws, moments, cuts, best, float(np.exp(2 * log_total - log_squares)))
+    # The sums are exact at any size when the constants are not drawn.
+    worth = size if target.profile else min(np.exp(2 * log_total - log_squares), size)
+    return Drawn(draws, cuts, worth, moments, best)

@@ -15,6 +15,7 @@ from . import charts
 from .linear import Projections
 from .measures import Array
 from .noise import Errors, Verdict, flip_chance
+from .prior import Prior
 
 _STEP = 1e-7
 # Inverse variances of the prior in a chart, roughly: they bound a flat likelihood's width.
@@ -76,12 +77,10 @@ def _solve(matrix: Array, right: Array) -> Array:
 
 
 class Climber:
-    """Finds peaks within ``periods``, under the ``noise`` model named."""
+    """Finds peaks within the bounds of ``prior``, under the ``noise`` model named."""
 
-    def __init__(
-        self, data: Projections, errors: Errors, noise: str, periods: tuple[float, float]
-    ) -> None:
-        self.data, self.errors, self.noise, self.periods = data, errors, noise, periods
+    def __init__(self, data: Projections, errors: Errors, noise: str, prior: Prior) -> None:
+        self.data, self.errors, self.noise, self.prior = data, errors, noise, prior
         self.members = np.eye(len(errors.names))[errors.group]
         # The seven fitted elements use up a share of each group's freedom.
         self.freedom = data.dimensions @ self.members * max(1 - 7 / data.count, 0.1)
@@ -89,7 +88,7 @@ class Climber:
 
     def start(self, orbits: Array, *, blind: bool = False) -> Peaks:
         """Trial solutions at ``orbits``; if ``blind``, with the flips that suit each."""
-        m, n = orbits.shape[1], len(self.data)
+        m, n, orbits = orbits.shape[1], len(self.data), self.prior.clip(orbits)
         sign = self._likely_signs(orbits) if blind else np.ones((m, n))
         noise = np.tile(self.errors.centre, (m, 1))
         return self._evaluate(orbits, noise, np.ones((m, n)), sign, fresh=True)
@@ -113,7 +112,7 @@ class Climber:
         return self._evaluate(orbits, copies.noise, copies.weight, copies.sign)
 
     def _confine(self, point: Array, arc: NDArray[np.bool_]) -> Array:
-        return np.where(arc, *(charts.confine(point, a, self.periods) for a in (True, False)))
+        return self.prior.clip(np.where(arc, *(charts.confine(point, a) for a in (True, False))))
 
     def climb(self, peaks: Peaks, steps: int, drag: float = 0.0) -> Peaks:
         """Up to ``steps`` steps uphill; those that have arrived drop out of the work.

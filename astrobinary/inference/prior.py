@@ -63,6 +63,8 @@ class Prior:
     periods: tuple[float, float] | None = None
     #: The log of the density of e; `None` for uniform.
     eccentricity: Callable[[Array], Array] | None = None
+    #: Between which values that density lies.
+    eccentricities: tuple[float, float] = (0.0, 1.0)
     isotropic: bool = False
     mass: MassPrior | None = None
     #: With its error, in arcsec; it guides the choice of periods.
@@ -78,6 +80,12 @@ class Prior:
         low, high = self.periods or (0.0, np.inf)
         period = 1 / orbits[0]
         return (period >= low) & (period <= high) & (orbits[1] <= MAX_ECCENTRICITY)
+
+    def clip(self, orbits: Array) -> Array:
+        """The nearest orbits within the periods and the eccentricities."""
+        low, high = self.periods or (1e-300, np.inf)
+        frequency, e, phase = orbits
+        return np.array([frequency.clip(1 / high, 1 / low), e.clip(*self.eccentricities), phase])
 
     def log_eccentricity(self, e: Array) -> Array:
         """The log of the density of e."""

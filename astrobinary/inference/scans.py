@@ -69,6 +69,15 @@ def false_alarm(stated: Projections, orbits: Array, shortest: float) -> float:
     return float(min(max(chances) * _TRIALS * max(np.ptp(stated.time) / shortest, 1), 1))
 
 
+def acceleration_chi2(data: Projections) -> float:
+    """χ² of a star with an acceleration and its rate of change: the limit of long periods."""
+    time = data.time[:, None] / np.ptp(data.time)
+    design = np.hstack([data.axes[:, 0] * time**2, data.axes[:, 0] * time**3])
+    design -= data.nuisance @ (data.nuisance.T @ design)
+    value = data.value[:, 0]
+    return float(((value - design @ np.linalg.lstsq(design, value)[0]) ** 2).sum())
+
+
 def draw_astrometry(data: Projections, draws: Draws | None, noise: Array) -> Array:
     """Position, proper motion and parallax given each orbit, or for a single star if `None`.
 

@@ -31,12 +31,18 @@ _RIDGE = 0.04
 
 @dataclass(frozen=True)
 class Search:
-    """The peaks under a noise model, best first, and the periods that they were sought in."""
+    """The peaks under a noise model, best first, and the prior with its periods settled."""
 
     data: Projections
     noise: str
     peaks: Peaks
-    periods: tuple[float, float]
+    prior: Prior
+
+    @property
+    def periods(self) -> tuple[float, float]:
+        """The range of the period prior."""
+        assert self.prior.periods is not None
+        return self.prior.periods
 
     @property
     def chi2(self) -> float:
@@ -67,15 +73,15 @@ def _find(
     errors: Errors,
     noise: str,
     band: tuple[float, float],
+    prior: Prior,
     workers: Workers,
-    limits: tuple[float, float],
 ) -> Peaks:
-    """Peaks reached from a census of ``band``; they may wander as far as ``limits``."""
-    rough = Climber(soften(data, 0.02), errors, noise, limits)
+    """Peaks reached from a census of ``band``; they may wander as far as ``prior`` allows."""
+    rough = Climber(soften(data, 0.02), errors, noise, prior)
     peaks = rough.start(census(data, band, workers))
     if noise == "robust" and data.measures.complete.sum() >= 4:
         peaks = peaks.join(rough.start(census(data, band, workers, blind=True), blind=True))
-    climber = Climber(data, errors, noise, limits)
+    climber = Climber(data, errors, noise, prior)
     peaks = rough.climb(peaks, 6).distinct(8 * _DEPTH + len(data), 48)
     peaks = climber.climb(climber.adopt(peaks), 40)
     if noise == "robust":
@@ -96,7 +102,7 @@ def _with_ridges(found: Search, errors: Errors) -> Search:
     leaders = peaks.distinct(8, 4)
     width = np.linalg.eigvalsh(leaders.precision())[:, 0].clip(1) ** -0.5
     if (width > _RIDGE).any():
-        climber = Climber(found.data, errors, found.noise, found.periods)
+        climber = Climber(found.data, errors, found.noise, found.prior)
         ridge = climber.climb(climber.scatter(leaders.take(width > _RIDGE), 24), 8, drag=100)
         peaks = peaks.join(ridge.take(ridge.score > peaks.score[0] - 10)).distinct(_DEPTH, _MOST)
     return replace(found, peaks=peaks)
@@ -109,15 +115,21 @@ def _limits(data: Projections, prior: Prior) -> tuple[float, float]:
     if data.nuisance.size:
         return low, 100 * span
     high = max(1000 * span, 1e4)
+    gaps = np.diff(np.unique(data.time))
+    steps = gaps / gaps.min()
+    if np.abs(steps - np.rint(steps)).max() < 1e-3:
+        # On evenly spaced epochs every shorter period is an exact alias of a longer one.
+        low = max(low, 2 * gaps.min())
     if prior.parallax:
         # Kepler's law, with a at least half of the separation.
-        distance = np.quantile(separations(data.measures), 0.8) / prior.parallax[0]
-        low = min(max(low, np.sqrt((distance / 2) ** 3 / _HEAVIEST)), span / 2)
-        high = max(high, np.sqrt(distance**3 / _LIGHTEST))
+        separation = np.quantile(separations(data.measures), 0.8)
+        parallax, error = prior.parallax
+        low = max(low, np.sqrt((separation / (parallax + 3 * error) / 2) ** 3 / _HEAVIEST))
+        high = max(high, min(np.sqrt((separation / parallax) ** 3 / _LIGHTEST), 1e9))
     return low, high
 
 
-def _convincing(data: Projections, peaks: Peaks, noise: str, revolutions: float) -> bool:
+def _convincing(data: Projections, peaks: Peaks, noise: str, deep: bool) -> bool:
     """Whether the best peak so far leaves no reason to try shorter periods."""
     if noise == "gaussian" and not _acceptable(data, peaks):
         return False
@@ -127,38 +139,61 @@ def _convincing(data: Projections, peaks: Peaks, noise: str, revolutions: float)
     error = data.error.mean(axis=1)
     miss = (np.hypot(*residuals(data, peaks).T) * error)[error <= np.median(error)]
     close = np.median(miss) < 0.1 * np.median(separations(data.measures))
-    return bool(close and revolutions * len(data) >= _ALWAYS)
+    return bool(close and deep)
 
 
-def search(data: Projections, errors: Errors, noise: str, prior: Prior, workers: Workers) -> Search:
-    """The peaks within the prior's periods or, if it has none, within a range that suits."""
-    span = np.ptp(data.time)
-    limits = prior.periods or _limits(data, prior)
-    if span / limits[0] > MAX_REVOLUTIONS:
-        raise ValueError(
-            f"The period prior allows {span / limits[0]:.3g} revolutions within the measures, too "
-            f"many to search; raise its lower limit above {span / MAX_REVOLUTIONS:.2g} yr."
-        )
-    if prior.periods or data.nuisance.size:
-        peaks = _find(data, errors, noise, limits, workers, limits)
-        return _with_ridges(Search(data, noise, peaks, limits), errors)
+def _admit(peaks: Peaks, low: float, span: float) -> float:
+    """The lower end of the periods: ``low``, unless the best peaks need it lower.
 
-    # Evenly spaced epochs have exact aliases below twice their spacing. Epochs within a
-    # thousandth of the span count as one.
-    gaps = (np.diff(np.sort(data.time)) > span / 1000).sum()
-    low = reached = max(2 * span / min(max(gaps, 3), 80), limits[0])
-    peaks = _find(data, errors, noise, (low, limits[1]), workers, (low / 1.5, limits[1]))
-    peaks = peaks.distinct(_DEPTH, _MOST)
-    while reached > limits[0] and not _convincing(data, peaks, noise, span / reached):
-        band = max(min(reached / 6, span * len(data) / _ALWAYS), limits[0]), reached
-        found = _find(data, errors, noise, band, workers, (band[0], 2 * band[1]))
-        peaks, reached = peaks.join(found).distinct(_DEPTH, _MOST), band[0]
-
-    # A shorter period is admitted when it outweighs the best long one, although a prior uniform
-    # in log P gives it less room. An exact alias never does.
+    A shorter period is admitted when it outweighs the best long one, although a prior uniform in
+    log P gives it less room. A mere alias never does.
+    """
     period = 1 / peaks.orbits[:, 0]
     merit = peaks.score + np.log(np.minimum(period, span))
     longer = np.max(merit[period >= low], initial=-np.inf)
     admitted = (merit == longer) | (merit > max(longer + 1, merit.max() - 10))
-    low = min(low, period[admitted].min() / 1.5)
-    return _with_ridges(Search(data, noise, peaks.take(period >= low), (low, limits[1])), errors)
+    return min(low, period[admitted].min() / 1.5)
+
+
+def search(
+    data: Projections,
+    errors: Errors,
+    noise: str,
+    prior: Prior,
+    workers: Workers,
+    *,
+    thorough: bool = True,
+) -> Search:
+    """The peaks within the prior's periods or, if it has none, within a range that suits.
+
+    Unless ``thorough``, a poor fit does not send the search on to the shortest periods.
+    """
+    span = np.ptp(data.time)
+    shortest, longest = limits = prior.periods or _limits(data, prior)
+    if span / shortest > MAX_REVOLUTIONS:
+        raise ValueError(
+            f"The period prior allows {span / shortest:.3g} revolutions within the measures, too "
+            f"many to search; raise its lower limit above {span / MAX_REVOLUTIONS:.2g} yr."
+        )
+
+    def find(band: tuple[float, float], allowed: tuple[float, float]) -> Peaks:
+        found = _find(data, errors, noise, band, replace(prior, periods=allowed), workers)
+        return found.distinct(_DEPTH, _MOST)
+
+    if prior.periods or data.nuisance.size:
+        peaks = find(limits, limits)
+    else:
+        # Long periods first: down to twice the mean spacing of the epochs, counting those within
+        # a thousandth of the span as one.
+        gaps = (np.diff(np.sort(data.time)) > span / 1000).sum()
+        low = reached = 2 * span / min(max(gaps, 3), 80)
+        peaks = find((low, longest), (low / 1.5, longest))
+        usual = span * len(data) / _ALWAYS
+        shortest = shortest if thorough else max(shortest, usual)
+        while reached > 1.01 * shortest and not _convincing(data, peaks, noise, reached <= usual):
+            band = max(min(reached / 6, usual), shortest), reached
+            peaks = peaks.join(find(band, (band[0], 2 * reached))).distinct(_DEPTH, _MOST)
+            reached = band[0]
+        limits = _admit(peaks, low, span), longest
+        peaks = peaks.take(peaks.orbits[:, 0] * limits[0] <= 1)
+    return _with_ridges(Search(data, noise, peaks, replace(prior, periods=limits)), errors)

@@ -1,6 +1,6 @@
 """Choosing the noise model, and finding the peaks under it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc
@@ -13,6 +13,8 @@ from .prior import Prior
 from .scans import excess_noise
 from .search import Search, residuals, search
 from .workers import Workers
+
+_ACCEPTED = "every error is stated and the fit is acceptable"
 
 
 @dataclass(frozen=True)
@@ -51,8 +53,9 @@ def _suspects(found: Search, errors: Errors) -> bool:
 def _for_positions(
     measures: Measures, errors: Errors, noise: str, prior: Prior, may_flip: bool, workers: Workers
 ) -> Selection:
-    def attempt(model: str) -> Search:
-        return search(_prepare(measures, errors, model), errors, model, prior, workers)
+    def attempt(model: str, thorough: bool = True) -> Search:
+        data = _prepare(measures, errors, model)
+        return search(data, errors, model, prior, workers, thorough=thorough)
 
     unstated = np.flatnonzero(~errors.stated)
     if noise == "gaussian" and len(unstated):
@@ -64,16 +67,20 @@ def _for_positions(
         return Selection(attempt(noise), errors, "as requested")
     if len(unstated):
         reason = f"{len(unstated)} of {len(measures)} measures do not state their errors in full"
-    elif (plain := attempt("gaussian")).acceptable:
-        return Selection(plain, errors, "every error is stated and the fit is acceptable")
+    elif (plain := attempt("gaussian", thorough=not may_flip)).acceptable:
+        return Selection(plain, errors, _ACCEPTED)
     else:
         reason = _misfit(plain)
     if not may_flip:
-        reason += "; flips and outliers are modelled only with grid=None and profile=False"
+        reason += "; flips and outliers are modelled only by the adaptive method, without profile"
         return Selection(attempt("scaled"), errors, reason)
     robust = attempt("robust")
     if _suspects(robust, errors):
         return Selection(robust, errors, f"{reason}, and some look flipped or wrong")
+    # The robust search may have found the orbit at a shorter period than the first one tried.
+    deeper = not len(unstated) and robust.periods[0] < plain.periods[0]
+    if deeper and (plain := attempt("gaussian")).acceptable:
+        return Selection(plain, errors, _ACCEPTED)
     if len(errors.names) > 1 or (errors.floored != errors.value).any():
         return Selection(robust, errors, f"{reason}, and their kinds of error differ")
     return Selection(attempt("scaled"), errors, f"{reason}, but none looks flipped or wrong")
@@ -89,9 +96,9 @@ def _for_scans(measures: Measures, errors: Errors, prior: Prior, workers: Worker
         # The scale is then left free, which carries the uncertainty of the excess.
         noise = "scaled" if excess else "gaussian"
         data = stated.with_error(np.hypot(stated.error, excess))
-        climber = Climber(data, errors, noise, found.periods)
-        found = Search(data, noise, climber.climb(climber.adopt(found.peaks), 15), found.periods)
-        found = replace(found, peaks=found.peaks.distinct(np.inf, len(found.peaks)))
+        climber = Climber(data, errors, noise, found.prior)
+        peaks = climber.climb(climber.adopt(found.peaks), 15, drag=100)
+        found = Search(data, noise, peaks.distinct(np.inf, len(peaks)), found.prior)
     if not excess:
         return Selection(found, errors, "the stated errors explain the scatter")
     reason = f"each transit has an excess noise of {1e3 * excess:.2g} mas"

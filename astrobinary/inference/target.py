@@ -1,15 +1,16 @@
 """The posterior density that is sampled, and weighted draws from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .. import kernel
-from .linear import LinearFit, Projections
+from .linear import LinearFit, Projections, to_thiele_innes
 from .measures import Array
 from .noise import Errors, flip_chance
 from .polish import rounding_floor
 from .prior import Prior
+from .quantities import Cuts, Quantities, from_orbits
 from .workers import Workers
 
 
@@ -30,10 +31,27 @@ class Draws:
         """Some of the draws."""
         return Draws(*(array[:, which] for array in vars(self).values()))
 
+    def quantities(self, data: Projections) -> Quantities:
+        """The elements, with τ counted from the first of the ``data``."""
+        constants = to_thiele_innes(self.orbits, self.constants)
+        return from_orbits(self.orbits, constants, data.epoch, data.epoch + data.time.min())
+
     @classmethod
     def join(cls, parts: list["Draws"]) -> "Draws":
         """All of the parts."""
         return cls(*map(np.hstack, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """Equal-weight draws in random order, and how many independent ones they are worth."""
+
+    draws: Draws
+    cuts: Cuts
+    effective_size: float
+    #: For a fixed grid, the mean and deviation of each named quantity, and the best cell.
+    moments: dict[str, tuple[float, float]] = field(default_factory=dict)
+    best: Draws | None = None
 
 
 def effective_size(weight: Array) -> float:
