@@ -80,7 +80,7 @@ def _mass_lines(posterior: Any, found: dict[str, Estimate]) -> Iterator[str]:
     observations, diagnostics = posterior.observations, posterior.diagnostics
     if "log_mass" in found:
         log_mass, error = found["log_mass"], observations.parallax_error
-        spread = "(taken as exact)" if error is None else f"± {error.to_value(u.mas):g}"
+        spread = "mas, taken as exact" if error is None else f"± {error.to_value(u.mas):g} mas"
         deviation = log_mass._std
         mean, deviation_text, _ = rounded(
             log_mass._mean, *log_mass._mean + deviation * np.array([-1, 1])
@@ -89,9 +89,9 @@ def _mass_lines(posterior: Any, found: dict[str, Estimate]) -> Iterator[str]:
             10**log_mass._mean, *10 ** (log_mass._mean + deviation * np.array([-1, 1]))
         )
         yield _paragraph(
-            f"Mass: 10^⟨log M⟩ = {headline[0]} solMass, with ⟨log M⟩ = {mean} ± {deviation_text}, "
-            f"for a parallax of {observations.parallax.to_value(u.mas):g} {spread} mas."
+            f"Mass: 10^⟨log M⟩ = {headline[0]} solMass, with ⟨log M⟩ = {mean} ± {deviation_text}."
         )
+        yield f"Parallax: {observations.parallax.to_value(u.mas):g} {spread}."
     elif diagnostics.orbit_detected is None:
         yield "Give a parallax (--parallax) for the mass in solar units."
     elif diagnostics.orbit_detected:
@@ -106,7 +106,8 @@ def _mass_lines(posterior: Any, found: dict[str, Estimate]) -> Iterator[str]:
         }
         mass = found.get("total_mass") or found.get("mass_function")
         label = "mass" if mass else "log a³/P²"
-        yield f"The prior decides the {label}. Under each geometry{', at that parallax,' * bool(mass)} it is:"
+        fixed = ", leaving out the parallax's error" * bool(mass)
+        yield f"The prior decides the {label}. Under each geometry{fixed}:"
         parallax = found["parallax"].median if "parallax" in found else observations.parallax
         for geometry, quantiles in both.items():
             if mass:

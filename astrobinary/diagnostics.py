@@ -38,7 +38,7 @@ class Diagnostics:
     fit_probability: float | None = None
     #: The factor on the errors of each group of measures.
     error_scales: dict[str, float]
-    #: The median miss of the better half of the measures, over the median separation.
+    #: The median miss of the most precise measures, over the median separation.
     relative_scatter: float | None = None
     #: The ends of the period prior.
     period_range: u.Quantity
@@ -111,7 +111,8 @@ def concerns(found: Diagnostics, *, mass_prior: bool) -> Iterator[str]:
         if (found.acceleration_chi_square - found.chi_square) / variance < _CURVED:
             yield (
                 "The scans show only an acceleration: any long period fits about as well as the "
-                "best orbit, since proper motion absorbs the rest. Quote the period as a lower limit."
+                "best orbit, since proper motion absorbs the rest. Quote the period as a lower "
+                "limit."
             )
     if found.effective_samples < _FEW_SAMPLES:
         yield (
@@ -155,6 +156,6 @@ def concerns(found: Diagnostics, *, mass_prior: bool) -> Iterator[str]:
         yield "The mass prior, not the data, decides the mass. Do not quote it as measured."
     elif found.prior_dominated:
         yield (
-            "The prior, not the data, decides the mass. Observe more of the orbit; until then quote "
-            "it under both geometries, or not at all."
+            "The prior, not the data, decides the mass. Observe more of the orbit; until then "
+            "quote it under both geometries, or not at all."
         )

@@ -1,7 +1,7 @@
 """Fitting: where observations and priors become a posterior."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from math import prod
@@ -36,7 +36,9 @@ def _is_count(value: Any) -> bool:
 
 def check_grid(grid: Any) -> tuple[int, int, int]:
     """The argument ``grid`` as three counts of cells."""
-    if not (np.iterable(grid) and len(grid) == 3 and all(map(_is_count, grid))):
+    if not (
+        isinstance(grid, Sequence | np.ndarray) and len(grid) == 3 and all(map(_is_count, grid))
+    ):
         raise TypeError(
             f"grid must be three whole numbers of cells in (log P, e, τ), such as "
             f"(800, 200, 200), not {grid!r}."
@@ -202,7 +204,7 @@ class BayesianOrbitFitter:
         if not isinstance(observations, VisualBinaryObservations | ScanObservations):
             raise TypeError(
                 "observations must be a VisualBinaryObservations or a ScanObservations, not a "
-                f"{type(observations).__name__}; VisualBinaryObservations.read takes a file or table."
+                f"{type(observations).__name__}; VisualBinaryObservations.read makes one."
             )
         if len(observations) > _MOST_MEASURES:
             raise ValueError(

@@ -81,7 +81,7 @@ def photocentre_trial(trial, fraction):
 
 
 def single_trial(trial):
-    """A single star's false-alarm probability; its excess noise is up to thrice a transit's error."""
+    """The false-alarm probability of a single star with up to 0.1 mas of excess noise."""
     rng = np.random.default_rng([5, trial])
     star = scans(None, 0.1, rng, photocentre=True, excess=rng.uniform(0, 0.1), ccds=8)
     return quiet_fit(star, rng).diagnostics.false_alarm_probability

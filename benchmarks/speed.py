@@ -14,6 +14,7 @@ import subprocess
 import sys
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import astropy.units as u
@@ -49,6 +50,20 @@ def seconds(observations, repeats=7, threads=2, **options):
     return fastest(lambda: fitter.fit(observations, rng=0).log_mass(1 * u.arcsec).mean, repeats)
 
 
+def machine_scaling():
+    """What two threads gain on work that is wholly parallel: 2 only on two whole cores."""
+    orbits, table = (
+        np.random.default_rng(0).random((3, 200_000)),
+        np.random.default_rng(1).random((15, 7)),
+    )
+
+    def work(threads):
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda _: kernel.fit(orbits, table, table[:, :0], False), range(8)))
+
+    return fastest(lambda: work(1)) / fastest(lambda: work(2))
+
+
 def peak_memory():
     """In MB. The resource module's figure would include the parent's."""
     status = Path("/proc/self/status")
@@ -73,6 +88,7 @@ def kernel_figures():
         "  times faster than the peer's solves": f"{peer / two.mean():.0f}",
         "  slowest and fastest draw": f"{peer / two.max():.0f}-{peer / two.min():.0f}",
         "  two threads against one": f"{one.mean() / two.mean():.2f}",
+        "  the same for the bare kernel": f"{machine_scaling():.2f}",
         "  peak memory of the process, MB": f"{peak_memory():.0f}",
         "default fit, s": f"{default[2]:.3f}",
         "  in millions of the peer's solves": f"{default[2] / solve / 1e6:.2f}",

@@ -8,7 +8,7 @@ import numpy as np
 from . import scans
 from .grid import Grid
 from .measures import Array, Measures
-from .noise import Verdict, separations
+from .noise import Verdict, relative_scatter
 from .polish import Peaks
 from .prior import Prior, log_mass_parameter
 from .sampler import normalise, sample
@@ -77,17 +77,14 @@ def judge(target: Target, draws: Draws, best: Draws) -> tuple[Array, dict[str, A
     if target.noise != "robust":
         scale = 1.0 if target.noise == "gaussian" else np.sqrt((miss**2).sum() / freedom)
         scales = np.full(len(errors.names), scale)
-    scatter = np.sqrt(((miss * data.error) ** 2).sum(axis=1))
-    finer = data.error.mean(axis=1) * scales[errors.group]
+    adopted = data.error * scales[errors.group, None]
     fit = {
         "chi_square": float((miss**2).sum()),
         "degrees_of_freedom": freedom,
         "error_scales": dict(zip(errors.names, scales.tolist(), strict=True)),
-        "relative_scatter": float(
-            np.median(scatter[finer <= np.median(finer)]) / np.median(separations(data.measures))
-        ),
+        "relative_scatter": relative_scatter(data.measures, miss * data.error, adopted),
     }
-    return np.column_stack([data.error * scales[errors.group, None], flip, outlier]), fit
+    return np.column_stack([adopted, flip, outlier]), fit
 
 
 def _points_away(target: Target, draws: Draws) -> Array:

@@ -50,13 +50,13 @@ def fold_node(
 ) -> tuple[Array, Array]:
     """ω and Ω turned together by half turns, until Ω lies in the one from ``start``."""
     folded = wrap(node, half_turn, start)
-    return wrap(np.add(argument, folded - node), 2 * half_turn), folded
+    return wrap(np.add(argument, np.subtract(folded, node)), 2 * half_turn), folded
 
 
 def elliptical_coordinates(phase: ArrayLike, eccentricity: ArrayLike) -> tuple[Array, Array]:
     """X and Y (Eq. A.3) at ``phase``, in revolutions since periastron."""
-    e = np.asarray(eccentricity, dtype=float)
-    _, sine, versine = kernel.kepler(2 * np.pi * (phase - np.rint(phase)), e)
+    e, turns = np.asarray(eccentricity, dtype=float), np.asarray(phase, dtype=float)
+    _, sine, versine = kernel.kepler(2 * np.pi * (turns - np.rint(turns)), e)
     return (1 - e) - versine, np.sqrt((1 - e) * (1 + e)) * sine
 
 

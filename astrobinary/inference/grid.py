@@ -52,7 +52,9 @@ class Grid:
         """The orbits of some cells."""
         frequency = self.frequency[i]
         phase = -self.first * frequency - self.tau[k]
-        return np.array(np.broadcast_arrays(frequency, self.eccentricity[j], phase))
+        orbits = np.empty((3, len(frequency)))
+        orbits[0], orbits[1], orbits[2] = frequency, self.eccentricity[j], phase
+        return orbits
 
     def around(self, orbits: Array) -> Array:
         """The cells near some orbits."""
@@ -108,14 +110,16 @@ class Grid:
         limit: Array,
         visit: Callable[[Array, LinearFit, int], T],
         workers: Workers,
+        first: float = 0.0,
     ) -> Iterator[T]:
         """Call ``visit(orbits, fit, serial number)`` on the cells with χ² up to ``limit[j]``.
 
-        Some cells above the limit come with them.
+        Some cells above the limit come with them. The scan works outward from e = ``first``.
         """
         periods, _, phases = self.shape
         step = max(_SLAB // phases, 1)
-        slabs = [(j, i) for j in np.flatnonzero(limit > 0) for i in range(0, periods, step)]
+        order = np.argsort(np.abs(self.eccentricity - first), kind="stable").tolist()
+        slabs = [(j, i) for j in order if limit[j] > 0 for i in range(0, periods, step)]
         screened = len(self._positions) >= 3 and np.isfinite(limit).all()
         pull = self._greatest_pull(limit.max()) if screened else 0.0
 
@@ -189,7 +193,7 @@ def sum_grid(
     floor = reference - _DEPTH - target.prior.log_eccentricity(grid.eccentricity)
     whole = np.prod(grid.shape, dtype=float) <= _SMALL
     limit = np.array([np.inf if whole else target.chi2_at(level) for level in floor])
-    seed = rng.integers(2**63)
+    seed = int(rng.integers(2**63))
     turns = np.array([cuts.epoch, -grid.first, cuts.node, cuts.argument, cuts.tau, cuts.phase])
 
     def visit(orbits: Array, fit: LinearFit, serial: int) -> _Part | None:
@@ -211,13 +215,14 @@ def sum_grid(
         top = log_weight.max()
         weight = np.exp(log_weight - top)
         mean, variance = kernel.moments(draws.orbits, draws.constants, weight, turns)
-        totals = top * np.array([1, 2]) + np.log([weight.sum(), (weight**2).sum()])
-        return _Part(draws, weight, *totals, mean, variance, best, score.max())
+        total, squares = top + np.log(weight.sum()), 2 * top + np.log((weight**2).sum())
+        return _Part(draws, weight, total, squares, mean, variance, best, score.max())
 
     log_total = log_squares = best_score = -np.inf
     mean, variance, best = np.zeros(len(names)), np.zeros(len(names)), look
     kept = np.zeros((7, size))
-    for part in filter(None, grid.scan(limit, visit, workers)):
+    # The heaviest parts first, so that few of the kept draws are replaced later.
+    for part in filter(None, grid.scan(limit, visit, workers, weight @ orbits[1])):
         before, log_total = log_total, np.logaddexp(log_total, part.log_total)
         log_squares = np.logaddexp(log_squares, part.log_squares)
         old, new = np.exp(before - log_total), np.exp(part.log_total - log_total)

@@ -42,7 +42,7 @@ class LinearFit:
 
     @cached_property
     def log_root_determinant(self) -> Array:
-        """ln √det M; minus infinity where the data leave a constant undetermined."""
+        """The log of √det M; minus infinity where the data leave a constant undetermined."""
         with np.errstate(divide="ignore"):
             return np.log(self.factor[_DIAGONAL].prod(axis=0))
 

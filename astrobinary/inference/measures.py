@@ -66,7 +66,7 @@ class Measures:
     @property
     def complete(self) -> NDArray[np.bool_]:
         """Which measures are whole positions."""
-        return np.isfinite(self.value).all(axis=1)
+        return np.isfinite(self.value[:, 0] + self.value[:, 1])
 
     @property
     def position(self) -> Array:

@@ -18,7 +18,7 @@ def systematic(weight: Array, size: int, rng: np.random.Generator) -> Indices:
 
 @dataclass(frozen=True)
 class Mixture:
-    """Components with a ``share`` each, a ``mean``, and a lower-triangular ``root`` of the scale."""
+    """Components, each with a ``share``, a ``mean`` and a triangular ``root`` of its scale."""
 
     share: Array
     mean: Array
@@ -59,7 +59,7 @@ class Mixture:
         return points
 
     def blend(self, other: "Mixture", share: float) -> "Mixture":
-        """This mixture, with ``share`` of the whole given to another."""
+        """The mixture, with ``share`` of the whole given to another."""
         return Mixture(
             np.concatenate([(1 - share) * self.share, share * other.share]),
             np.concatenate([self.mean, other.mean]),

@@ -60,6 +60,21 @@ def separations(measures: Measures) -> Array:
     )
 
 
+def _typical(separation: Array) -> float:
+    return float(np.median(separation[separation > 0]))
+
+
+def relative_scatter(measures: Measures, miss: Array, error: Array) -> float:
+    """The median miss over the median separation; both arrays are lengths of shape (n, 2).
+
+    Only the most precise quarter of the measures count, or eight, as the rest may be too coarse
+    to tell a good orbit from a bad one.
+    """
+    size = error.mean(axis=1)
+    finest = size <= np.quantile(size, min(max(0.25, 8 / len(size)), 1))
+    return float(np.median(np.hypot(*miss[finest].T)) / _typical(separations(measures)))
+
+
 @dataclass(frozen=True)
 class Errors:
     """The errors before any scale is fitted, and the groups that share a scale."""
@@ -85,7 +100,7 @@ def adopt_errors(measures: Measures, separation: Array) -> Errors:
     """Stated errors where there are any, and elsewhere those usual for the technique."""
     error = measures.error.copy()
     error[:, 1] = np.fmin(error[:, 1], measures.angle_error * separation)
-    stated = (np.isfinite(error) | np.isnan(measures.value)).all(axis=1)
+    stated = np.logical_and(*(np.isfinite(error) | np.isnan(measures.value)).T)
     # One error stands for both.
     error = np.where(np.isnan(error), error[:, ::-1], error)
     given = np.isfinite(error[:, 0])
@@ -97,7 +112,7 @@ def adopt_errors(measures: Measures, separation: Array) -> Errors:
     sized = (letter == "S") & np.isfinite(measures.aperture)
     base[sized] = _SPECKLE[np.digitize(measures.aperture[sized], _APERTURES)]
     known = kind != _UNKNOWN[0]
-    typical = np.median(separation[separation > 0])
+    typical = _typical(separation)
     if known.any():
         usual = np.hypot(base, share * separation)
     else:

@@ -5,6 +5,7 @@ The steps are Levenberg-Marquardt's in (P, e, phase), with the constants solved 
 the flips, the weights and the error scales.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,7 +74,16 @@ class Peaks:
 def _solve(matrix: Array, right: Array) -> Array:
     """Solve normal equations, of which some may be singular."""
     ridge = np.eye(matrix.shape[-1]) * (1e-13 * np.abs(matrix) + 1e-200)
-    return np.linalg.solve(matrix + ridge, right)
+    return np.asarray(np.linalg.solve(matrix + ridge, right), dtype=float)
+
+
+def _in_charts(
+    function: Callable[[Array, bool], Array], columns: Array, arc: NDArray[np.bool_]
+) -> Array:
+    """Apply a function of `charts` to each column in its own chart."""
+    if arc.all() or not arc.any():
+        return function(columns, bool(arc[0]))
+    return np.where(arc, function(columns, True), function(columns, False))
 
 
 class Climber:
@@ -112,7 +122,7 @@ class Climber:
         return self._evaluate(orbits, copies.noise, copies.weight, copies.sign)
 
     def _confine(self, point: Array, arc: NDArray[np.bool_]) -> Array:
-        return self.prior.clip(np.where(arc, *(charts.confine(point, a) for a in (True, False))))
+        return self.prior.clip(_in_charts(charts.confine, point, arc))
 
     def climb(self, peaks: Peaks, steps: int, drag: float = 0.0) -> Peaks:
         """Up to ``steps`` steps uphill; those that have arrived drop out of the work.
@@ -171,9 +181,9 @@ class Climber:
     ) -> Peaks:
         data, m = self.data, orbits.shape[1]
         arc = orbits[0] * self.span < 1
-        point = np.where(arc, charts.encode(orbits, True)[0], charts.encode(orbits, False)[0])
+        point = _in_charts(lambda *given: charts.encode(*given)[0], orbits, arc)
         nudged = (point[:, None] + _STEP * np.eye(3, 4, 1)[..., None]).reshape(3, -1)
-        nudged = np.where(np.tile(arc, 4), *(charts.decode(nudged, a) for a in (True, False)))
+        nudged = _in_charts(charts.decode, nudged, np.tile(arc, 4))
         nudged[1] = np.minimum(nudged[1], charts.MAX_ECCENTRICITY)
         basis = kernel.basis(nudged, data.time).reshape(2, -1, 4, m).transpose(3, 2, 0, 1)
         change = (basis[:, 1:] - basis[:, :1]) / _STEP

@@ -97,7 +97,7 @@ def first_frames(target: Target, peaks: Peaks) -> list[Frame]:
     size, vectors = np.linalg.eigh(peaks.precision())
     root = np.zeros((len(peaks), 7, 7)) + np.eye(7)
     # By QR, since the covariance itself may be too ill-conditioned to factorise.
-    upper = np.linalg.qr((vectors / np.sqrt(size.clip(1))[:, None]).mT, mode="r")
+    upper = np.linalg.qr((vectors / np.sqrt(size.clip(1))[:, None]).mT).R
     root[:, :3, :3] = upper.mT * np.sign(np.diagonal(upper, axis1=1, axis2=2))[:, None]
     d = 3 if target.collapsed else 7
     mean = np.pad(peaks.point, [(0, 0), (0, 4)])

@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 from .census import census, soften
 from .linear import Projections
 from .measures import Array
-from .noise import Errors, separations
+from .noise import Errors, relative_scatter, separations
 from .polish import Climber, Peaks
 from .prior import Prior
 from .workers import Workers
@@ -135,11 +135,8 @@ def _convincing(data: Projections, peaks: Peaks, noise: str, deep: bool) -> bool
         return False
     if noise == "gaussian" and data.count >= 15:
         return True
-    # Judged by the better half of the measures, as the worse may be too coarse to tell.
-    error = data.error.mean(axis=1)
-    miss = (np.hypot(*residuals(data, peaks).T) * error)[error <= np.median(error)]
-    close = np.median(miss) < 0.1 * np.median(separations(data.measures))
-    return bool(close and deep)
+    miss = residuals(data, peaks) * data.error
+    return deep and relative_scatter(data.measures, miss, data.error) < 0.1
 
 
 def _admit(peaks: Peaks, low: float, span: float) -> float:
@@ -186,9 +183,9 @@ def search(
         # Long periods first: down to twice the mean spacing of the epochs, counting those within
         # a thousandth of the span as one.
         gaps = (np.diff(np.sort(data.time)) > span / 1000).sum()
-        low = reached = 2 * span / min(max(gaps, 3), 80)
+        low = reached = float(2 * span / np.clip(gaps, 3, 80))
         peaks = find((low, longest), (low / 1.5, longest))
-        usual = span * len(data) / _ALWAYS
+        usual = float(span) * len(data) / _ALWAYS
         shortest = shortest if thorough else max(shortest, usual)
         while reached > 1.01 * shortest and not _convincing(data, peaks, noise, reached <= usual):
             band = max(min(reached / 6, usual), shortest), reached

@@ -1,6 +1,7 @@
 """The posterior density that is sampled, and weighted draws from it."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -110,7 +111,7 @@ class Target:
         data, group = self.data, self.errors.group
         log_scale = np.clip(draws.noise[:-1], -14, 30)
         likelihood = workers.columns(
-            lambda *columns: kernel.robust(*columns, data.table, group),
+            partial(kernel.robust, measures=data.table, group=group),
             draws.orbits,
             draws.constants,
             np.exp(-2 * log_scale),

@@ -16,9 +16,9 @@ from .measures import Array
 
 T = TypeVar("T")
 
-# Kepler solves in a chunk: a third of a millisecond at least, to repay the hand-over to a
+# Kepler solves in a chunk: two milliseconds at least, to repay the hand-over to a
 # thread, and some tens at most, so that Ctrl-C is answered at once.
-_SMALLEST, _LARGEST = 40_000, 4_000_000
+_SMALLEST, _LARGEST = 300_000, 4_000_000
 
 
 def available_cores() -> int:

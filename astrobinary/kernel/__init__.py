@@ -5,7 +5,13 @@ import os
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._compiled import Kernel, supported
+try:
+    from ._compiled import Kernel, supported
+except ModuleNotFoundError as error:
+    raise ImportError(
+        "astrobinary was imported from its source folder, where the kernel is not built; work in "
+        "another folder, or install with 'pip install -e .'."
+    ) from error
 
 #: The best that the processor offers, unless the variable ASTROBINARY_KERNEL names another.
 instruction_set = os.environ.get("ASTROBINARY_KERNEL") or supported()[0]

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::astrobinary.DataWarning")
 
 
 def assert_agrees(estimate, published, share=0.0):
-    """Within three deviations, or the share by which other data may have moved the published value."""
+    """Within three deviations, or a share by which other data may have moved the value."""
     median, std = (u.Quantity(x).value for x in (estimate.median, estimate.std))
     assert abs(median - published) < max(3 * std, share * published)
 

@@ -5,6 +5,6 @@
 #define BUILD ab_avx2
 #undef LANES
 #define LANES 4
-#define TARGET __attribute__((target("avx2,fma")))
+#define TARGET __attribute__((target("avx2,fma,tune=haswell")))
 #include "loops.h"
 #endif

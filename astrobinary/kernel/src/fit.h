@@ -190,7 +190,7 @@ LOOP int fit(size_t m, const double *orbits, size_t n, const double *measures, i
         else
             normal_equations(0, n, w, x, y, matrix, constants);
         for (int r = 0; r < 4; r++)
-            memcpy(reference[r], matrix[PACKED(r, r)], sizeof(block));
+            copy(reference[r], matrix[PACKED(r, r)]);
         remove_nuisance(n, measures, k, nuisance, x, y, matrix, cross);
         solve_normal(4, matrix, constants, reference);
         if (k)
@@ -246,8 +246,10 @@ LOOP int fit_squares(size_t m, const double *orbits, size_t n, const double *squ
         }
         for (int part = 0; part < 2; part++) {
             block factor[6], solution[3];
-            memcpy(factor, matrix, sizeof factor);
-            memcpy(solution, right[part], sizeof solution);
+            for (int k = 0; k < 6; k++)
+                copy(factor[k], matrix[k]);
+            for (int r = 0; r < 3; r++)
+                copy(solution[r], right[part][r]);
             solve_normal(3, factor, solution, reference);
             for (int r = 0; r < 3; r++)
                 EACH_VEC(i) AT(result + i) -= AT(solution[r] + i) * AT(right[part][r] + i);

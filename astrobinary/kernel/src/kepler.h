@@ -2,42 +2,18 @@
 
 #define PI 3.14159265358979323846
 
-/* Taylor series of E - sin E and 1 - cos E, good to 1e-16 for |E| <= pi. Neither cancels at
- * small E, which is what keeps full relative precision near periastron as e approaches 1. */
-static const double EXCESS[] = {
-    1 / 6., 1 / 120., 1 / 5040., 1 / 362880., 1 / 39916800., 1 / 6227020800.,
-    1 / 1307674368000., 1 / 355687428096000., 1 / 121645100408832000.,
-    1 / 51090942171709440000., 1 / 25852016738884976640000., 1 / 15511210043330985984000000.,
-    1 / 10888869450418352160768000000.};
-static const double VERSINE[] = {
-    1 / 2., 1 / 24., 1 / 720., 1 / 40320., 1 / 3628800., 1 / 479001600., 1 / 87178291200.,
-    1 / 20922789888000., 1 / 6402373705728000., 1 / 2432902008176640000.,
-    1 / 1124000727777607680000., 1 / 620448401733239439360000.,
-    1 / 403291461126605635584000000., 1 / 304888344611713860501504000000.};
-
-/* Markley's (1995, Celest. Mech. 63, 101) cubic starter, good to 5e-4, so that single precision
- * will do. For 0 <= m <= pi and 1 - e >= 1e-12. */
-INLINE float starter(float m, float one_minus_e, float slope)
-{
-    float alpha = 7.6516383f + slope * (3.14159265f - m);
-    float d = 3 * one_minus_e + alpha * (1 - one_minus_e);
-    float q = 2 * alpha * d * one_minus_e - m * m;
-    float r = 3 * alpha * d * (d - one_minus_e) * m + m * m * m;
-    float x = r + sqrtf(q * q * q + r * r);
-
-    /* x^(-1/3): a third of the exponent, then two steps of third order. */
-    int32_t bits;
-    float y;
-    memcpy(&bits, &x, 4);
-    bits = 0x54a21d2a - (int32_t)((float)bits * (1.f / 3));
-    memcpy(&y, &bits, 4);
-    for (int step = 0; step < 2; step++) {
-        float miss = 1 - x * y * y * y;
-        y += y * miss * (1.f / 3 + miss * (2.f / 9));
-    }
-    float w = x * y, denominator = w * w + w * q + q * q;
-    return (2 * r * w + m * denominator) / (denominator * d);
-}
+/* (E - sin E) / E^3 and (1 - cos E) / E^2 as polynomials in E^2: Chebyshev fits, good to 2e-17 for
+ * |E| <= 3.1435. Neither cancels at small E, which is what keeps full relative precision near
+ * periastron as e approaches 1. */
+#define TERMS 10
+static const double EXCESS[TERMS] = {
+    0.16666666666666666, -0.008333333333333321, 0.00019841269841265762, -2.7557319223457132e-06,
+    2.5052108350616794e-08, -1.6059042518609027e-10, 7.647133326294718e-13,
+    -2.811022487242773e-15, 8.182945831424602e-18, -1.7749541660659907e-20};
+static const double VERSINE[TERMS] = {
+    0.5, -0.04166666666666639, 0.0013888888888879574, -2.4801587300379744e-05,
+    2.755731914444484e-07, -2.087675397652851e-09, 1.147067612133437e-11, -4.778483494940793e-14,
+    1.553299322711643e-16, -3.692638471449131e-19};
 
 /* A block of eccentricities, with what the starter needs of them. */
 typedef struct {
@@ -54,41 +30,84 @@ INLINE void load_shapes(shapes *s, const double *e, size_t start, size_t m)
     }
 }
 
+/* A step of third order from y towards x^(-1/3). */
+INLINE float better_root(float x, float y)
+{
+    float miss = 1 - (x * y) * (y * y);
+    return y + (y * miss) * (1.f / 3 + miss * (2.f / 9));
+}
+
+/* Markley's (1995, Celest. Mech. 63, 101) cubic starter, good to 5e-4, so that single precision
+ * will do. For |mean| <= pi and 1 - e >= 1e-9.
+ *
+ * Here and in solve(), each long chain of dependent steps is cut into several loops over the
+ * block: the processor can then overlap the points, which it cannot do across one long body. */
+INLINE void starter(const shapes *s, const double *restrict mean, double *restrict anomaly)
+{
+    float m[BLOCK], d[BLOCK], q[BLOCK], r[BLOCK], x[BLOCK], y[BLOCK];
+    EACH(i) m[i] = (float)mean[i];
+    EACH(i) {
+        float alpha = 7.6516383f + s->slope[i] * (3.14159265f - fabsf(m[i]));
+        float gap = s->one_minus_e[i];
+        d[i] = 3 * gap + alpha * (1 - gap);
+        q[i] = 2 * gap * alpha * d[i] - m[i] * m[i];
+        r[i] = (3 * alpha * d[i] * (d[i] - gap) + m[i] * m[i]) * m[i];
+    }
+    EACH(i) x[i] = fabsf(r[i]) + sqrtf(q[i] * q[i] * q[i] + r[i] * r[i]);
+    /* y = x^(-1/3): a third of the exponent, then two steps. */
+    EACH(i) {
+        int32_t bits;
+        memcpy(&bits, x + i, 4);
+        bits = 0x54a21d2a - (int32_t)((float)bits * (1.f / 3));
+        memcpy(y + i, &bits, 4);
+    }
+    EACH(i) y[i] = better_root(x[i], y[i]);
+    EACH(i) y[i] = better_root(x[i], y[i]);
+    EACH(i) {
+        float w = x[i] * y[i], denominator = w * (w + q[i]) + q[i] * q[i];
+        x[i] = (2 * r[i] * w + m[i] * denominator) / (denominator * d[i]);
+    }
+    EACH(i) anomaly[i] = x[i];
+}
+
 /* E, sin E and 1 - cos E for mean anomalies in [-pi, pi]. */
 INLINE void solve(const shapes *s, const double *restrict mean, double *restrict anomaly,
                   double *restrict sine, double *restrict versine)
 {
-    float size[BLOCK], start[BLOCK];
-    block excess;
-    EACH(i) size[i] = (float)fabs(mean[i]);
-    EACH(i) start[i] = starter(size[i], s->one_minus_e[i], s->slope[i]);
-    EACH(i) anomaly[i] = copysign(start[i], mean[i]);
-    EACH_VEC(i) {
-        /* Odd and even terms apart: two short chains of multiply-adds, not one long one. */
-        vec x = AT(anomaly + i), x2 = x * x, x4 = x2 * x2;
-        vec s0 = ZERO + EXCESS[12], s1 = ZERO, c0 = ZERO + VERSINE[12], c1 = ZERO + VERSINE[13];
-        for (int k = 10; k >= 0; k -= 2) {
-            s0 = s0 * x4 + EXCESS[k];
-            s1 = s1 * x4 + EXCESS[k + 1];
-            c0 = c0 * x4 + VERSINE[k];
-            c1 = c1 * x4 + VERSINE[k + 1];
+    block square, excess, inverse, step;
+    starter(s, mean, anomaly);
+    EACH(i) square[i] = anomaly[i] * anomaly[i];
+    for (int first = 0; first < BLOCK; first += 4 * LANES) {
+        vec sum[2][4];
+        for (int j = 0; j < 4; j++)
+            sum[0][j] = ZERO + EXCESS[TERMS - 1], sum[1][j] = ZERO + VERSINE[TERMS - 1];
+        for (int k = TERMS - 2; k >= 0; k--)
+            for (int j = 0; j < 4; j++) {
+                sum[0][j] = sum[0][j] * AT(square + first + j * LANES) + EXCESS[k];
+                sum[1][j] = sum[1][j] * AT(square + first + j * LANES) + VERSINE[k];
+            }
+        for (int j = 0, i = first; j < 4; j++, i += LANES) {
+            AT(excess + i) = sum[0][j] * (AT(square + i) * AT(anomaly + i));
+            AT(versine + i) = sum[1][j] * AT(square + i);
         }
-        AT(excess + i) = (s0 - s1 * x2) * x2 * x;
-        AT(versine + i) = (c0 - c1 * x2) * x2;
+    }
+    /* One step of fifth order, by reverting the Taylor series: a single division. */
+    EACH(i) inverse[i] = 1 / ((1 - s->e[i]) + s->e[i] * versine[i]);
+    EACH_VEC(i) {
+        vec e = AT(s->e + i), x = AT(anomaly + i), scaled = e * AT(inverse + i);
+        vec u = (AT(mean + i) - (1. - e) * x - e * AT(excess + i)) * AT(inverse + i);
+        AT(sine + i) = x - AT(excess + i);
+        vec c2 = 0.5 * AT(sine + i) * scaled, c3 = (1. / 6 - (1. / 6) * AT(versine + i)) * scaled;
+        vec bend = c3 - c2 * c2, u2 = u * u;
+        vec higher = (c2 * c2 - bend) + (u * c2) * (5. * bend + 1. / 12);
+        AT(step + i) = (u - u2 * c2) + (u2 * u) * higher;
     }
     EACH_VEC(i) {
-        /* One step of fifth order, by reverting the Taylor series: a single division. */
-        vec e = AT(s->e + i), x = AT(anomaly + i), v = AT(versine + i);
-        vec sn = x - AT(excess + i), cs = 1. - v;
-        vec inverse = 1. / ((1. - e) + e * v);
-        vec u = (AT(mean + i) - (1. - e) * x - e * AT(excess + i)) * inverse;
-        vec c2 = 0.5 * e * sn * inverse, c3 = (1. / 6) * e * cs * inverse;
-        vec d = u + u * u * (u * ((2. * c2 * c2 - c3) +
-                                  u * c2 * (5. * (c3 - c2 * c2) + 1. / 12)) - c2);
-        vec d2 = d * d, sin_d = d - d * d2 * (1. / 6), versine_d = d2 * (0.5 - d2 * (1. / 24));
-        AT(anomaly + i) = x + d;
+        vec d = AT(step + i), d2 = d * d, sn = AT(sine + i), cs = 1. - AT(versine + i);
+        vec sin_d = d - (d * (1. / 6)) * d2, versine_d = d2 * (0.5 - d2 * (1. / 24));
+        AT(anomaly + i) += d;
         AT(sine + i) = sn + (cs * sin_d - sn * versine_d);
-        AT(versine + i) = v + (sn * sin_d + cs * versine_d);
+        AT(versine + i) += sn * sin_d + cs * versine_d;
     }
 }
 

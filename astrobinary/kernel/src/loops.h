@@ -34,11 +34,17 @@ typedef double vec;
 
 typedef double block[BLOCK];
 
+/* Not memcpy, which some compilers turn into a string instruction that is slow to start. */
+INLINE void copy(double *restrict to, const double *restrict from)
+{
+    EACH_VEC(i) AT(to + i) = AT(from + i);
+}
+
 /* Copy the block at `start` of a row of m values, repeating the last value as padding. */
 INLINE void load(double *restrict to, const double *restrict row, size_t start, size_t m)
 {
     if (start + BLOCK <= m)
-        memcpy(to, row + start, sizeof(block));
+        copy(to, row + start);
     else
         EACH(i) to[i] = row[start + i < m ? start + i : m - 1];
 }
@@ -60,7 +66,7 @@ INLINE double nearest(double x)
 INLINE void store(double *restrict row, const double *restrict from, size_t start, size_t m)
 {
     if (start + BLOCK <= m)
-        memcpy(row + start, from, sizeof(block));
+        copy(row + start, from);
     else
         memcpy(row + start, from, (m - start) * sizeof(double));
 }
