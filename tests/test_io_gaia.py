@@ -97,7 +97,7 @@ def check(scans, delay=0.0):
         BARE,
         BARE.replace("\n", "\r\n").encode("utf-16"),
         BARE.replace("-", "\u2212"),
-        gzip.compress(BARE.encode()),
+        gzip.compress(BARE.encode(), mtime=0),
         flat(),
         flat(ANGLE),
         flat(ANGLE * 60, "scan_pos_angle [arcmin]"),

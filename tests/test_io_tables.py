@@ -51,7 +51,7 @@ def with_header(header, delimiter=","):
         CLEAN.encode("utf-16"),
         CLEAN.encode("utf-16-be"),
         CLEAN.encode("utf-32"),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         with_header("epoch,rho (arcsec),theta (°)").encode("cp1252"),
         with_header("epoch,ρ (arcsec),θ").encode("cp1253"),
         CLEAN.replace("\n", "\r"),
