@@ -11,7 +11,7 @@ import numpy as np
 from astropy.table import Table
 
 from ..exceptions import DataWarning
-from ..io._registry import _identify_binary
+from ..io._formats import identify_binary
 from ..io._source import Source
 
 _NAMES = ("name", "pair", "star", "object", "target", "id", "source_id", "designation", "main_id")
@@ -41,7 +41,7 @@ def _load(origin: Any) -> Table:
     if source.table is not None:
         return Table(source.table, copy=False)
     try:
-        kind = _identify_binary(source.data[:5000], source.name)
+        kind = identify_binary(source.data[:5000], source.name)
         if kind == "excel":
             raise ValueError("it is a workbook")
         if kind is not None:

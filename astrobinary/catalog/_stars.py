@@ -18,10 +18,9 @@ from astropy.table import Table
 from .._export import one_line
 from .._table import ObservationTable
 from ..exceptions import DataWarning
-from ..io import _gaia_cells, gaia, read_pairs
+from ..io import gaia, read_pairs
+from ..io._formats import canonical
 from ..io._options import Options, spelled
-from ..io._registry import _canonical
-from ..io._text import read_raw
 from ._parallaxes import Parallaxes, naming_columns
 from ._rows import Row, explain, joined
 
@@ -75,19 +74,7 @@ def _digest(observations: ObservationTable, notes: list[str]) -> str:
 def _scans(path: Path, options: Mapping[str, Any]) -> Iterator[_Found]:
     for name in sorted(options.keys() - {"encoding"}):
         raise ValueError(f"{spelled(name)} does not apply to the scans in {path}; fit them apart.")
-    cells = _gaia_cells.load(read_raw(path), str(path), options.get("encoding"))
-    if isinstance(cells, Table) and "scan_angle" not in cells.columns:
-        cells = _gaia_cells.table_cells(cells)
-    ids = [] if isinstance(cells, Table) else cells.columns.get("source_id", [])
-    if len(sources := dict.fromkeys(str(cell).strip() for cell in ids)) < 2:
-        scans = gaia.read_scans(path, **options)
-        yield scans.name, scans
-        return
-    for source in sources:
-        try:
-            yield f"Gaia source {source}", gaia._from_cells(cells, source)
-        except ValueError as error:
-            yield f"Gaia source {source}", error
+    return gaia.read_sources(path, options.get("encoding"))
 
 
 def _named(name: Any, observations: Any) -> ObservationTable:
@@ -138,7 +125,7 @@ class Stars:
         self.options = {name: value for name, value in options.items() if value is not None}
         Options.checked({k: v for k, v in self.options.items() if k != "format"})
         if "format" in self.options:
-            _canonical(self.options["format"])
+            canonical(self.options["format"])
         if isinstance(source, str | os.PathLike | Table) or hasattr(source, "read"):
             source = [source]
         if not isinstance(source, Iterable) or isinstance(source, bytes):

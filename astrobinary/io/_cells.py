@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from decimal import Decimal
 
 from ._epochs import is_date, kind_by_size
 
@@ -12,10 +13,12 @@ _MISSING = frozenset(
     {"", ".", "..", "...", "…", "-", "--", "---", "?", "*", "x", "nan", "na", "n/a", "#n/a"}
     | {"null", "none", "<na>", "nat", r"\nodata", r"\ldots", r"\dots"}
 )
-# A value as printed in a paper: <0.05, 0.12:, 0.123±0.004, 0.123 (0.004), 41.5°.
+# A value as printed in a paper: <0.05, 0.12:, 0.123±0.004, 0.123 (0.004), 0.123(4), 41.5°.
 _DECORATED = re.compile(
     rf"(?P<flag>[<>≤≥~:]?) ?(?P<value>{_NUMBER.pattern}) ?(?P<unit>[a-z°º\"″']{{0,6}})"
-    rf"(?: ?± ?(?P<error>{_NUMBER.pattern}) ?(?P<error_unit>[a-z°º\"″']{{0,6}}))?(?P<doubt>[:?]?)",
+    rf"(?: ?± ?(?P<error>{_NUMBER.pattern}) ?(?P<error_unit>[a-z°º\"″']{{0,6}})"
+    r"| ?\((?P<bracket>\d{1,4}|\d*[.,]\d+)\)"
+    r"| ?\+(?P<above>\d*\.?\d+)[ /]-(?P<below>\d*\.?\d+))?(?P<doubt>[:?]?)",
     re.ASCII,
 )
 
@@ -54,6 +57,19 @@ def number(text: str) -> float | None:
 def decorated(text: str) -> re.Match[str] | None:
     """The parts of a value that comes with a flag, a unit or an error."""
     return _DECORATED.fullmatch(text.replace("+/-", "±").replace("+-", "±"))
+
+
+def cell_error(match: re.Match[str]) -> tuple[float | None, str]:
+    """The error in a `decorated` cell, and what had to be assumed of it."""
+    if match["above"]:
+        above, below = float(match["above"]), float(match["below"])
+        return (above + below) / 2, "unequal errors above and below are averaged" * (above != below)
+    text = match["error"] or match["bracket"] or ""
+    value = match["value"].lower().replace(",", ".").replace("d", "e")
+    if match["bracket"] and text.isdigit() and (last := Decimal(value).as_tuple().exponent):
+        remark = "a whole number in brackets is taken to be the error in the last digits"
+        return number(f"{text}e{last}"), remark
+    return number(text), ""
 
 
 def is_epoch(text: str) -> bool:

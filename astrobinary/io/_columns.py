@@ -72,8 +72,8 @@ _ROLE_WORDS = {
 }
 _ROLES = {word: role for role, words in _ROLE_WORDS.items() for word in words.split()}
 _ERROR_WORDS = (
-    *("uncertainty", "errors", "error", "stddev", "stdev", "sigma", "errs", "err", "sig"),
-    *("unc", "std", "sd", "e", "s"),
+    *("uncertainty", "errors", "error", "stddev", "stdev", "stderr", "sigma", "errs", "err", "sig"),
+    *("unc", "sem", "std", "sd", "e", "s"),
 )
 WITH_ERRORS = ("separation", "position_angle", "north", "east", "parallax", "x", "y", "ra", "dec")
 AXES = ("error_major", "error_minor")
@@ -87,6 +87,8 @@ _GREEK = str.maketrans(
 )
 # Words that say nothing about what a column is, as in "Tobs" or "Mean date".
 _FILLER = re.compile(r"(?:observed|observation|obs|measured|mean|of)")
+_COMPUTED = re.compile(r"\b(?:o ?- ?c\b|calc|comput|resid|predict|model|ephem)", re.IGNORECASE)
+_TANGENTIAL = re.compile(r"tangential (?:error|uncert)", re.IGNORECASE)
 _OFFSET = re.compile(r"(?:-|\+|minus) ?(2[ ,]?4\d\d[ ,]?\d{3}(?:\.\d)?|(?:19|20)00)(?!\d)")
 
 
@@ -128,7 +130,9 @@ def _role(key: str) -> str | None:
                 return f"{role}_error"
             if role in (*AXES, "error_angle"):
                 return role
-    if key in ("rhosigmatheta", "rhosigtheta", "rhoetheta", "rhostheta"):
+    if re.fullmatch(
+        r"rho(?:sigma|sig|err|e|s)(?:theta|th|t|pa)|(?:tangential|tang?)err(?:or)?", key
+    ):
         return "position_angle_error"
     for mark in ("flag", "l", "f", "u", "n"):
         for rest in (key.removeprefix(mark), key.removesuffix("flag")):
@@ -183,6 +187,10 @@ def parse_heading(text: str, unit_text: str = "", description: str = "") -> Head
         # A bare R or W is as likely to be a magnitude or a width, and a distance the star's.
         if key in ("r", "w", "dist", "distance") and (others or text.strip() in ("R", "W")):
             role = None
+        if _COMPUTED.search(others):
+            role = None
+        elif role in (None, "error", "separation_error") and _TANGENTIAL.search(description):
+            role = "position_angle_error"
         return Heading(text, role, units[0] if units else None, others)
     stated = {"b": "byear", "by": "byear", "j": "jyear"}.get(
         _key(others), _epoch_kind(_key(others))

@@ -16,7 +16,8 @@ from astropy.time import Time
 from .._optional import require
 from ._cells import Grid, count_values
 from ._columns import count_known
-from ._delimited import Row, find_header, is_data, is_units, trimmed
+from ._delimited import Row
+from ._headers import find_header, is_data, is_units, join_tiers, trimmed
 from ._options import Options, spelled
 from ._pairs import COMMENTED_OUT, Pair
 from ._source import Source
@@ -109,7 +110,8 @@ def _several(
     return table_pairs(tables[_choose_sheet(headers, source, options)], source, options)
 
 
-def _load_fits(data: bytes) -> dict[str, Table]:
+def load_fits(data: bytes) -> dict[str, Table]:
+    """The tables of a FITS file, by name or else by number."""
     from astropy.io import fits
 
     tables: dict[str, Table] = {}
@@ -124,7 +126,8 @@ def _load_fits(data: bytes) -> dict[str, Table]:
     return tables
 
 
-def _load_votable(data: bytes) -> dict[str, Table]:
+def load_votable(data: bytes) -> dict[str, Table]:
+    """The tables of a VOTable, by name or else by number."""
     from astropy.io import votable
 
     if re.search(rb"<(?:\w+:)?STREAM[^>]*\shref|<!ENTITY", data.replace(b"\0", b"")):
@@ -141,12 +144,12 @@ def _load_votable(data: bytes) -> dict[str, Table]:
 
 def fits_pairs(source: Source, options: Options) -> list[Pair]:
     """Every star of a FITS table."""
-    return _several(_load_fits, "a FITS file", source, options)
+    return _several(load_fits, "a FITS file", source, options)
 
 
 def votable_pairs(source: Source, options: Options) -> list[Pair]:
     """Every star of a VOTable."""
-    return _several(_load_votable, "a VOTable", source, options)
+    return _several(load_votable, "a VOTable", source, options)
 
 
 def astropy_pairs(name: str, source: Source, options: Options) -> list[Pair]:
@@ -192,9 +195,11 @@ def _load_workbook(data: bytes) -> dict[str, list[list[str]]]:
 
 def _sheet_grid(rows: list[list[str]]) -> Grid:
     first = next((n for n, cells in enumerate(rows) if is_data(cells)), len(rows))
-    at = find_header([(False, cells) for cells in rows[:first]], first)
+    above = [(False, cells) for cells in rows[:first]]
+    join_tiers(above, first)
+    at = find_header(above, first)
     width = max(map(len, rows[first:]), default=0)
-    names = [] if at is None else rows[at]
+    names = [] if at is None else above[at][1]
     start = first if at is None else at + 1
     units = rows[start] if start < first and is_units(rows[start]) else []
 

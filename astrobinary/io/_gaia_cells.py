@@ -11,7 +11,7 @@ import numpy as np
 from astropy.table import Table
 
 from ..inference.measures import Array
-from ._containers import _load_fits, _load_votable
+from ._containers import load_fits, load_votable
 from ._text import check_length, decode
 
 POSITION = "centroid_pos_al"
@@ -109,7 +109,7 @@ def _parse(source: Any, kind: str) -> Table:
             warnings.filterwarnings("error", message=".*truncated")
             if kind == "ECSV":
                 return Table.read(source, format="ascii.ecsv")
-            tables = (_load_fits if kind == "FITS" else _load_votable)(source)
+            tables = (load_fits if kind == "FITS" else load_votable)(source)
             if len(tables) != 1:
                 raise ValueError(f"it holds {len(tables)} tables, not one")
             return tables.popitem()[1]

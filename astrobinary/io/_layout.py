@@ -13,24 +13,28 @@ from . import _columns, _epochs
 from ._cells import Grid, decorated, is_epoch, is_missing, number
 from ._columns import NAMES, POSITIONS, Heading, parse_heading, parse_unit
 from ._options import Options, spelled
+from ._pairs import CUSTOMARY_ARCSEC
 from ._roles import assign
 
 LENGTHS = ("separation", "north", "east")
 ERRORS = ("error", "error_major", "error_minor", *(f"{role}_error" for role in POSITIONS))
 NUMERIC = (*POSITIONS, *ERRORS, "error_angle", "correlation", "weight", "aperture")
 
-# Double-star observers give separations in arcsec, and imagers in mas. Few pairs that show
-# orbital motion are wider than this in arcsec, and few are closer than this in mas.
-_CUSTOMARY_ARCSEC = 20
 # As a spreadsheet's date this is 2030, and as an MJD 1988; below it either is likely.
 _SPREADSHEET_2030 = 47484
 _POLAR_LENGTHS = ("separation", "separation_error")
 _YEARS = ("jyear", "byear", "decimalyear")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SIGNIFICANT = re.compile(
-    r"err|sig|unc|σ|±|^[ed]_?(rho|sep|theta|pa)$|flag|reject|exclude|outlier|^(use|used|bad|good)$",
+    r"err|sig|unc|σ|±|rms|std|dev|accura|precis|^[ed]_?(rho|sep|theta|pa)$|"
+    r"flag|reject|exclude|outlier|^(use|used|bad|good)$",
     re.IGNORECASE,
 )
+
+
+def _value(cell: str) -> float | None:
+    match = decorated(cell)
+    return number(match["value"]) if match else None
 
 
 class Layout:
@@ -68,12 +72,12 @@ class Layout:
                 zip(grid.names, grid.units + pad, grid.descriptions + pad, strict=False)
             )
         ]
-        self.roles = assign(self._sift_epochs(found), options.columns)
+        self.roles = assign(self._sift_rho(self._sift_epochs(found), options), options.columns)
         self._mentions_mas = bool(
             re.search(r"\bmas\b|milli-?arc", grid.comments.lower())
             or any("mas" in row for row in self._sample)
         )
-        self._settle_names(options)
+        self._settle_names()
         self._settle_epochs(grid, options)
         self._settle_units(options, default_unit)
         self._settle_marks()
@@ -109,8 +113,7 @@ class Layout:
 
     def _values(self, role: str) -> list[float]:
         cells = self._cells(self.roles[role]) if role in self.roles else []
-        parts = (match["value"] for match in map(decorated, cells) if match)
-        return [value for value in map(number, parts) if value is not None]
+        return [value for value in map(_value, cells) if value is not None]
 
     def _sift_epochs(self, found: list[Heading]) -> list[Heading]:
         """Of several columns named like epochs, pass over an equinox, a count or a time of day."""
@@ -130,7 +133,27 @@ class Layout:
                 sifted[index] = replace(found[index], role="clock" if clock else None)
         return sifted
 
-    def _settle_names(self, options: Options) -> None:
+    def _sift_rho(self, found: list[Heading], options: Options) -> list[Heading]:
+        """Beside two offsets and no angle, interferometry's "rho" is their correlation."""
+        by_role = {heading.role: heading for heading in found}
+        rho = by_role.get("separation")
+        if rho is None or rho.key != "rho" or rho.unit or options.columns:
+            return found
+        if by_role.keys() & {"position_angle", "correlation"} or {"north", "east"} - by_role.keys():
+            return found
+        columns = (self._cells(by_role[role]) for role in ("separation", "north", "east"))
+        rows = [[_value(cell) for cell in row] for row in zip(*columns, strict=False)]
+        sizes = [(r, math.hypot(north, east)) for r, north, east in rows if r and north and east]
+        is_length = any(
+            all(math.isclose(r, scale * size, rel_tol=0.1) for r, size in sizes)
+            for scale in (1, 1e-3, 1e3)
+        )
+        if is_length or any(abs(r) > 1 for r, _ in sizes):
+            return found
+        self.notes.append(f"{rho.text!r} is taken to be the correlation of the two offsets")
+        return [replace(h, role="correlation") if h is rho else h for h in found]
+
+    def _settle_names(self) -> None:
         if "number" in self.roles:
             cells = self._cells(self.roles["number"])
             # A number that never repeats counts the rows; a star's name says more.
@@ -146,7 +169,11 @@ class Layout:
         self.epoch_offset = heading.epoch_offset
         given, stated = options.epoch_format, heading.epoch_kind
         cells = self._cells(heading)
-        values = [value + self.epoch_offset for value in map(number, cells) if value is not None]
+        values = [value for value in map(number, cells) if value is not None]
+        # Whole years or dates need no offset: the heading gave a range, as in "1975-2000".
+        if values and min(values) > self.epoch_offset / 2:
+            self.epoch_offset = 0.0
+        values = [value + self.epoch_offset for value in values]
         # Month and day complete a whole year, and are mere comments on anything else.
         if not (values and all(v % 1 == 0 and 1000 < v < 3000 for v in values)):
             self.roles.pop("month", None)
@@ -295,7 +322,7 @@ class Layout:
     def _customary_unit(self, lengths: Sequence[str]) -> u.UnitBase:
         typical = max(statistics.median(map(abs, self._values(role) or [0])) for role in lengths)
         kind = "separations" if "separation" in lengths else "offsets"
-        if typical > _CUSTOMARY_ARCSEC or (self._mentions_mas and typical > 0.5):
+        if typical > CUSTOMARY_ARCSEC or (self._mentions_mas and typical > 0.5):
             raise ValueError(
                 f"the {kind}, near {typical:g}, have no unit and could be in mas or arcsec; "
                 f"say which with {spelled('unit')}."

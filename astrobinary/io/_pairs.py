@@ -24,6 +24,9 @@ VELOCITY = "radial velocity"
 
 # A measure marked uncertain counts as having twice the usual error.
 UNCERTAIN_WEIGHT = 0.25
+# Double-star observers give separations in arcsec, and imagers in mas. Few pairs that show
+# orbital motion are wider than this in arcsec, and few are closer than this in mas.
+CUSTOMARY_ARCSEC = 20
 
 _TEXT = ("technique", "reference")
 _PLAIN = ("weight", "correlation")
@@ -149,11 +152,14 @@ class Draft:
         return Masked(values * unit, mask=missing) if missing.any() else values * unit
 
 
-def _parts(name: str) -> tuple[str, str]:
+def split_name(name: str) -> tuple[str, str]:
     """The discoverer's designation and the components: "STF748" and "A,BC" for STF 748A-BC."""
-    match = re.fullmatch(r"(.*\d)?(.*)", name.strip(), re.DOTALL)
+    # Components of the third level, as in Aa1,2, hold digits too.
+    match = re.fullmatch(r"(.*\d)? *([A-Z][a-c][12][,-][\w,-]+)", name.strip())
+    match = match or re.fullmatch(r"(.*\d)?(.*)", name.strip(), re.DOTALL)
     assert match is not None
-    return "".join((match[1] or "").upper().split()), re.sub(r"[-, ]+", ",", match[2].strip())
+    star = re.sub(r"(?<=[A-Z])0+(?=\d)", "", "".join((match[1] or "").upper().split()))
+    return star, re.sub(r"[-, ]+", ",", match[2].strip())
 
 
 def choose(pairs: Sequence[Pair], wanted: str | None, where: str) -> Pair:
@@ -185,7 +191,7 @@ def _matches(pairs: Sequence[Pair], wanted: str) -> Sequence[Pair]:
         wanted = wanted.strip()[designation.end() :]
         if not wanted:
             return pairs
-    star, components = _parts(wanted)
+    star, components = split_name(wanted)
     # The catalogues drop "AB" from the name of a pair that has no other components.
     readings: list[Callable[[str, str], bool]] = [
         lambda s, c: (s, c) == (star, components),
@@ -194,7 +200,7 @@ def _matches(pairs: Sequence[Pair], wanted: str) -> Sequence[Pair]:
         lambda s, c: (s + c.replace(",", "")).lower() == "".join(wanted.lower().split()),
         lambda s, c: s == star and not components,
     ]
-    names = [_parts(_DESIGNATION.sub("", pair.name or "")) for pair in pairs]
+    names = [split_name(_DESIGNATION.sub("", pair.name or "")) for pair in pairs]
     for reading in readings if wanted.strip() else ():
         if found := [pair for pair, name in zip(pairs, names, strict=True) if reading(*name)]:
             return found

@@ -20,6 +20,9 @@ from ._columns import (
     parse_heading,
 )
 
+# In the header of a saved posterior, and of the Sixth Orbit Catalog.
+_ELEMENT = re.compile(r"periastron_argument|PPPP")
+
 
 def _wanted(text: Any, source: Any) -> tuple[Heading, Any]:
     if not isinstance(text, str):
@@ -177,6 +180,11 @@ def assign(found: list[Heading], columns: Any) -> dict[str, Heading]:
             f"the columns {vague[0]!r} and {vague[1]!r} do not say that they are offsets, nor "
             f"along which axes; say so with {OPTION}, as in 'east={vague[0]},north={vague[1]}', "
             "with a minus before a column that runs west or south."
+        )
+    if "epoch" not in roles and any(_ELEMENT.match(heading.text) for heading in found):
+        raise ValueError(
+            "it holds orbits, not measures; a saved posterior is for OrbitPosterior.read "
+            "(astrobinary predict), and ORB6 for io.read_orb6 (astrobinary ephemeris)."
         )
     if not any(heading.text for heading in found) and not columns:
         raise ValueError(

@@ -9,6 +9,7 @@ import os
 import re
 import warnings
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import astropy.units as u
@@ -70,6 +71,38 @@ def is_scan_file(path: str | os.PathLike[str]) -> bool:
     if described and re.search(r"\bscan_angle\b", text):
         return True
     return _gaia_cells.names_gaia_columns(re.sub(r"(?m)^[ \t]*#(?! - ).*", "", text))
+
+
+def read_sources(
+    path: os.PathLike[str], encoding: str | None
+) -> Iterator[tuple[str | None, ScanObservations | ValueError]]:
+    """Read every source in a file of scans.
+
+    Parameters
+    ----------
+    path : path-like
+        The file.
+    encoding : str or None
+        Its code page, if it is not in Unicode.
+
+    Yields
+    ------
+    tuple
+        The source's name, and its scans or the error that they caused.
+    """
+    cells = _gaia_cells.load(read_raw(path), str(path), encoding)
+    if isinstance(cells, Table) and "scan_angle" not in cells.columns:
+        cells = _gaia_cells.table_cells(cells)
+    ids = [] if isinstance(cells, Table) else cells.columns.get("source_id", [])
+    if len(sources := dict.fromkeys(str(cell).strip() for cell in ids)) < 2:
+        scans = read_scans(path, encoding=encoding)
+        yield scans.name, scans
+        return
+    for source in sources:
+        try:
+            yield f"Gaia source {source}", _from_cells(cells, source)
+        except ValueError as error:
+            yield f"Gaia source {source}", error
 
 
 def read_scans(

@@ -16,20 +16,25 @@ from ._cells import count_values, number
 from ._epochs import from_number, kind_by_size
 from ._export import positions, warn, write_lines
 from ._options import Options, spelled
-from ._pairs import COMMENTED_OUT, LIMIT, VELOCITY, Draft, Pair
+from ._pairs import COMMENTED_OUT, CUSTOMARY_ARCSEC, LIMIT, VELOCITY, Draft, Pair
 from ._source import Source
 
 _KIND = "an ORBIT file"
 # I2 marks the outer pair of a triple. A tag may touch the number before it.
 _POSITION_TAG = re.compile(r"(?<![A-Za-z_])[Ii]([12])(?![\w.])")
 _VELOCITY_TAG = re.compile(r"(?<![A-Za-z_])V[abc12:]", re.IGNORECASE)
-_KEYWORD = re.compile(r"(object|r\.?a\.?|dec\.?|parallax|par|plx|m1|mag_[ps]) *[: ](.*)", re.I)
-_COMMENT = re.compile(r"[Cc#]")
+_KEYWORD = re.compile(r"(object|r\.?a\.?|dec\.?|parallax|par|plx|m1|mag_[ps]) *[:= ](.*)", re.I)
+_SEXAGESIMAL = re.compile(
+    r"([+-]?)(\d\d?)[:hd° ] *([0-5]?\d(?:\.\d*)?)(?:[:m' ] *([0-5]?\d(?:\.\d*)?))?[ms'\"]?"
+)
+_COMMENT = re.compile(r"[Cc#!;%]")
 
 
 def _numbers(text: str) -> list[float]:
     """The numbers that the text starts with."""
     values = []
+    # In a word that has a decimal point, a comma can only part two numbers.
+    text = re.sub(r"\S+", lambda word: word[0].replace(",", " " if "." in word[0] else ","), text)
     for word in re.split(r"[\s;]+|,\s+", text.strip()):
         if (value := number(word)) is None:
             break
@@ -65,7 +70,7 @@ def pairs(source: Source, options: Options) -> list[Pair]:
             header.setdefault({"par": "parallax", "plx": "parallax"}.get(key, key), keyword[2])
         elif not _COMMENT.match(line) and (tag := _POSITION_TAG.search(line)):
             tags.add(tag[1])
-    name = " ".join(header.get("object", "").strip(": ").split()) or None
+    name = " ".join(header.get("object", "").strip(":= ").split()) or None
     return [
         Pair(
             f"I{tag}" if len(tags) > 1 else name, partial(_load, tag, name, header, source, options)
@@ -83,8 +88,25 @@ def _unpacked(value: float) -> float | None:
     return float(np.copysign(degrees + minutes / 60 + seconds / 3600, value))
 
 
+def _sexagesimal(text: str) -> float | None:
+    """An angle in parts, as 02:44:14, -25 29 43 or 2h44m, as a decimal number."""
+    match = _SEXAGESIMAL.fullmatch(text)
+    if match is None:
+        return None
+    size = int(match[2]) + float(match[3]) / 60 + float(match[4] or 0) / 3600
+    return -size if match[1] == "-" else size
+
+
 def _place(header: dict[str, str], draft: Draft) -> None:
-    ras, decs = (_numbers(header.get(key, "").strip(": ")) for key in ("ra", "dec"))
+    texts = [header.get(key, "").strip(":= ") for key in ("ra", "dec")]
+    hours, degrees = map(_sexagesimal, texts)
+    if hours is not None and degrees is not None and 0 <= hours < 24 and abs(degrees) < 90:
+        if hours == degrees == 0:
+            draft.of_date = False
+        else:
+            draft.coord = SkyCoord(15 * hours, degrees, unit=u.deg)
+        return
+    ras, decs = map(_numbers, texts)
     if len(ras) != 1 or len(decs) != 1:
         return
     ra, dec = ras[0], decs[0]
@@ -106,7 +128,7 @@ def _parallax(header: dict[str, str], draft: Draft) -> None:
     text = header.get("parallax")
     if text is None:
         return
-    values = _numbers(re.sub(r"\+/?-|±", " ", text.strip(": ")))
+    values = _numbers(re.sub(r"\+/?-|±", " ", text.strip(":= ")))
     in3 = "object" not in header or "m1" in header
     unit = u.arcsec if in3 and not re.search(r"milli|\bmas\b", text) else u.mas
     if not values or not 0 * u.mas < values[0] * unit < 1 * u.arcsec:
@@ -136,7 +158,7 @@ def _load(
     for count, line in enumerate(map(str.strip, source.lines), 1):
         tag = _POSITION_TAG.search(line)
         if _COMMENT.match(line):
-            if tag and len(_numbers(line[1 : tag.start()].lstrip("#"))) >= 3:
+            if tag and len(_numbers(line[1 : tag.start()].lstrip("#!;%"))) >= 3:
                 draft.skip(count, COMMENTED_OUT)
         elif _KEYWORD.match(line.expandtabs()):
             continue
@@ -160,6 +182,11 @@ def _add_rows(rows: list[tuple[Any, ...]], draft: Draft) -> None:
     if not rows:
         return
     widest = max(row[3] for row in rows)
+    if (typical := statistics.median(row[3] for row in rows)) > CUSTOMARY_ARCSEC:
+        draft.notes.append(
+            f"the separations, near {typical:g}, are in arcsec, as ORBIT has them; if they are "
+            "meant as mas, divide them and their errors by 1000"
+        )
     errors = [row[4] for row in rows]
     # Users switch a row off with an error beyond the whole orbit, or by typing a 1 before it.
     huge = min(max(widest, 10 * min(errors)), max(1.0, 100 * statistics.median(errors)))

@@ -11,7 +11,7 @@ import astropy.units as u
 
 from ..observations import VisualBinaryObservations
 from . import _epochs
-from ._cells import Grid, count_values, decorated, is_epoch, is_missing, number
+from ._cells import Grid, cell_error, count_values, decorated, is_epoch, is_missing, number
 from ._columns import POSITIONS, count_known, parse_unit
 from ._delimited import RAGGED, Row, split_text
 from ._layout import ERRORS, NUMERIC, Layout
@@ -193,7 +193,7 @@ class TableReader:
             elif cells[index].lower() in _UNRESOLVED:
                 return LIMIT
             elif not is_missing(cells[index]):
-                flags[role] = self._read_decorated(role, cells[index], values)
+                flags[role] = self._read_decorated(role, cells[index], values, remarks)
             elif cells[index].lower() == "nan" and role in POSITIONS:
                 remarks.append(f"NaN as the {role} is taken to be missing")
         for role, heading in roles.items():
@@ -222,7 +222,9 @@ class TableReader:
             self._read_parallax(cells, draft, remarks)
         return values
 
-    def _read_decorated(self, role: str, cell: str, values: dict[str, Any]) -> str:
+    def _read_decorated(
+        self, role: str, cell: str, values: dict[str, Any], remarks: list[str]
+    ) -> str:
         """Store a value that has more than a number in its cell, and return its flags."""
         layout = self.layout
         match = decorated(cell)
@@ -239,10 +241,12 @@ class TableReader:
                     "only, in one unit."
                 )
         values[role] = value * layout.scales[role]
-        if match["error"] and role in POSITIONS:
+        error, remark = cell_error(match)
+        if error is not None and role in POSITIONS:
             if f"{role}_error" in layout.roles:
                 raise ValueError(f"{cell!r} gives an error that has its own column; keep one.")
-            values[f"{role}_error"] = (number(match["error"]) or 0.0) * abs(layout.scales[role])
+            values[f"{role}_error"] = error * abs(layout.scales[role])
+            remarks += [remark] if remark else []
         return str(match["flag"] + match["doubt"])
 
     def _choose_form(self, values: dict[str, Any], remarks: list[str]) -> str | None:

@@ -14,7 +14,7 @@ from ..observations import VisualBinaryObservations
 from ._cells import number
 from ._epochs import from_number
 from ._options import Options, spelled
-from ._pairs import COMMENTED_OUT, LIMIT, NO_POSITION, UNCERTAIN_WEIGHT, Draft, Pair
+from ._pairs import COMMENTED_OUT, LIMIT, NO_POSITION, UNCERTAIN_WEIGHT, Draft, Pair, split_name
 from ._source import Source
 
 _KIND = "a WDS data-request file"
@@ -82,13 +82,19 @@ def _uncommented(line: str) -> tuple[bool, str]:
 
 def identify(source: Source) -> bool:
     """Whether the text holds the catalogue's title, a summary line or one of its rows."""
-    for line in source.lines[:200]:
-        commented, line = _uncommented(line)
-        row = _aligned(line)
-        if row and _in_place(row[1]) and "." in row[1][54:61] and "." in row[1][62:67]:
-            return True
+    lines = [_uncommented(line) for line in source.lines[:200]]
+    has_summary = any(_SUMMARY.match(line.strip()) for _, line in lines)
+    for commented, line in lines:
+        if found := _aligned(line):
+            row = found[1]
+            whole = "." in row[54:61] and "." in row[62:67]
+            # Rows that are cut short could be anyone's, but for their lone points or a summary.
+            if _in_place(row) and (whole or " . " in row[:54]):
+                return True
+            if has_summary and all(row[point] == "." for _, _, point in [*_FIELDS.values()][:4]):
+                return True
         if not commented and (_TITLE.search(line) or line.upper() == "MEASURES:"):
-            return any(_SUMMARY.match(other) for other in source.lines[:200])
+            return has_summary
     return False
 
 
@@ -156,7 +162,7 @@ def _load(block: _Block, source: Source, options: Options) -> VisualBinaryObserv
     draft.meta["epoch_format"] = options.epoch_format or "byear"
     if block.wds:
         draft.meta["wds"] = block.wds
-    own = re.sub(r".*\d", "", block.name or "") or "AB"
+    own = split_name(block.name or "")[1] or "AB"
     previous = (0, "")
     for count, original in block.lines:
         commented, line = _uncommented(original)
@@ -179,7 +185,7 @@ def _load(block: _Block, source: Source, options: Options) -> VisualBinaryObserv
         if commented:
             if "." in row[18:45]:
                 draft.skip(count, COMMENTED_OUT)
-        elif components not in ("", own):
+        elif split_name(components)[1] not in ("", own):
             draft.skip(count, f"measure of the components {components}")
         elif reason := _read_row(row, count, draft):
             draft.skip(count, reason)
