@@ -171,3 +171,17 @@ def test_closed_pipe():
     done = subprocess.run([*COMMAND, "fit", "--example"], stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (done.returncode, done.stderr) == (141, b"")
+
+
+def test_messages_spell_options_as_flags(capsys, tmp_path):
+    path = tmp_path / "star.csv"
+    path.write_text("date,rho,pa\n2001.5,210,10\n")
+    assert run(capsys, "fit", path)[2].endswith("say which with --unit.\n")
+    assert "try --format table." in run(capsys, "fit", path, "--format", "orbitize")[2]
+
+
+def test_a_saved_posterior_is_sent_to_predict(capsys, tmp_path):
+    assert run(capsys, "fit", "--example", "-o", tmp_path / "orbit.ecsv")[0] == 0
+    status, _, err = run(capsys, "fit", tmp_path / "orbit.ecsv")
+    assert status == 1
+    assert "a saved posterior is for astrobinary predict," in err

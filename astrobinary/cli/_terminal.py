@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -11,15 +12,26 @@ from typing import Any
 from .._ascii import to_ascii
 from ..exceptions import AstrobinaryWarning
 
+# As in "unit= (--unit)", "noise='auto' (--noise auto)" and "io.read_orb6 (astrobinary ephemeris)".
+_BOTH_SPELLINGS = re.compile(
+    r"(?:\w+=[\w']*|\w+\.\w+|client|workers)\s\((--[a-z-]+(?: \w+)?|astrobinary \w+)\)"
+)
+
 
 def _spell(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
     return to_ascii(error.object[error.start : error.end]), error.end
 
 
+def for_the_shell(message: str) -> str:
+    """A message with its options spelled as the command takes them."""
+    message = _BOTH_SPELLINGS.sub(r"\1", message)
+    return re.sub(r"\b(format|unit)='(\w+)'", r"--\1 \2", message)
+
+
 def say(kind: str, message: str) -> None:
     """Print one line on standard error."""
-    print(f"{kind}: {' '.join(message.split())}", file=sys.stderr)
+    print(f"{kind}: {for_the_shell(' '.join(message.split()))}", file=sys.stderr)
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:

@@ -8,6 +8,7 @@ from ..catalog import _run
 from ..catalog._stars import Stars
 from ._fitting import add_fitting_options, make_fitter, whole_number
 from ._reading import add_reading_options, reading_options
+from ._terminal import say
 
 
 def add_parser(subparsers: Any) -> None:
@@ -22,7 +23,7 @@ def add_parser(subparsers: Any) -> None:
         "sources", metavar="SOURCE", nargs="+", help="a folder, or a file of one star or many"
     )
     parser.add_argument(
-        "--output", required=True, metavar="FILE", help="the table: .ecsv, .fits or .csv"
+        "-o", "--output", required=True, metavar="FILE", help="the table: .ecsv, .fits or .csv"
     )
     parser.add_argument(
         "--parallaxes", metavar="FILE", help="a table of name, parallax and parallax_error"
@@ -69,4 +70,6 @@ def run(args: argparse.Namespace) -> int:
         f"{args.output}: {stars} star{'s' * (stars > 1)}, {stars - failed} fitted ({warned} with "
         f"warnings), {failed} failed{earlier}."
     )
+    if failed:
+        say("Warning", f"the column 'error' of {args.output} says why each failure happened.")
     return 0

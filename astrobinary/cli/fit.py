@@ -22,7 +22,7 @@ from ..scans import ScanObservations
 from . import _json
 from ._fitting import add_fitting_options, make_fitter, whole_number
 from ._reading import add_reading_options, reading_options
-from ._terminal import say
+from ._terminal import for_the_shell, say
 
 _EXAMPLE = Path(__file__).parents[1] / "data" / "example.ecsv"
 _TABLES = {".ecsv": "ascii.ecsv", ".csv": "ascii.csv", ".fits": "fits"}
@@ -54,11 +54,11 @@ def add_parser(subparsers: Any) -> None:
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print JSON instead of the summary")
     for option, text in (
-        ("--output", "save the whole posterior: .fits or .ecsv"),
+        ("-o --output", "save the whole posterior: .fits or .ecsv"),
         ("--plot", "draw the orbit: .png, .pdf, .svg and others"),
         ("--residuals", f"save the residuals: {', '.join(_TABLES)}"),
     ):
-        output.add_argument(option, metavar="FILE", help=text)
+        output.add_argument(*option.split(), metavar="FILE", help=text)
     output.add_argument("--overwrite", action="store_true", help="replace files that exist")
     parser.set_defaults(run=run)
 
@@ -202,7 +202,7 @@ def run(args: argparse.Namespace) -> int:
             record["settings"] |= {name: getattr(args, name) for name in _COMPANION}
             print(_json.dumps(record | {"warnings": heard}))
             return 0
-    print(posterior)
+    print(for_the_shell(str(posterior)))
     if extra:
         error = args.primary_mass_error
         print(

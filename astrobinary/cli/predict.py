@@ -74,8 +74,6 @@ def _positions(table: Any) -> str:
         ends = (table[name + end].value for end in ("", "_lower", "_upper"))
         shown[name] = ["{0} +{2} -{1}".format(*rounded(*row)) for row in zip(*ends, strict=True)]
         shown[name].unit = table[name].unit
-    if "coord" in table.colnames:
-        shown["coord"] = table["coord"].to_string("hmsdms", sep=":", precision=4)
     return "\n".join(shown.pformat(max_lines=-1, max_width=-1))
 
 
