@@ -169,3 +169,11 @@ def test_bad_arguments(posterior):
         plotting.plot_orbit(posterior, draws=-1)
     with pytest.raises(ValueError, match="axes must hold 4"):
         plotting.plot_time_series(posterior, axes=plt.subplots(2)[1])
+
+
+def test_angles_past_north_are_labelled_as_measured(posterior):
+    figure = plotting.plot_time_series(posterior)
+    figure.canvas.draw()
+    labels = figure.axes[0].get_yticklabels()
+    assert max(label.get_position()[1] for label in labels) > 360
+    assert all(float(label.get_text()) == label.get_position()[1] % 360 for label in labels)

@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.collections import LineCollection
+from matplotlib.ticker import MultipleLocator
 
 from ..inference.measures import Array
 from ..posterior import OrbitPosterior
@@ -48,6 +49,17 @@ def _residuals(ax: Any, found: dict[str, Any], miss: Array, error: Array, unit: 
     ax.set_ylabel(f"O − C\n({unit})")
 
 
+def _wrap_ticks(ax: Any) -> None:
+    """Label angles that run on past 360° as they are measured, unless that hides the turns."""
+    low, high = ax.get_ylim()
+    if (low >= 0 and high <= 360) or high - low > 3 * 360:
+        return
+    if high - low > 100:
+        step = next(step for step in (30, 60, 90, 180) if high - low <= 6 * step)
+        ax.yaxis.set_major_locator(MultipleLocator(step))
+    ax.yaxis.set_major_formatter(lambda value, _: f"{round(value, 6) % 360:.9g}")
+
+
 def _positions(axes: Sequence, posterior: Any, found: dict, limits: Array, draws: int) -> None:
     best, years = best_track(posterior), found["epoch"]
     scale, unit = _style.length_unit(best.place(best.phase(years)))
@@ -74,6 +86,7 @@ def _positions(axes: Sequence, posterior: Any, found: dict, limits: Array, draws
     _points(axes[2], found, scale * found["separation"], scale * error, curves[0][:, 2])
     fine, fine_unit = _style.length_unit(np.append(miss[found["outlier_probability"] <= 0.5], 0))
     _residuals(axes[3], found, fine * miss, fine * error, fine_unit)
+    _wrap_ticks(axes[0])
     axes[0].set_ylabel(r"Position angle $\theta$ (deg)")
     axes[2].set_ylabel(rf"Separation $\rho$ ({unit})")
     axes[2].set_ylim(bottom=max(axes[2].get_ylim()[0], 0))
@@ -96,7 +109,7 @@ def _scans(axes: Sequence, posterior: Any, found: dict[str, Any]) -> None:
 def plot_time_series(posterior: OrbitPosterior, *, axes: Any = None, draws: int = 30) -> Any:
     """Draw the position angle and the separation, or the scans, against time with residuals.
 
-    The angle runs on past 360°. Scans are averaged by transit. The markers are those of
+    The angle's curve runs on through 360°. Scans are averaged by transit. The markers are those of
     `plot_orbit`, and a triangle on the edge points to a distrusted measure beyond it.
 
     Parameters

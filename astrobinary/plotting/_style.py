@@ -4,6 +4,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.ticker import ScalarFormatter
 from matplotlib.transforms import offset_copy
 
 from .._export import one_line
@@ -37,7 +38,9 @@ def panel(ax: Any, size: tuple[float, float] = (4.6, 3.5)) -> Any:
         ax = plt.subplots(figsize=size, layout="constrained")[1]
     ax.minorticks_on()
     ax.tick_params(which="both", direction="in", top=True, right=True)
-    ax.ticklabel_format(useOffset=False)
+    for axis in (ax.xaxis, ax.yaxis):
+        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+            formatter.set_useOffset(False)
     return ax
 
 
