@@ -209,8 +209,15 @@ def test_padded_numbers_and_components_with_digits(wanted, name):
     [
         "Date rho_mas PA e_rho N dm\n2001.5  125  35.5  3.7  3\n2003.25 250  45.5       4  0.5",
         "Date e_rho PA Notes rho_mas\n2001.5 3.1 35.5 good seeing 125\n2003.25 45.5 q 250",
+        "Date PA rho_mas e_rho N Notes\n2001.50  35.5  125        12  good seeing\n"
+        "2002.50  40.5  180  8.11      q\n2003.25  45.5  250  8.53   5  q",
     ],
 )
 def test_a_gap_that_cannot_be_placed_shifts_no_value(text):
     with pytest.raises(ValueError, match=r"line 2.*(each missing value|not a number)"):
         read(text)
+
+
+def test_scans_are_sent_to_their_own_reader():
+    with pytest.raises(ValueError, match=r"ScanObservations\.read"):
+        read("obs_time_tcb,centroid_pos_al,scan_pos_angle\n2457000.5,1.5,20")

@@ -4,7 +4,7 @@ import csv
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from ._cells import Grid, count_values, is_missing, number
 from ._columns import OPTION, count_known
@@ -21,7 +21,7 @@ from ._headers import (
 )
 from ._latex import is_latex, plain_rows
 from ._pairs import COMMENTED_OUT
-from ._spaced import WORD, by_place, column_spans, regroup, text_columns, under_header
+from ._spaced import WORD, by_place, column_spans, gap_finder, regroup, text_columns, under_header
 from ._text import MAX_COLUMNS
 
 Row = tuple[int, list[str] | str]
@@ -178,7 +178,11 @@ def split_text(lines: Iterable[str]) -> Grid:
     )
     names = names[:MAX_COLUMNS] or [""] * (width if delimiter == " " else longest)
     textual = text_columns(names, [rows[n][1] for n in full])
-    body = _rows(itertools.chain(head[start:], numbered), delimiter, names, spans, textual, aligned)
+    ragged = delimiter == " " and len({len(rows[n][1]) for n in full}) > 1
+    gaps = gap_finder([bare[n][1] for n in full], names) if ragged and not aligned else None
+    body = _rows(
+        itertools.chain(head[start:], numbered), delimiter, names, spans, textual, aligned, gaps
+    )
     comments = " ".join(text for n, (_, text) in enumerate(bare[:start]) if n != at)
     descriptions = vizier_descriptions([line for _, line in head[:start]], names)
     return Grid(names, itertools.chain(titles, body), units, descriptions, comments)
@@ -197,6 +201,7 @@ def _rows(
     spans: Sequence[tuple[int, int]],
     textual: Sequence[bool],
     aligned: Sequence[tuple[int, int]],
+    closes_a_gap: Callable[[str, list[str]], bool] | None,
 ) -> Iterator[Row]:
     for count, line in lines:
         commented, text = _bare(line)
@@ -217,4 +222,6 @@ def _rows(
                     cells = [*cells, *[""] * (len(names) - len(cells)), RAGGED]
             elif spaced_header(text, len(names)) == names:
                 continue
+        if closes_a_gap and cells[-1:] != [RAGGED] and closes_a_gap(text, cells):
+            cells = [*cells[: len(names) - 1], "", RAGGED]
         yield count, cells

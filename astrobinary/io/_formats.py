@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from . import _containers, ecsv, inp, orbitize, orvara, table, wds
+from . import _containers, _gaia_cells, ecsv, inp, orbitize, orvara, table, wds
 from ._delimited import split_text
 from ._options import Options
 from ._pairs import Pair
@@ -66,6 +66,8 @@ def identify(source: Source, options: Options) -> str:
         return "ipac"
     if options.columns is not None:
         return "table"
+    if _gaia_cells.names_gaia_columns("\n".join(x for x in head if not x.startswith("#"))):
+        raise ValueError(f"{source.name} holds Gaia's scans; read it with ScanObservations.read.")
     if wds.identify(source):
         return "wds"
     if inp.identify(source):

@@ -2,10 +2,10 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from ._cells import count_values
-from ._columns import NAMES, parse_heading
+from ._columns import NAMES, POSITIONS, parse_heading
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
 # In a spaced table, these hold together: quoted text, dates, and values with their errors.
@@ -16,6 +16,7 @@ WORD = re.compile(
     r"|(?:[<>] )?\S+(?:(?<=\d) +(?:(?:±|\+/?-) *\d\S*|\(\d*\.\d+\)(?!\S)))?",
     re.IGNORECASE,
 )
+_MEASURED = (*POSITIONS, "error", *(f"{role}_error" for role in POSITIONS))
 _REMARKS = re.compile(r"note|rem|comment|flag|ref", re.IGNORECASE)
 
 
@@ -27,6 +28,32 @@ def column_spans(lines: Sequence[str], width: int) -> list[tuple[int, int]]:
     return spans if all(a[1] < b[0] for a, b in itertools.pairwise(spans)) else []
 
 
+def _blocks(lines: Sequence[str]) -> list[re.Match[str]]:
+    """The stretches between the places that are blank in every line."""
+    inked = {n for line in lines for n, mark in enumerate(line.expandtabs()[:2000]) if mark != " "}
+    return list(re.finditer("x+", "".join(" x"[n in inked] for n in range(max(inked) + 1))))
+
+
+def gap_finder(lines: Sequence[str], names: Sequence[str]) -> Callable[[str, list[str]], bool]:
+    """A test of whether a row's cells close up a blank that the other ``lines`` fill.
+
+    Words of a note can make up the count of such a row, so that it seems whole.
+    """
+    blocks = [block.span() for block in _blocks(lines)]
+    used = [n for n, name in enumerate(names) if n and parse_heading(name).role in _MEASURED]
+
+    def closes_a_gap(text: str, cells: list[str]) -> bool:
+        neighbours = {tuple(cells[n - 1 : n + 1]) for n in used}
+        return "   " in text and any(
+            (left[0], right[0]) in neighbours
+            and count_values([left[0], right[0]]) == 2
+            and any(left.end() < start and end < right.start() for start, end in blocks)
+            for left, right in itertools.pairwise(WORD.finditer(text.expandtabs()))
+        )
+
+    return closes_a_gap
+
+
 def under_header(
     header: str, lines: Sequence[str]
 ) -> tuple[list[str], list[tuple[int, int]]] | None:
@@ -35,10 +62,8 @@ def under_header(
     This is how a printed table with blank cells and names of several words is read by eye.
     """
     words = list(re.finditer(r"\S+(?: [(\[][^()\[\]]*[)\]])?", header.expandtabs()))
-    inked = {n for line in lines for n, mark in enumerate(line.expandtabs()[:2000]) if mark != " "}
-    shadow = "".join("x" if n in inked else " " for n in range(max(inked) + 1))
     spans: dict[int, tuple[int, int]] = {}
-    for block in re.finditer("x+", shadow):
+    for block in _blocks(lines):
         above = [
             n for n, w in enumerate(words) if w.start() < block.end() and block.start() < w.end()
         ]
