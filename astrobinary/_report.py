@@ -64,6 +64,10 @@ def _paragraph(words: str, lead: str = "") -> str:
     return textwrap.fill(words, _WIDTH, initial_indent=lead, subsequent_indent="  " * bool(lead))
 
 
+def _figures(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,.12g}"
+
+
 def _dates(posterior: Any, rows: list[int]) -> str:
     years = ", ".join(f"{year:.2f}" for year in posterior.observations["epoch"].jyear[rows[:6]])
     return f"{len(rows)}, at {years}{' and more' * (len(rows) > 6)}"
@@ -81,17 +85,14 @@ def _mass_lines(posterior: Any, found: dict[str, Estimate]) -> Iterator[str]:
     if "log_mass" in found:
         log_mass, error = found["log_mass"], observations.parallax_error
         spread = "mas, taken as exact" if error is None else f"± {error.to_value(u.mas):g} mas"
-        deviation = log_mass._std
-        mean, deviation_text, _ = rounded(
-            log_mass._mean, *log_mass._mean + deviation * np.array([-1, 1])
-        )
-        headline = rounded(
-            10**log_mass._mean, *10 ** (log_mass._mean + deviation * np.array([-1, 1]))
-        )
+        mean = log_mass._mean + log_mass._std * np.array([0, -1, 1])
+        (centre, deviation, _), headline = rounded(*mean), rounded(*10**mean)[0]
         yield _paragraph(
-            f"Mass: 10^⟨log M⟩ = {headline[0]} solMass, with ⟨log M⟩ = {mean} ± {deviation_text}."
+            f"Mass: 10^⟨log M⟩ = {headline} solMass, with ⟨log M⟩ = {centre} ± {deviation}."
         )
         yield f"Parallax: {observations.parallax.to_value(u.mas):g} {spread}."
+        if observations.meta.get("parallax_origin") == "file header":
+            yield "It is from the file's header, which may hold only a starting value: check it."
     elif diagnostics.orbit_detected is None:
         yield "Give a parallax (--parallax) for the mass in solar units."
     elif diagnostics.orbit_detected:
@@ -105,9 +106,8 @@ def _mass_lines(posterior: Any, found: dict[str, Estimate]) -> Iterator[str]:
             "isotropic" if chosen != "isotropic" else "thiele-innes": [median, lower, upper],
         }
         mass = found.get("total_mass") or found.get("mass_function")
-        label = "mass" if mass else "log a³/P²"
-        fixed = ", leaving out the parallax's error" * bool(mass)
-        yield f"The prior decides the {label}. Under each geometry{fixed}:"
+        what = "Without the parallax's error, it" if mass else "log a³/P²"
+        yield f"The prior decides the mass. {what} is, under each geometry:"
         parallax = found["parallax"].median if "parallax" in found else observations.parallax
         for geometry, quantiles in both.items():
             if mass:
@@ -161,7 +161,8 @@ def _fit_lines(posterior: Any) -> Iterator[str]:
         else "; mass {:g} ± {:g} solMass".format(*priors.total_mass.value)
     )
     yield _paragraph(
-        f"P from {low:.3g} to {high:.3g} yr{' (chosen from the data)' * (priors.period is None)}; "
+        f"P from {_figures(low)} to {_figures(high)} yr"
+        f"{' (chosen from the data)' * (priors.period is None)}; "
         f"e {eccentricity}; {priors.geometry} geometry{mass}.",
         "Priors: ",
     )

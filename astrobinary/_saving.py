@@ -12,9 +12,11 @@ import astropy.units as u
 import numpy as np
 from astropy.io import fits
 from astropy.table import QTable
+from astropy.utils.exceptions import AstropyDeprecationWarning
 
 from ._files import replacing
 from .diagnostics import Diagnostics
+from .exceptions import AstrobinaryWarning
 from .inference.quantities import Cuts
 from .inference.solve import Solution
 from .observations import VisualBinaryObservations
@@ -62,6 +64,9 @@ def write(posterior: Any, path: str | os.PathLike[str], *, overwrite: bool) -> N
             samples.meta["astrobinary"] = record
             samples.write(scratch, format="ascii.ecsv")
             return
+        if scratch.suffix.lower() not in ("", ".fits", ".fit", ".fts"):
+            message = f"{path} is written as FITS; end the name in .fits, or in .ecsv for text."
+            warnings.warn(message, AstrobinaryWarning, stacklevel=3)
         table = fits.table_to_hdu(samples)
         table.name = "SAMPLES"
         primary = fits.PrimaryHDU()
@@ -79,6 +84,8 @@ def _load(path: Path) -> tuple[QTable, dict[str, Any]]:
         with warnings.catch_warnings():
             # astropy only warns of a short file or a wrong checksum.
             warnings.simplefilter("error", UserWarning)
+            # astropy 7.0 calls one of its own deprecated functions to word that warning.
+            warnings.simplefilter("ignore", AstropyDeprecationWarning)
             with fits.open(file, memmap=False, checksum=True) as parts:
                 return QTable.read(parts["SAMPLES"]), json.loads(parts["RECORD"].data.tobytes())
 

@@ -92,6 +92,8 @@ class StoredAttribute(TableAttribute):
             ) from None
 
     def __set__(self, instance: Any, value: Any) -> None:
+        # A reader's note of where the old value came from no longer holds.
+        instance.meta.pop(f"{self.name}_origin", None)
         if value is None:
             self.__delete__(instance)
         else:
@@ -108,7 +110,7 @@ def _encode_name(value: Any, name: str) -> str:
 
 
 def _encode_parallax(value: Any, name: str) -> str:
-    to_scalar(value, u.arcsec, name)
+    to_scalar(value, u.mas, name)
     to_parallax(*((value, None) if name == "parallax" else (1 * u.arcsec, value)))
     value = u.Quantity(value)
     return f"{np.asarray(value.value).item()!r} {value.unit}"

@@ -1,5 +1,6 @@
 """The boundary where units and `~astropy.time.Time` become plain floats."""
 
+from numbers import Integral
 from typing import Any
 
 import astropy.units as u
@@ -7,6 +8,11 @@ import numpy as np
 from astropy.time import Time
 
 from .inference.measures import Array
+
+
+def is_count(value: Any) -> bool:
+    """Whether an argument is a whole number, and not a flag."""
+    return isinstance(value, Integral) and not isinstance(value, bool)
 
 
 def to_value(quantity: Any, unit: u.UnitBase, name: str) -> Array:
@@ -59,13 +65,15 @@ def to_years(epoch: Any, name: str = "epoch") -> Array:
 
 def to_parallax(parallax: Any, parallax_error: Any) -> tuple[float, float]:
     """A parallax and its error (`None` for exact), in arcsec."""
-    value = to_scalar(parallax, u.arcsec, "parallax")
+    value = to_scalar(parallax, u.mas, "parallax") / 1e3
     if value <= 0:
         raise ValueError(
             f"parallax must be positive, not {parallax}; without a better one, leave it out "
             "and use log_mass_parameter."
         )
-    error = 0.0 if parallax_error is None else to_scalar(parallax_error, u.arcsec, "parallax_error")
+    error = (
+        0.0 if parallax_error is None else to_scalar(parallax_error, u.mas, "parallax_error") / 1e3
+    )
     if error < 0:
         raise ValueError(f"parallax_error cannot be negative, as {parallax_error} is.")
     return value, error

@@ -16,6 +16,8 @@ _PILED_UP = 0.02
 _COARSE = 0.5
 _SHORTFALL = 6.0
 _SCATTERED = 0.25
+_TENSION = 16.0
+_FEW_DEGREES = 5
 # Three more elements gain this much in χ² by chance three times in a thousand.
 _CURVED = 14.0
 
@@ -56,6 +58,8 @@ class Diagnostics:
     prior_dominated: bool = False
     #: The 16, 50 and 84 % quantiles of ``log_mass_parameter`` under the other geometry.
     other_geometry: list[float] | None = None
+    #: With a prior on e or the mass, the cost in χ² of satisfying both it and the data.
+    prior_tension: float | None = None
     #: For a fixed grid, the deviations of log P, e and τ, in cells.
     cells_per_deviation: list[float] | None = None
     #: For a fixed grid, how far the best cell's χ² lies above the least possible.
@@ -98,12 +102,18 @@ class Diagnostics:
         return cls(**record | dressed)
 
 
-def concerns(found: Diagnostics, *, mass_prior: bool) -> Iterator[str]:
-    """What a user must know about a fit, and what to do about it."""
+def concerns(
+    found: Diagnostics, *, mass_prior: bool, unchecked: bool, automatic: bool
+) -> Iterator[str]:
+    """What a user must know about a fit, and what to do about it.
+
+    The noise model was ``automatic``, and ``unchecked`` if it could not look for flips.
+    """
     if found.orbit_detected is False:
         yield (
-            "There is no evidence for an orbit: a single star fits about as well (false-alarm "
-            f"probability {found.false_alarm_probability:.2g}). Quote no elements."
+            "There is no evidence for an orbit: a single star with noisy scans would seem to have "
+            f"as good a one with probability {found.false_alarm_probability:.2g}. Quote no "
+            "elements."
         )
         return
     if found.acceleration_chi_square is not None:
@@ -124,6 +134,21 @@ def concerns(found: Diagnostics, *, mass_prior: bool) -> Iterator[str]:
             f"The fit is poor (χ² = {found.chi_square:.4g} for {found.degrees_of_freedom} degrees "
             "of freedom), so the intervals are too narrow. Look at the residuals, widen the period "
             "prior, or fit with noise='auto' (--noise auto)."
+        )
+    if (found.prior_tension or 0) > _TENSION:
+        yield (
+            f"The priors and the data disagree (by {found.prior_tension:.0f} in χ²), so the result "
+            "suits neither. Check the priors and the parallax, or fit without them."
+        )
+    if automatic and unchecked and found.noise != "gaussian":
+        yield (
+            "The errors were scaled to fit, but flipped or wrong measures were not looked for: "
+            "the fixed grid and the profile cannot. Compare with a fit by the default method."
+        )
+    if automatic and found.degrees_of_freedom <= _FEW_DEGREES:
+        yield (
+            f"With only {found.degrees_of_freedom + 7} numbers for 7 elements, a flipped or wrong "
+            "measure could pass unnoticed and change the orbit. Check each one, or add more."
         )
     if (found.relative_scatter or 0) > _SCATTERED:
         yield (

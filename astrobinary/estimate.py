@@ -32,17 +32,9 @@ def rounded(value: float, lower: float, upper: float) -> tuple[str, str, str]:
 class Estimate:
     """The mean, the median and the credible intervals of one quantity.
 
-    It prints as the median, with the distances to `lower` and `upper`. Estimates come from
-    an `OrbitPosterior`; they are not made by hand.
-
-    Parameters
-    ----------
-    values : ndarray
-        Equal-weight draws.
-    unit : `~astropy.units.Unit`, optional
-        Their unit; without one, the results are plain floats.
-    moments : (float, float), optional
-        The mean and standard deviation, where they are known better than from the draws.
+    It prints as the median, with the distances to `lower` and `upper`, rounded to suit them or
+    as a format such as ``.2f`` says. Estimates come from an `OrbitPosterior`; the constructor
+    is not public.
     """
 
     def __init__(
@@ -138,8 +130,16 @@ class Estimate:
         numbers = {"mean": self._mean, "std": self._std, "median": median}
         return {**numbers, "lower": lower, "upper": upper, "unit": str(self._unit or "")}
 
+    def __format__(self, form: str) -> str:
+        if not form:
+            return str(self)
+        median, lower, upper = self._quantiles()
+        return self._text(*(f"{x:{form}}" for x in (median, median - lower, upper - median)))
+
     def __str__(self) -> str:
-        value, below, above = rounded(*self._quantiles())
+        return self._text(*rounded(*self._quantiles()))
+
+    def _text(self, value: str, below: str, above: str) -> str:
         spread = f"± {above}" if above == below else f"+{above} -{below}"
         return f"{value} {spread} {self._unit or ''}".rstrip()
 

@@ -5,12 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from math import prod
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from ._units import to_parallax
+from ._units import is_count, to_parallax
 from .diagnostics import Diagnostics, concerns
 from .exceptions import DataWarning, FitWarning
 from .inference.measures import Measures
@@ -30,14 +29,10 @@ _MOST_CELLS, _LONGEST_AXIS = 10**10, 100_000
 _MOST_MEASURES = 100_000
 
 
-def _is_count(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)
-
-
 def check_grid(grid: Any) -> tuple[int, int, int]:
     """The argument ``grid`` as three counts of cells."""
     if not (
-        isinstance(grid, Sequence | np.ndarray) and len(grid) == 3 and all(map(_is_count, grid))
+        isinstance(grid, Sequence | np.ndarray) and len(grid) == 3 and all(map(is_count, grid))
     ):
         raise TypeError(
             f"grid must be three whole numbers of cells in (log P, e, τ), such as "
@@ -54,7 +49,7 @@ def check_grid(grid: Any) -> tuple[int, int, int]:
 
 def to_seed(rng: Any) -> int:
     """A seed that can be recorded, from anything that `numpy.random.default_rng` takes."""
-    if _is_count(rng) and rng >= 0:
+    if is_count(rng) and rng >= 0:
         return int(rng)
     try:
         return int(np.random.default_rng(rng).integers(2**32))
@@ -130,7 +125,7 @@ class BayesianOrbitFitter:
             raise TypeError(f"profile must be True or False, not {self.profile!r}.")
         if self.noise not in _NOISE:
             raise ValueError(f"noise must be one of {', '.join(_NOISE)}, not {self.noise!r}.")
-        if self.threads is not None and not (_is_count(self.threads) and self.threads > 0):
+        if self.threads is not None and not (is_count(self.threads) and self.threads > 0):
             raise ValueError(
                 f"threads must be a positive whole number or None, not {self.threads!r}."
             )
@@ -184,7 +179,14 @@ class BayesianOrbitFitter:
             )
         unused = np.setdiff1d(np.arange(len(observations)), measures.row).tolist()
         diagnostics = Diagnostics._from_record(report | {"unused": unused})
-        diagnostics.warnings.extend(concerns(diagnostics, mass_prior=prior.mass is not None))
+        diagnostics.warnings.extend(
+            concerns(
+                diagnostics,
+                mass_prior=prior.mass is not None,
+                automatic=self.noise == "auto",
+                unchecked=transit is None and bool(self.grid or self.profile),
+            )
+        )
         if unused:
             warnings.warn(
                 f"{len(unused)} of {len(observations)} rows give a separation but no angle, and "

@@ -1,10 +1,26 @@
 """What many tests share."""
 
+import os
 import warnings
+from pathlib import Path
 
 import pytest
 
 from astrobinary import BayesianOrbitFitter, FitWarning
+
+DEFAULT = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real files, which are other people's and are read in place."""
+    folder = Path(os.environ.get("ASTROBINARY_DATA", DEFAULT))
+    if not folder.is_dir():
+        reason = f"no real data in {folder}; point ASTROBINARY_DATA at the folder"
+        if os.environ.get("ASTROBINARY_REQUIRE_DATA"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return folder
 
 
 @pytest.fixture(scope="session")

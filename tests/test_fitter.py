@@ -74,6 +74,8 @@ def test_bad_fits(fit):
         fit(observations, priors=Priors(total_mass=[1, 0.1] * u.solMass))
     with pytest.raises(ValueError, match="too many to search"):
         fit(observations, priors=Priors(period=[1e-5, 1] * u.yr))
+    with pytest.raises(ValueError, match="more cells in e"):
+        fit(observations, priors=Priors(eccentricity=stats.uniform(0.5, 0.01)), grid=(10, 10, 10))
     del observations["error"]
     with pytest.raises(ValueError, match="row 0.*noise='auto'"):
         fit(observations, noise="gaussian")
@@ -108,6 +110,54 @@ def test_narrow_eccentricity_prior(fit, start):
     assert stats.kstest(posterior.samples["eccentricity"], priors.eccentricity.cdf).statistic < 0.1
     assert start <= posterior.best.eccentricity <= start + 0.001
     assert posterior.diagnostics.effective_samples > 1000
+
+
+@pytest.mark.parametrize("jitter", [0.02, 0.003])
+def test_pair_observed_once_a_year(fit, jitter):
+    # With the smaller jitter only the mass prior tells 1.3 yr from its alias at 4.3 yr.
+    rng = np.random.default_rng(0)
+    orbit = simulate.model_binary(period=1.3 * u.yr)
+    epochs = (np.arange(2000, 2020) + rng.normal(0, jitter, 20)) * u.yr
+    observations = simulate.observe(orbit, epochs, error=0.04 * u.arcsec, rng=rng)
+    observations.parallax = 1.3 ** (-2 / 3) * u.arcsec
+    priors = Priors(total_mass=[1, 0.1] * u.solMass if jitter < 0.01 else None)
+    assert u.isclose(fit(observations, priors=priors).best.period, orbit.period, rtol=0.01)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_default_range_hides_no_rival(fit, seed):
+    rng = np.random.default_rng(seed)
+    orbit = simulate.model_binary(period=rng.uniform(2, 6) * u.yr)
+    epochs = rng.uniform(2000, 2030, 6) * u.yr
+    observations = simulate.observe(orbit, epochs, error=0.1 * u.arcsec, rng=rng)
+    shortest = fit(observations, noise="gaussian").diagnostics.period_range[0]
+    wide = fit(observations, noise="gaussian", priors=Priors(period=[0.5, 1e4] * u.yr))
+    assert np.mean(wide.samples["period"] < shortest) < 0.1
+
+
+@pytest.mark.parametrize("fraction", [0.2, 0.9])
+@pytest.mark.parametrize("width", [1e-2, 1e-3, 1e-6])
+def test_known_period(fit, fraction, width):
+    observations = simulate.campaign(fraction, rng=0)
+    priors = Priors(period=[100, 100 * (1 + width)] * u.yr)
+    sampled, summed = (
+        fit(observations, priors=priors, grid=grid).estimate("log_mass_parameter")
+        for grid in (None, (4, 200, 300))
+    )
+    assert stats.ks_2samp(sampled.samples, summed.samples).statistic < 0.03
+
+
+def test_mass_prior_far_from_the_data(fit):
+    observations = simulate.campaign(0.9, error=0.01 * u.arcsec, rng=0)
+    observations.parallax, observations.parallax_error = PARALLAX, 0.006 * PARALLAX
+    free = fit(observations).estimate("log_mass_parameter")
+    tied = fit(observations, priors=Priors(total_mass=[1.5, 0.03] * u.solMass))
+    mass, ratio = np.meshgrid(np.linspace(1, 1.6, 400), np.linspace(0.9, 1.05, 400))
+    weight = stats.norm(1.5, 0.03).pdf(mass) * stats.norm(1, 0.006).pdf(ratio)
+    weight *= stats.norm(free.mean + 4, free.std).pdf(np.log10(mass * ratio**3))
+    # The data's Gaussian is only approximate so far out in its tail.
+    assert tied.total_mass().mean.value == pytest.approx(np.average(mass, weights=weight), rel=0.02)
+    assert "priors and the data disagree" in " ".join(tied.diagnostics.warnings)
 
 
 def test_ridge_is_sampled_to_its_ends(fit):
@@ -174,6 +224,8 @@ def test_mass_prior_against_reweighting(fit, grid, error):
         (0.9, {"priors": Priors(period=[101, 900] * u.yr)}, "against the shortest period"),
         (2.0, {"priors": Priors(period=[5, 900] * u.yr)}, "separate modes"),
         (0.25, {}, "prior, not the data, decides"),
+        (0.2, {"profile": True}, "prior, not the data, decides"),
+        (0.9, {"priors": Priors(eccentricity=stats.norm(0.1, 0.01))}, "and the data disagree"),
     ],
 )
 def test_warnings(fraction, options, message):
@@ -181,6 +233,11 @@ def test_warnings(fraction, options, message):
         posterior = BayesianOrbitFitter(**options).fit(simulate.campaign(fraction, rng=1), rng=0)
     assert [str(warning.message) for warning in caught] == posterior.diagnostics.warnings
     assert any(message in text for text in posterior.diagnostics.warnings)
+
+
+def test_few_measures_warn():
+    with pytest.warns(FitWarning, match="only 12 numbers for 7 elements"):
+        BayesianOrbitFitter().fit(simulate.campaign(0.8, measures=6, error=1 * u.mas, rng=0), rng=0)
 
 
 def test_poor_fit_warns():

@@ -109,6 +109,25 @@ def test_partial_measures(fit):
     assert_array_equal(posterior.residuals()["used"], np.arange(40) != 4)
 
 
+@pytest.mark.parametrize("stated", [True, False])
+def test_many_angles_do_not_shrink_the_orbit(fit, stated):
+    misses = []
+    for seed in range(4):
+        offsets = simulate.campaign(0.9, measures=100, rng=seed)
+        separation = np.hypot(offsets["north"], offsets["east"])
+        errors = {"error": 0.05 * u.arcsec} if stated else {"technique": "M"}
+        some = Masked(separation, mask=np.arange(100) % 20 != 2)
+        mass = fit(as_polar(offsets, separation=some, **errors)).estimate("log_mass_parameter")
+        assert mass.std < 0.12
+        misses.append((mass.median - TRUTH) / mass.std)
+    assert abs(np.mean(misses)) < 1.5
+
+
+def test_profile_says_that_it_ignores_flips(fit):
+    _, observations, _ = dirty_campaign(np.random.default_rng(0))
+    assert "not looked for" in " ".join(fit(observations, profile=True).diagnostics.warnings)
+
+
 def test_rival_quadrant_is_a_mode(fit):
     observations = simulate.campaign(1.3, measures=20, error=0.01 * u.arcsec, rng=0)
     for axis in ("north", "east"):

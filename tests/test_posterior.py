@@ -11,7 +11,7 @@ from astropy.io import fits
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from astrobinary import Estimate, FitWarning, OrbitPosterior, Priors, simulate
+from astrobinary import AstrobinaryWarning, Estimate, FitWarning, OrbitPosterior, Priors, simulate
 
 PARALLAX = 100 ** (-2 / 3) * u.arcsec  # gives the model binary one solar mass
 
@@ -41,6 +41,7 @@ def test_estimate_of_an_exponential():
     assert_allclose([estimate.mean.value, estimate.std.value], 1, rtol=1e-3)
     assert_allclose(u.Quantity(estimate.interval(0.9)), -np.log([0.95, 0.05]) * u.yr, rtol=1e-3)
     assert str(estimate) == "0.69 +1.15 -0.52 yr"
+    assert f"{estimate:.1f}" == "0.7 +1.1 -0.5 yr"
     density, edges = estimate.density(200)
     assert_allclose(density[:50], np.exp(-(edges[1:] + edges[:-1]).value / 2)[:50], rtol=0.01)
     with pytest.raises(ValueError, match="between 0 and 1"):
@@ -96,7 +97,7 @@ def test_bad_parallax(posterior):
         posterior.total_mass()
     with pytest.raises(ValueError, match="must be positive"):
         posterior.total_mass(-1 * u.mas)
-    with pytest.raises(u.UnitsError, match="parallax has no unit"):
+    with pytest.raises(u.UnitsError, match="parallax has no unit.*u.mas"):
         posterior.total_mass(24.2)
     with pytest.warns(FitWarning, match="too uncertain"):
         mass = posterior.total_mass(1 * u.mas, 2 * u.mas)
@@ -153,6 +154,11 @@ def test_own_distribution_is_saved_by_its_shape(fit, tmp_path):
     fit(simulate.campaign(0.95, rng=0), priors=Priors(eccentricity=prior)).write(tmp_path / "a")
     saved = OrbitPosterior.read(tmp_path / "a").priors.eccentricity
     assert_allclose(saved.pdf([0.2, 0.7]), [0.5, 1.5])
+
+
+def test_other_ending_warns(posterior, tmp_path):
+    with pytest.warns(AstrobinaryWarning, match="written as FITS"):
+        posterior.write(tmp_path / "a.csv")
 
 
 def test_failed_write_keeps_the_old_file(posterior, tmp_path, monkeypatch):

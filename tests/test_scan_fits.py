@@ -122,6 +122,14 @@ def test_single_star(fit, spike):
         posterior.companion_mass(1 * u.solMass)
 
 
+def test_undetected_orbit_widens_the_single_stars_errors(fit):
+    _, observations = photocentre(2.5, size=4, ccds=1)
+    posterior = fit(observations[::5], priors=FROM_A_MONTH)
+    assert posterior.diagnostics.orbit_detected is False
+    assert posterior.diagnostics.excess_noise > 1 * u.mas
+    assert_near(posterior.estimate("parallax"), PARALLAX * u.mas)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_long_periods_do_not_take_over_a_covered_orbit(fit, seed):
     orbit, observations = photocentre(1.0, seed, size=0.4)

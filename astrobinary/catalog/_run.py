@@ -13,8 +13,9 @@ from typing import Any
 from astropy.table import QTable
 
 from .._files import check_writable
+from .._units import is_count
 from ..exceptions import DataWarning, FitWarning
-from ..fitter import BayesianOrbitFitter, _is_count, to_seed
+from ..fitter import BayesianOrbitFitter, to_seed
 from ..inference.workers import available_cores
 from ._cluster import Cluster
 from ._journal import Journal
@@ -46,7 +47,7 @@ def _back_end(workers: Any, client: Any, threads: int) -> LocalCores | Cluster:
         if workers is not None:
             raise ValueError("workers (--workers) does not apply to a Dask cluster; leave it out.")
         return Cluster(client)
-    if workers is not None and not (_is_count(workers) and workers > 0):
+    if workers is not None and not (is_count(workers) and workers > 0):
         raise ValueError(f"workers must be a positive whole number or None, not {workers!r}.")
     return LocalCores(workers or max(available_cores() // threads, 1))
 

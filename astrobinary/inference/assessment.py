@@ -7,8 +7,8 @@ import numpy as np
 
 from . import scans
 from .grid import Grid
-from .measures import Array, Measures
-from .noise import Verdict, relative_scatter
+from .measures import Array
+from .noise import Errors, Verdict, relative_scatter
 from .polish import Peaks
 from .prior import Prior, log_mass_parameter
 from .sampler import normalise, sample
@@ -44,16 +44,27 @@ def other_geometry(
 
 def prior_decides(values: Array, prior: Prior, other: list[float] | None) -> bool:
     """Whether another reasonable prior would change log10(a³/P²), the ``values``, by much."""
-    own = np.quantile(values, _ONE_SIGMA)
+    own = np.quantile(values, _ONE_SIGMA).tolist()
+    # In dex: a mass uncertain by a factor of two is the prior's, even where the two geometries
+    # happen to agree, and a change under a quarter of the mass does not decide it.
+    if np.diff([own, other or own]).max() > 0.3:
+        return True
     if prior.mass:
-        return bool(np.ptp(own) / 2 * np.log(10) > 0.7 * prior.mass.width)
-    if not other:
-        return False
-    narrow, wide = sorted([np.ptp(own) / 2, np.ptp(other) / 2])
-    change = max(abs(other[1] - own[1]), wide - narrow)
-    # In dex: a change under a quarter of the mass does not decide it, and a mass uncertain by a
-    # factor of two is the prior's even where the two geometries happen to agree.
-    return bool(change > max(narrow / 2, 0.1) or np.diff([own, other]).max() > 0.3)
+        return bool(np.ptp(own) / 2 * np.log(10) > 0.7 * min(prior.mass.width, 0.7))
+    narrow, wide = sorted([np.ptp(own) / 2, np.ptp(other or own) / 2])
+    return bool(max(abs((other or own)[1] - own[1]), wide - narrow) > max(narrow / 2, 0.1))
+
+
+def prior_tension(
+    target: Target, peaks: Peaks, likelihood: Array, values: Array, workers: Workers
+) -> float:
+    """What it costs, in χ², to satisfy both the data and a prior on e or on the mass."""
+    top = Draws(peaks.orbits.T, peaks.constants.T, peaks.noise.T).take(slice(1))
+    free = target.log_likelihood(top, target.data.fit(top.orbits), workers)[0]
+    tension = max(2 * (free - likelihood.max()), 0)
+    if mass := target.prior.mass:
+        tension += ((np.median(values) * np.log(10) - mass.centre) / mass.width) ** 2
+    return float(tension)
 
 
 def judge(target: Target, draws: Draws, best: Draws) -> tuple[Array, dict[str, Any]]:
@@ -105,9 +116,9 @@ def edge_shares(log_period: Array, periods: tuple[float, float]) -> list[float]:
     return shares
 
 
-def detection(found: Search, stated: Measures) -> dict[str, Any]:
+def detection(found: Search, errors: Errors) -> dict[str, Any]:
     """Whether a photocentre has an orbit at all."""
-    data = found.data.with_error(np.repeat(stated.error[:, :1], 2, axis=1))
+    data = found.data.with_error(errors.value)
     chance = scans.false_alarm(data, found.peaks.orbits.T, found.periods[0])
     return {
         "single_star_chi_square": float((found.data.value**2).sum()),

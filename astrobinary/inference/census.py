@@ -95,6 +95,12 @@ def census(
     dip = (misfit <= padded[:-2]) & (misfit <= padded[2:])
     order = np.argsort(misfit, kind="stable")
     # The deepest dips, their best neighbours, and a sprinkling along the valley of long periods.
-    dips = order[dip[order]][: 24 + int(np.sqrt(len(order)))]
+    ranked = order[dip[order]]
+    # Short periods have many more dips, which must not crowd out the best of each octave.
+    octave = np.floor(np.log2(frequency[ranked] * span)).clip(0)
+    dips = [
+        ranked[: 24 + int(np.sqrt(len(order)))],
+        *(ranked[octave == k][:6] for k in np.unique(octave)),
+    ]
     slow = np.flatnonzero(frequency * span < 1)[::6]
-    return orbits[:, np.unique(np.concatenate([dips, order[:10], slow]))]
+    return orbits[:, np.unique(np.concatenate([*dips, order[:10], slow]))]

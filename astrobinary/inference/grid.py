@@ -176,6 +176,11 @@ def sum_grid(
     grid: Grid, target: Target, peaks: Array, size: int, rng: np.random.Generator, workers: Workers
 ) -> Drawn:
     """Eqs. 7 and 22, and ``size`` draws from Eq. 19; ``peaks`` are orbits that fit well."""
+    if not np.isfinite(target.prior.log_eccentricity(grid.eccentricity)).any():
+        raise ValueError(
+            "No cell of the grid lies within the eccentricity prior; use more cells in e, or "
+            "the adaptive method."
+        )
     # A first look sets the scale of the weights and the cuts of the angles.
     sparse, stands_for = grid.sparse(6000)
     orbits = np.hstack([grid.around(peaks[:, :8]), sparse])

@@ -91,6 +91,10 @@ class Errors:
     centre: Array
     width: Array
 
+    def of(self, noise: str) -> Array:
+        """The errors for a noise model."""
+        return self.floored if noise == "robust" else self.value
+
     def log_prior(self, parameters: Array) -> Array:
         """Of the robust model's parameters, a row each."""
         return -0.5 * (((parameters.T - self.centre) / self.width) ** 2).sum(axis=-1)

@@ -19,6 +19,7 @@ from .noise import Errors, Verdict, flip_chance
 from .prior import Prior
 
 _STEP = 1e-7
+_NARROW = 0.05  # in ln P
 # Inverse variances of the prior in a chart, roughly: they bound a flat likelihood's width.
 _PRIOR_CURVATURE = np.diag([1.0, 8.0, 8.0])
 # Climbing stops when no contender can gain more than this in log likelihood.
@@ -60,6 +61,10 @@ class Peaks:
         """Inverse covariance of each peak in its chart."""
         return self.curvature + _PRIOR_CURVATURE
 
+    def log_volume(self) -> Array:
+        """Of each peak in its chart, up to a constant."""
+        return -np.log(np.linalg.eigvalsh(self.precision()).clip(1)).sum(axis=1) / 2
+
     def distinct(self, depth: float, most: int) -> "Peaks":
         """The best ones, in order, down to ``depth`` below the top and without repeats."""
         order = np.argsort(-self.score, kind="stable")
@@ -94,7 +99,11 @@ class Climber:
         self.members = np.eye(len(errors.names))[errors.group]
         # The seven fitted elements use up a share of each group's freedom.
         self.freedom = data.dimensions @ self.members * max(1 - 7 / data.count, 0.1)
-        self.span = np.ptp(data.time)
+        # A narrow range of periods is a thin curved slab in the chart of arcs: use the other.
+        low, high = np.log(prior.periods or (1e-99, 1e99))
+        narrow = high - low < _NARROW
+        self.longest_turn = np.inf if narrow else np.ptp(data.time)
+        self.confinement = np.diag([12 / (high - low) ** 2 * narrow, 0, 0])
 
     def start(self, orbits: Array, *, blind: bool = False) -> Peaks:
         """Trial solutions at ``orbits``; if ``blind``, with the flips that suit each."""
@@ -180,7 +189,7 @@ class Climber:
         self, orbits: Array, noise: Array, weight: Array, sign: Array, *, fresh: bool = False
     ) -> Peaks:
         data, m = self.data, orbits.shape[1]
-        arc = orbits[0] * self.span < 1
+        arc = orbits[0] * self.longest_turn < 1
         point = _in_charts(lambda *given: charts.encode(*given)[0], orbits, arc)
         nudged = (point[:, None] + _STEP * np.eye(3, 4, 1)[..., None]).reshape(3, -1)
         nudged = _in_charts(charts.decode, nudged, np.tile(arc, 4))
@@ -220,6 +229,7 @@ class Climber:
         # Rounding can leave a flat direction slightly negative.
         size, vectors = np.linalg.eigh(rest[:, :3, :3])
         curvature = (vectors * np.maximum(size, 1e-14 * size[:, -1:]).clip(0)[:, None]) @ vectors.mT
+        curvature += self.confinement
         return Peaks(
             orbits.T,
             arc,

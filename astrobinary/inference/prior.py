@@ -12,7 +12,8 @@ from .elements import radii
 from .linear import to_thiele_innes
 from .measures import Array
 
-_NODES = 128
+# The narrower Gaussian is summed out to _REACH deviations, in steps of a quarter of one.
+_NODES, _REACH = 81, 10.0
 
 
 def positive_normal(mean: float, deviation: float, probability: Array) -> Array:
@@ -32,12 +33,19 @@ class MassPrior:
         self._over_parallax = widths[1] < widths[0]
         terms = [(parallax, 3), (mass, 1)]
         (narrow, power), self._wide = terms if self._over_parallax else terms[::-1]
-        self._nodes = power * np.log(positive_normal(*narrow, (np.arange(_NODES) + 0.5) / _NODES))
+        mean, deviation = narrow
+        steps = (
+            np.linspace(max(-_REACH, -0.999 * mean / deviation), _REACH, _NODES)
+            if deviation
+            else np.zeros(1)
+        )
+        self._values, self._power = mean + deviation * steps, power
+        self._log_weights = -0.5 * steps**2
 
     def _terms(self, x: Array) -> Array:
         (mean, deviation), power = self._wide
-        log_value = np.clip((x[:, None] - self._nodes) / power, -200, 200)
-        return log_value - 0.5 * ((np.exp(log_value) - mean) / deviation) ** 2
+        log_value = np.clip((x[:, None] - self._power * np.log(self._values)) / power, -200, 200)
+        return self._log_weights + log_value - 0.5 * ((np.exp(log_value) - mean) / deviation) ** 2
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
@@ -52,7 +60,11 @@ class MassPrior:
     def draw_parallax(self, x: Array, rng: np.random.Generator) -> Array:
         """A parallax for each x, as both priors together allow."""
         terms = self._terms(x)
-        node = self._nodes[(terms + rng.gumbel(size=terms.shape)).argmax(axis=1)]
+        total = np.exp(terms - terms.max(axis=1, keepdims=True)).cumsum(axis=1)
+        chosen = (total < rng.random((len(x), 1)) * total[:, -1:]).sum(axis=1)
+        step = np.ptp(self._values) / _NODES
+        value = self._values[chosen] + step * (rng.random(len(x)) - 0.5)
+        node = self._power * np.log(np.maximum(value, self._values[0]))
         return np.exp((node if self._over_parallax else x - node) / 3)
 
 
@@ -94,6 +106,13 @@ class Prior:
     def log_mass(self, orbits: Array, local: Array) -> Array | float:
         """The log of the mass prior's factor."""
         return self.mass.log_density(log_mass_parameter(orbits, local)) if self.mass else 0.0
+
+    def rough_log_mass(self, orbits: Array, local: Array) -> Array | float:
+        """The same for a peak, whose own mass is taken to be good to 30 %."""
+        if not self.mass:
+            return 0.0
+        offset = log_mass_parameter(orbits, local) - self.mass.centre
+        return -np.minimum(0.5 * offset**2 / (self.mass.width**2 + 0.3**2), 30)
 
     def log_geometry(self, local: Array, log_root_determinant: Array) -> Array:
         """The log of the density of the constants.

@@ -102,7 +102,7 @@ def first_frames(target: Target, peaks: Peaks) -> list[Frame]:
     d = 3 if target.collapsed else 7
     mean = np.pad(peaks.point, [(0, 0), (0, 4)])
     # Only a first guess at the weights, so it is flattened.
-    evidence = peaks.score - np.log(size.clip(1)).sum(axis=1) / 2
+    evidence = peaks.score + peaks.log_volume()
     share = np.exp(0.2 * (evidence - evidence.max())) + 0.01
     share /= share[owner >= 0].sum()
 

@@ -51,6 +51,19 @@ def excess_noise(data: Projections, miss: Array, freedom: int) -> float:
     return float(brentq(surplus, 0, upper, xtol=1e-9 * upper))
 
 
+def describe_excess(excess: float) -> str:
+    """In words, for the summary."""
+    if not excess:
+        return "the stated errors explain the scatter"
+    return f"each transit has an excess noise of {1e3 * excess:.2g} mas"
+
+
+def as_single_star(stated: Projections) -> tuple[Projections, float]:
+    """The scans with the excess noise that a single star needs, and that noise."""
+    excess = excess_noise(stated, stated.value[:, 0], stated.count)
+    return stated.with_error(np.hypot(stated.error, excess)), excess
+
+
 def false_alarm(stated: Projections, orbits: Array, shortest: float) -> float:
     """The chance that a single star would gain as much from the best of ``orbits``.
 
@@ -60,10 +73,8 @@ def false_alarm(stated: Projections, orbits: Array, shortest: float) -> float:
     worst = np.abs(stated.value[:, 0]).argmax()
     chances = []
     for keep in (np.arange(len(stated)), np.delete(np.arange(len(stated)), worst)):
-        data = Projections(stated.measures.take(keep), stated.error[keep], stated.epoch)
-        data = data.with_error(
-            np.hypot(data.error, excess_noise(data, data.value[:, 0], data.count))
-        )
+        some = Projections(stated.measures.take(keep), stated.error[keep], stated.epoch)
+        data = as_single_star(some)[0]
         left = data.chi2(orbits).min() / max((data.value**2).sum(), 1e-300)
         chances.append(betainc((data.count - 4) / 2, 2, min(left, 1)))
     return float(min(max(chances) * _TRIALS * max(np.ptp(stated.time) / shortest, 1), 1))

@@ -27,6 +27,9 @@ _HEAVIEST, _LIGHTEST = 300.0, 1e-3
 _DEPTH, _MOST = 25.0, 64
 # A peak wider than this, in its chart, may be part of a curved ridge.
 _RIDGE = 0.04
+# A peak may matter if its rough log evidence is within _SHARE of the best. It is an alias of
+# another if the epochs' spectral window exceeds _ALIAS at the difference of their frequencies.
+_SHARE, _ALIAS = 4.0, 0.9
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,12 @@ class Search:
     def acceptable(self) -> bool:
         """Whether the errors, taken as Gaussian, explain the misses and the worst of them."""
         return _acceptable(self.data, self.peaks)
+
+    def under(self, data: Projections, errors: Errors, noise: str) -> "Search":
+        """The same peaks, moved to suit slightly different data or errors."""
+        climber = Climber(data, errors, noise, self.prior)
+        peaks = climber.climb(climber.adopt(self.peaks), 15, drag=100)
+        return Search(data, noise, peaks.distinct(np.inf, len(peaks)), self.prior)
 
 
 def residuals(data: Projections, peaks: Peaks) -> Array:
@@ -133,23 +142,28 @@ def _convincing(data: Projections, peaks: Peaks, noise: str, deep: bool) -> bool
     """Whether the best peak so far leaves no reason to try shorter periods."""
     if noise == "gaussian" and not _acceptable(data, peaks):
         return False
-    if noise == "gaussian" and data.count >= 15:
-        return True
     miss = residuals(data, peaks) * data.error
-    return deep and relative_scatter(data.measures, miss, data.error) < 0.1
+    return deep and (noise == "gaussian" or relative_scatter(data.measures, miss, data.error) < 0.1)
 
 
-def _admit(peaks: Peaks, low: float, span: float) -> float:
+def _admit(peaks: Peaks, low: float, data: Projections, prior: Prior) -> float:
     """The lower end of the periods: ``low``, unless the best peaks need it lower.
 
-    A shorter period is admitted when it outweighs the best long one, although a prior uniform in
-    log P gives it less room. A mere alias never does.
+    A shorter period is admitted when it may hold a share of the posterior. A mere alias of the
+    best longer one, which fits only because the epochs are nearly periodic, must outweigh it.
     """
-    period = 1 / peaks.orbits[:, 0]
-    merit = peaks.score + np.log(np.minimum(period, span))
-    longer = np.max(merit[period >= low], initial=-np.inf)
-    admitted = (merit == longer) | (merit > max(longer + 1, merit.max() - 10))
-    return min(low, period[admitted].min() / 1.5)
+    frequency, span = peaks.orbits[:, 0], np.ptp(data.time)
+    score = peaks.score + prior.rough_log_mass(peaks.orbits.T, peaks.constants.T) * ~peaks.arc
+    evidence = score + peaks.log_volume()
+    admitted = evidence > evidence.max() - _SHARE
+    if (longer := frequency * low <= 1).any():
+        best = np.flatnonzero(longer)[evidence[longer].argmax()]
+        beats = frequency + np.array([[1], [-1]]) * frequency[best]
+        window = np.abs(np.exp(2j * np.pi * beats[..., None] * data.time).mean(axis=2)).max(axis=0)
+        # A prior uniform in log P gives a shorter period less room.
+        merit = score - np.log(np.maximum(frequency, 1 / span))
+        admitted &= longer | (window < _ALIAS) | (merit > merit[best] + 1)
+    return float(min(low, 1 / (1.5 * frequency[admitted].max(initial=1e-99))))
 
 
 def search(
@@ -191,6 +205,6 @@ def search(
             band = max(min(reached / 6, usual), shortest), reached
             peaks = peaks.join(find(band, (band[0], 2 * reached))).distinct(_DEPTH, _MOST)
             reached = band[0]
-        limits = _admit(peaks, low, span), longest
+        limits = _admit(peaks, low, data, prior), longest
         peaks = peaks.take(peaks.orbits[:, 0] * limits[0] <= 1)
     return _with_ridges(Search(data, noise, peaks, replace(prior, periods=limits)), errors)

@@ -1,16 +1,16 @@
 """Choosing the noise model, and finding the peaks under it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc
 
+from . import angles
 from .linear import Projections
-from .measures import Array, Measures
-from .noise import Errors, Verdict, adopt_errors, separations
-from .polish import Climber
+from .measures import Measures
+from .noise import Errors, Verdict
 from .prior import Prior
-from .scans import excess_noise
+from .scans import as_single_star, describe_excess, excess_noise
 from .search import Search, residuals, search
 from .workers import Workers
 
@@ -29,7 +29,7 @@ class Selection:
 
 
 def _prepare(measures: Measures, errors: Errors, noise: str) -> Projections:
-    error = errors.floored if noise == "robust" else errors.value
+    error = errors.of(noise)
     weight = np.where(np.isfinite(measures.value), error**-2, 0).sum(axis=1)
     return Projections(measures, error, float(np.average(measures.time, weights=weight)))
 
@@ -81,7 +81,7 @@ def _for_positions(
     deeper = not len(unstated) and robust.periods[0] < plain.periods[0]
     if deeper and (plain := attempt("gaussian")).acceptable:
         return Selection(plain, errors, _ACCEPTED)
-    if len(errors.names) > 1 or (errors.floored != errors.value).any():
+    if len(errors.names) > 1 or (errors.floored[:, 1] != errors.value[:, 1]).any():
         return Selection(robust, errors, f"{reason}, and their kinds of error differ")
     return Selection(attempt("scaled"), errors, f"{reason}, but none looks flipped or wrong")
 
@@ -96,31 +96,29 @@ def _for_scans(measures: Measures, errors: Errors, prior: Prior, workers: Worker
         # The scale is then left free, which carries the uncertainty of the excess.
         noise = "scaled" if excess else "gaussian"
         data = stated.with_error(np.hypot(stated.error, excess))
-        climber = Climber(data, errors, noise, found.prior)
-        peaks = climber.climb(climber.adopt(found.peaks), 15, drag=100)
-        found = Search(data, noise, peaks.distinct(np.inf, len(peaks)), found.prior)
-    if not excess:
-        return Selection(found, errors, "the stated errors explain the scatter")
-    reason = f"each transit has an excess noise of {1e3 * excess:.2g} mas"
-    return Selection(found, errors, reason, excess)
+        found = found.under(data, errors, noise)
+    return Selection(found, errors, describe_excess(excess), excess)
+
+
+def for_single_star(chosen: Selection) -> Selection:
+    """With no evidence for an orbit, the noise is all that a single star leaves unexplained."""
+    data, excess = as_single_star(chosen.found.data.with_error(chosen.errors.value))
+    found = chosen.found.under(data, chosen.errors, "scaled" if excess else "gaussian")
+    return Selection(found, chosen.errors, describe_excess(excess), excess)
 
 
 def select(
     measures: Measures, noise: str, prior: Prior, workers: Workers, *, may_flip: bool, scans: bool
 ) -> Selection:
     """Resolve ``noise="auto"``, and search under the model that results."""
-
-    def run(separation: Array) -> Selection:
-        errors = adopt_errors(measures, separation)
-        if scans and noise == "auto":
-            return _for_scans(measures, errors, prior, workers)
-        return _for_positions(measures, errors, noise, prior, may_flip, workers)
-
-    separation = separations(measures)
-    chosen = run(separation)
-    if np.isfinite(measures.angle_error).any():
-        # An angle's error is a length only at a known separation, which the orbit now supplies.
-        data, best = chosen.found.data, chosen.found.peaks.take([0])
-        fitted = np.hypot(*data.positions(best.orbits.T, best.constants.T)[0].T)
-        chosen = run(np.where(measures.complete, separation, np.maximum(fitted, separation / 10)))
+    rough, errors = angles.lend_separations(measures)
+    if scans and noise == "auto":
+        return _for_scans(measures, errors, prior, workers)
+    chosen = _for_positions(rough, errors, noise, prior, may_flip, workers)
+    for _ in range(3 * angles.angle_only(measures).any()):
+        found, best = chosen.found, chosen.found.peaks.take([0])
+        position = found.data.positions(best.orbits.T, best.constants.T)[0]
+        linear, errors = angles.linearise(measures, position)
+        data = Projections(linear, errors.of(found.noise), found.data.epoch)
+        chosen = replace(chosen, found=found.under(data, errors, found.noise), errors=errors)
     return chosen

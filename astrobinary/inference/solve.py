@@ -15,7 +15,7 @@ from .polish import Peaks
 from .prior import Prior
 from .quantities import Cuts, Quantities
 from .sampler import sample
-from .selection import select
+from .selection import for_single_star, select
 from .target import Drawn, Draws, Target
 from .workers import Workers
 
@@ -127,10 +127,14 @@ def solve(
     may_flip = shape is None and not profile
     chosen = select(measures, noise, prior, workers, may_flip=may_flip, scans=transit is not None)
     found = chosen.found
-    data, peaks, photocentre = found.data, found.peaks, measures.nuisance is not None
-    target = Target(data, chosen.errors, found.noise, found.prior, profile)
-    report = assessment.detection(found, measures) if photocentre else {}
+    photocentre = measures.nuisance is not None
+    report = assessment.detection(found, chosen.errors) if photocentre else {}
     detected = report.get("orbit_detected", True)
+    if not detected and noise == "auto":
+        chosen = for_single_star(chosen)
+        found = chosen.found
+    data, peaks = found.data, found.peaks
+    target = Target(data, chosen.errors, found.noise, found.prior, profile)
 
     if grid := shape and Grid(data, found.periods, shape):
         drawn = sum_grid(grid, target, peaks.orbits.T, _KEPT, rng, workers)
@@ -157,6 +161,8 @@ def solve(
     if transit is not None:
         verdicts = verdicts[np.unique(transit, return_inverse=True)[1]]
         (scale,) = report["error_scales"].values()
+        if not detected and found.noise == "scaled":
+            scale = np.sqrt((data.value**2).sum() / data.count)
         verdicts[:, :2] = scale * np.hypot(rows.error[:, :1], chosen.excess)
         report |= {"excess_noise": chosen.excess, "relative_scatter": None}
     if grid:
@@ -164,6 +170,11 @@ def solve(
         report |= assessment.coarseness(grid, target, drawn.moments, chi2)
     if found.noise == "gaussian":
         report["fit_probability"] = float(chdtrc(data.count - 7, found.chi2))
+    if detected and (prior.mass or prior.eccentricity):
+        masses = values["log_mass_parameter"]
+        report["prior_tension"] = assessment.prior_tension(
+            target, peaks, likelihood, masses, workers
+        )
     other = None
     if detected and not profile and not prior.mass:
         other = assessment.other_geometry(target, peaks, draws.take(slice(4096)), rng, workers)

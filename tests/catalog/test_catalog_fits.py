@@ -95,6 +95,13 @@ def test_short_arcs_are_warned_of(data, fit, name, options):
     assert fit(VisualBinaryObservations.read(data / name, **options)).diagnostics.prior_dominated
 
 
+def test_parallax_from_a_header_is_marked(data, fit):
+    observations = VisualBinaryObservations.read(data / "inp/HIP51360.inp")
+    assert "from the file's header" in str(fit(observations))
+    observations.parallax = 10.97 * u.mas
+    assert "from the file's header" not in str(fit(observations))
+
+
 def test_wds(data):
     rows = list(compare(data / "wds"))
     assert np.mean([row["agrees"] for row in rows if row["grade"] <= 2]) >= 0.93
