@@ -37,29 +37,41 @@ def quiet_fit(observations, rng, **options):
         return BayesianOrbitFitter(threads=1, **options).fit(observations, rng=rng)
 
 
+def isotropic_star(periods, rng):
+    """An orbit from the prior, and 15 measures of it.
+
+    The prior on a has no ends, so a is drawn from a far wider range than is kept, and stars are
+    kept by their *measured* size: a choice that rests on the data alone leaves ranks uniform.
+    """
+    while True:
+        period = np.exp(rng.uniform(*np.log(periods)))
+        orbit = Orbit(
+            period=period * u.yr,
+            periastron_epoch=(2000 + period * rng.random()) * u.yr,
+            eccentricity=rng.random(),
+            semimajor_axis=10 ** rng.uniform(-1, 2.5) * u.arcsec,
+            inclination=np.arccos(rng.uniform(-1, 1)) * u.rad,
+            periastron_argument=rng.uniform(0, 360) * u.deg,
+            node=rng.uniform(0, 180) * u.deg,
+        )
+        epochs = 2000 + SPAN * np.append([0, 1], rng.random(13))
+        observations = simulate.observe(orbit, epochs * u.yr, error=0.02 * u.arcsec, rng=rng)
+        if 0.3 < np.hypot(observations["north"], observations["east"]).value.mean() < 5:
+            return orbit, observations
+
+
 def ranks(trial, fractions=(0.1, 3)):
     """Of the true values, for an orbit drawn from the prior; f_orb is log-uniform."""
-    rng = np.random.default_rng([1, trial, int(10 * fractions[0])])
+    rng = np.random.default_rng([1, trial, *(round(10 * f) for f in fractions)])
     periods = SPAN / np.array(fractions[::-1])
-    period, size = np.exp(rng.uniform(*np.log(periods))), 10 ** rng.uniform(-0.5, 1)
-    orbit = Orbit(
-        period=period * u.yr,
-        periastron_epoch=(2000 + period * rng.random()) * u.yr,
-        eccentricity=rng.random(),
-        semimajor_axis=size * u.arcsec,
-        inclination=np.arccos(rng.uniform(-1, 1)) * u.rad,
-        periastron_argument=rng.uniform(0, 360) * u.deg,
-        node=rng.uniform(0, 180) * u.deg,
-    )
-    epochs = 2000 + SPAN * np.append([0, 1], rng.random(13))
-    observations = simulate.observe(orbit, epochs * u.yr, error=0.02 * u.arcsec, rng=rng)
+    orbit, observations = isotropic_star(periods, rng)
     priors = Priors(period=periods * u.yr, geometry="isotropic")
     posterior = quiet_fit(observations, rng, priors=priors, noise="gaussian")
     draws = [posterior.estimate(name).samples for name in NAMES]
     truth = [
-        np.log10(period),
+        np.log10(orbit.period.value),
         orbit.eccentricity,
-        np.log10(size),
+        np.log10(orbit.semimajor_axis.value),
         orbit.inclination,
         orbit.log_mass_parameter,
     ]
@@ -95,7 +107,7 @@ def main():
     with ProcessPoolExecutor() as pool:
         print("Kolmogorov-Smirnov probability that the ranks are uniform")
         print(f"{'f_orb':12}", *NAMES, sep="  ")
-        for band in [*BANDS, (0.1, 3)]:
+        for band in BANDS:
             found = np.array(list(pool.map(partial(ranks, fractions=band), trials)))
             chances = stats.kstest(found, "uniform").pvalue
             cells = (f"{p:{len(name)}.2f}" for p, name in zip(chances, NAMES, strict=True))

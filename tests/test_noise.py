@@ -3,12 +3,14 @@
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.table import vstack
 from astropy.utils.masked import Masked
 from calibration import dirty_campaign, ranks
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from astrobinary import DataWarning, Priors, VisualBinaryObservations, simulate
+from astrobinary.inference.elements import positions
 
 TRUTH = simulate.model_binary().log_mass_parameter
 
@@ -136,6 +138,22 @@ def test_rival_quadrant_is_a_mode(fit):
     assert first.share == pytest.approx(0.5, abs=0.04)
     turn = first.best.periastron_argument - second.best.periastron_argument
     assert np.cos(turn) < -0.99
+
+
+def test_run_reversed_across_a_gap_is_a_rival(fit):
+    epochs = np.append(np.linspace(1960, 1975, 25), np.linspace(2015, 2025, 10)) * u.yr
+    observations = simulate.observe(simulate.model_binary(), epochs, error=0.02 * u.arcsec, rng=0)
+    true_side, odds = np.sign(observations["east"][30].value), []
+    for _ in range(2):
+        draws = vstack([fit(observations, seed, noise="robust").samples for seed in range(4)])
+        phase = ((epochs[30] - draws["periastron_epoch"]) / draws["period"]).value
+        constants = np.array([draws[name].value for name in "ABFG"])
+        share = np.mean(positions(constants, phase, draws["eccentricity"])[1] * true_side > 0)
+        odds.append(share / (1 - share))
+        for axis in ("north", "east"):
+            observations[axis][25:] *= -1
+    # The same two orbits fit both ways; the prior odds of 19 to 1 change sides.
+    assert odds[0] / odds[1] == pytest.approx(19**2, rel=0.4)
 
 
 def test_ranks_are_uniform():

@@ -77,7 +77,7 @@ def judge(target: Target, draws: Draws, best: Draws) -> tuple[Array, dict[str, A
     if target.noise == "robust":
         some = draws.take(slice(200))
         models = data.model(some.orbits, some.constants)
-        verdict = Verdict(data.value, models, data.dimensions, errors.group, some.noise)
+        verdict = Verdict(data.value, models, data.dimensions, errors, some.noise)
         flip, outlier = verdict.flip.mean(axis=0), verdict.outlier.mean(axis=0)
         # An angle alone fits as well either way round; it is flipped if it points away.
         flip = np.where(np.isnan(data.measures.value[:, 0]), _points_away(target, some), flip)

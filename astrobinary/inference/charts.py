@@ -64,6 +64,16 @@ def encode(orbits: Array, arc: bool) -> tuple[Array, Array]:
     return point, shift + np.log(norm * (radius + 2 * _CORE) / (radius + _CORE) ** 2)
 
 
+def suits_arc(orbits: Array, point: Array, span: float) -> np.ndarray:
+    """Where the chart of arcs, in which the orbits lie at ``point``, is the better one.
+
+    It describes the orbit at the reference epoch, which tells little when that falls in a brief
+    periastron passage and the measures cover much of the rest.
+    """
+    revolutions = orbits[0] * span
+    return (revolutions < 1) & ((point[0] > np.log(span / 2)) | (revolutions < 1 / 3))
+
+
 def confine(point: Array, arc: bool) -> Array:
     """The nearest bound orbits, for an optimiser's trial steps."""
     x, y = _unstretch(point)

@@ -5,7 +5,7 @@ periastron at the reference epoch. Inference works with *local* constants, which
 kernel's basis; `to_thiele_innes` turns them into A, B, F, G.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -98,6 +98,11 @@ class Projections:
     def with_error(self, error: Array) -> "Projections":
         """The same measures under other errors."""
         return Projections(self.measures, error, self.epoch)
+
+    def signed(self, sign: Array) -> "Projections":
+        """The measures, each times its ``sign``."""
+        measures = replace(self.measures, value=self.measures.value * sign[:, None])
+        return Projections(measures, self.error, self.epoch)
 
     def chi2(self, orbits: Array) -> Array:
         """The least χ² at each orbit (Eq. A.5)."""

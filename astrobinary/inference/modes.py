@@ -7,7 +7,7 @@ from .quantities import Cuts
 
 _TELLING = ("log_period", "inclination", "eccentricity", "log_mass_parameter")
 # A valley parts two modes if its density is this many times below the peaks on both sides.
-_CONTRAST = 25.0
+_CONTRAST = 10.0
 # The draws between two rungs of the ladder on which density is measured, as a share of all. A
 # mode needs about two rungs to be seen.
 _RUNG, _FEWEST = 1 / 200, 16

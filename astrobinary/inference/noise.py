@@ -1,7 +1,8 @@
 """Errors for measures that state none, and the robust model of the rest.
 
 The robust model gives each group of like measures a free error scale, Student-t errors with four
-degrees of freedom, and one chance, below a half, of being 180 degrees off. Its parameters are
+degrees of freedom, and one chance, below a half, of being 180 degrees off. A whole run
+of measures beyond a long gap may be reversed too. The model's parameters are
 the logarithms of the scales followed by logit(2 × chance).
 """
 
@@ -44,6 +45,9 @@ _WORSE, _GUESS = 2.0, 0.02
 _KNOWN_SCALE, _UNKNOWN_SCALE = 0.7, 2.5
 # Prior on logit(2 × chance of a flip): a median of 4 %, and 95 % of it between 0.1 and 41 %.
 _FLIP_CENTRE, _FLIP_WIDTH = -2.5, 2.0
+# Observers choose a quadrant to follow on from earlier measures, so across a gap of more than
+# _GAP of the time span a whole run can go wrong together, with the chance REVERSED.
+_GAP, REVERSED = 0.2, 0.05
 # A measure is an outlier if its own error is more than twice the adopted one.
 _OUTLIER_PRECISION = 1 / 4
 
@@ -87,6 +91,8 @@ class Errors:
     stated: NDArray[np.bool_]
     group: Indices
     names: list[str]
+    #: The runs of measures between long gaps; run 0 is the largest, and is never reversed.
+    run: Indices
     #: The Gaussian prior on the robust model's parameters.
     centre: Array
     width: Array
@@ -98,6 +104,12 @@ class Errors:
     def log_prior(self, parameters: Array) -> Array:
         """Of the robust model's parameters, a row each."""
         return -0.5 * (((parameters.T - self.centre) / self.width) ** 2).sum(axis=-1)
+
+
+def _runs(time: Array) -> Indices:
+    ordered = np.sort(time)
+    run = np.searchsorted(ordered[1:][np.diff(ordered) > _GAP * np.ptp(time)], time, "right")
+    return np.argsort(np.argsort(-np.bincount(run), kind="stable"))[run]
 
 
 def adopt_errors(measures: Measures, separation: Array) -> Errors:
@@ -136,7 +148,14 @@ def adopt_errors(measures: Measures, separation: Array) -> Errors:
     width = np.where(free, _UNKNOWN_SCALE, _KNOWN_SCALE)
     centre = np.append(np.zeros(len(names)), _FLIP_CENTRE)
     return Errors(
-        value, floored, stated, group, names.tolist(), centre, np.append(width, _FLIP_WIDTH)
+        value,
+        floored,
+        stated,
+        group,
+        names.tolist(),
+        _runs(measures.time),
+        centre,
+        np.append(width, _FLIP_WIDTH),
     )
 
 
@@ -153,10 +172,10 @@ class Verdict:
     """
 
     def __init__(
-        self, value: Array, model: Array, dimensions: Indices, group: Indices, parameters: Array
+        self, value: Array, model: Array, dimensions: Indices, errors: Errors, parameters: Array
     ) -> None:
         self.shape = 2 + dimensions / 2
-        self.precision = np.exp(-2 * parameters[group].T)
+        self.precision = np.exp(-2 * parameters[errors.group].T)
         chance = flip_chance(parameters)[:, None]
         #: Squared misses, as the measure stands and flipped.
         self.misses = [
@@ -164,10 +183,20 @@ class Verdict:
         ]
         self.rates = [2 + self.precision * miss / 2 for miss in self.misses]
         ratio = self.rates[0] / self.rates[1]
-        odds = chance / (1 - chance) * ratio**2 * np.where(dimensions == 2, ratio, np.sqrt(ratio))
-        self.flip = odds / (1 + odds)
-        self.log_likelihood = np.log1p(odds) - self.shape * np.log(self.rates[0] / 2)
-        self.log_likelihood += np.log1p(-chance)
+        ratio = ratio**2 * np.where(dimensions == 2, ratio, np.sqrt(ratio))
+        usual = 1 - chance + chance * ratio
+        #: The chance of a flip, and of one that is not explained by a reversed run.
+        self.flip = self.stray = chance * ratio / usual
+        #: Of each orbit.
+        self.log_likelihood = (np.log(usual) - self.shape * np.log(self.rates[0] / 2)).sum(axis=1)
+        if errors.run.any():
+            members = errors.run[:, None] == np.arange(1, errors.run.max() + 1)
+            contrary = chance + (1 - chance) * ratio
+            odds = np.log(contrary / usual) @ members + np.log(REVERSED / (1 - REVERSED))
+            self.log_likelihood += np.logaddexp(0, odds).sum(axis=1)
+            reverse = expit(odds) @ members.T
+            self.stray = (1 - reverse) * self.stray + reverse * chance / contrary
+            self.flip = (1 - reverse) * self.flip + reverse * (1 - chance / contrary)
         #: Expected precisions, in units of the adopted one, times the chance of each case.
         self.weights = [
             (1 - self.flip) * self.shape / self.rates[0],

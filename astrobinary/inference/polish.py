@@ -102,13 +102,13 @@ class Climber:
         # A narrow range of periods is a thin curved slab in the chart of arcs: use the other.
         low, high = np.log(prior.periods or (1e-99, 1e99))
         narrow = high - low < _NARROW
-        self.longest_turn = np.inf if narrow else np.ptp(data.time)
+        self.span = np.inf if narrow else np.ptp(data.time)
         self.confinement = np.diag([12 / (high - low) ** 2 * narrow, 0, 0])
 
-    def start(self, orbits: Array, *, blind: bool = False) -> Peaks:
-        """Trial solutions at ``orbits``; if ``blind``, with the flips that suit each."""
+    def start(self, orbits: Array, sign: Array | None) -> Peaks:
+        """Trial solutions at ``orbits``, with each measure's ``sign`` or those that suit each."""
         m, n, orbits = orbits.shape[1], len(self.data), self.prior.clip(orbits)
-        sign = self._likely_signs(orbits) if blind else np.ones((m, n))
+        sign = self._likely_signs(orbits) if sign is None else np.tile(sign, (m, 1))
         noise = np.tile(self.errors.centre, (m, 1))
         return self._evaluate(orbits, noise, np.ones((m, n)), sign, fresh=True)
 
@@ -189,8 +189,10 @@ class Climber:
         self, orbits: Array, noise: Array, weight: Array, sign: Array, *, fresh: bool = False
     ) -> Peaks:
         data, m = self.data, orbits.shape[1]
-        arc = orbits[0] * self.longest_turn < 1
-        point = _in_charts(lambda *given: charts.encode(*given)[0], orbits, arc)
+        point = charts.encode(orbits, True)[0]
+        arc = charts.suits_arc(orbits, point, self.span)
+        if not arc.all():
+            point = np.where(arc, point, charts.encode(orbits, False)[0])
         nudged = (point[:, None] + _STEP * np.eye(3, 4, 1)[..., None]).reshape(3, -1)
         nudged = _in_charts(charts.decode, nudged, np.tile(arc, 4))
         nudged[1] = np.minimum(nudged[1], charts.MAX_ECCENTRICITY)
@@ -247,7 +249,7 @@ class Climber:
     def _judge(self, model: Array, noise: Array, fresh: bool) -> tuple[Array, Array, Array, Array]:
         """New noise parameters, weights and signs for a model, and its score."""
         data, errors = self.data, self.errors
-        verdict = Verdict(data.value, model, data.dimensions, errors.group, noise.T)
+        verdict = Verdict(data.value, model, data.dimensions, errors, noise.T)
         noise = noise.copy()
         scale = noise[:, :-1]
         if fresh:
@@ -263,12 +265,12 @@ class Climber:
                 scale += np.clip(pull / (scatter + self.freedom + stiffness), -1, 1)
             np.maximum(scale, -12, out=scale)
             chance, whole = flip_chance(noise.T), data.dimensions == 2
-            pull = (verdict.flip[:, whole].sum(axis=1) - chance * whole.sum()) * (1 - 2 * chance)
+            pull = (verdict.stray[:, whole].sum(axis=1) - chance * whole.sum()) * (1 - 2 * chance)
             pull = pull / (1 - chance) - (noise[:, -1] - errors.centre[-1]) / errors.width[-1] ** 2
             noise[:, -1] += np.clip(pull / (chance * whole.sum() + errors.width[-1] ** -2), -2, 2)
-        verdict = Verdict(data.value, model, data.dimensions, errors.group, noise.T)
+        verdict = Verdict(data.value, model, data.dimensions, errors, noise.T)
         as_is, flipped = verdict.weights
-        score = verdict.log_likelihood.sum(axis=1) - scale @ self.freedom
+        score = verdict.log_likelihood - scale @ self.freedom
         total = as_is + flipped
         sign = np.where(data.dimensions == 2, (as_is - flipped) / total, np.sign(as_is - flipped))
         return noise, total * verdict.precision, sign, score + errors.log_prior(noise.T)

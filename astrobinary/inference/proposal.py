@@ -68,9 +68,8 @@ def _pilots(target: Target, peaks: Peaks) -> tuple[list[Projections], np.ndarray
     pilots: list[Projections] = []
     while (owner < 0).any() and len(pilots) < _MOST_PILOTS:
         first = owner.argmin()
-        signed = replace(data.measures, value=data.measures.value * peaks.sign[first, :, None])
         error = data.error / np.sqrt(_INFORMATION * peaks.weight[first, :, None])
-        pilot = Projections(signed, error, data.epoch)
+        pilot = data.signed(peaks.sign[first]).with_error(error)
         offset = pilot.fit(peaks.orbits.T).whiten(peaks.constants.T)
         owner[(owner < 0) & ((offset**2).sum(axis=0) < _REACH**2)] = owner[first] = len(pilots)
         pilots.append(pilot)

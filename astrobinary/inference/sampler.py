@@ -70,6 +70,18 @@ def _outskirts(batch: proposal.Batch, weight: Array) -> Array:
     return batch.log_weight + np.minimum(_FLATTENING * (weight @ likelihood - likelihood), _LIFT)
 
 
+def _encloses(
+    frames: list[proposal.Frame], batch: proposal.Batch, weight: Array, size: int
+) -> bool:
+    """Whether every frame that matters has even weights; an easy one must not hide a hard one."""
+    own = (weight * part for part in batch.responsibility)
+    return all(
+        effective_size(part) > _ENCLOSED * size * frame.share
+        for frame, part in zip(frames, own, strict=True)
+        if part.sum() > 0.02
+    )
+
+
 def sample(
     target: Target, peaks: Peaks, wanted: int, rng: np.random.Generator, workers: Workers
 ) -> Sample:
@@ -85,7 +97,7 @@ def sample(
         efficiency = effective_size(weight) / size
         # Even weights prove nothing about places never visited. Even weights well beyond the
         # posterior's edge show that the proposal encloses it.
-        enclosed = effective_size(normalise(_outskirts(batch, weight))) > _ENCLOSED * lesson
+        enclosed = _encloses(frames, batch, normalise(_outskirts(batch, weight)), lesson)
         budget -= size
         last = turn == _MOST_ROUNDS - 1 or budget < 0
         affordable = efficiency > 0.3 or wanted / efficiency < 4 * turn * size

@@ -87,11 +87,14 @@ def _find(
 ) -> Peaks:
     """Peaks reached from a census of ``band``; they may wander as far as ``prior`` allows."""
     rough = Climber(soften(data, 0.02), errors, noise, prior)
-    peaks = rough.start(census(data, band, workers))
+    peaks = rough.start(census(data, band, workers), np.ones(len(data)))
     if noise == "robust" and data.measures.complete.sum() >= 4:
-        peaks = peaks.join(rough.start(census(data, band, workers, blind=True), blind=True))
+        peaks = peaks.join(rough.start(census(data, band, workers, blind=True), None))
+        for run in range(1, errors.run.max() + 1):
+            sign = np.where(errors.run == run, -1.0, 1.0)
+            peaks = peaks.join(rough.start(census(data.signed(sign), band, workers), sign))
     climber = Climber(data, errors, noise, prior)
-    peaks = rough.climb(peaks, 6).distinct(8 * _DEPTH + len(data), 48)
+    peaks = rough.climb(peaks, 6).distinct(8 * _DEPTH + len(data), 48 + 16 * errors.run.max())
     peaks = climber.climb(climber.adopt(peaks), 40)
     if noise == "robust":
         # With nearly half the measures flipped, the other half may be the flipped ones.

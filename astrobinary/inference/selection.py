@@ -45,7 +45,7 @@ def _suspects(found: Search, errors: Errors) -> bool:
     """Whether the best robust peak flips or distrusts a measure."""
     data, best = found.data, found.peaks.take([0])
     model = data.model(best.orbits.T, best.constants.T)
-    verdict = Verdict(data.value, model, data.dimensions, errors.group, best.noise.T)
+    verdict = Verdict(data.value, model, data.dimensions, errors, best.noise.T)
     flipped = verdict.flip[0, data.measures.complete] > 0.5
     return bool(flipped.any() or (verdict.outlier > 0.5).any())
 

@@ -8,7 +8,7 @@ import numpy as np
 from .. import kernel
 from .linear import LinearFit, Projections, to_thiele_innes
 from .measures import Array
-from .noise import Errors, flip_chance
+from .noise import REVERSED, Errors, flip_chance
 from .polish import rounding_floor
 from .prior import Prior
 from .quantities import Cuts, Quantities, from_orbits
@@ -110,14 +110,18 @@ class Target:
             return extra * self.log_profile(chi2)
         data, group = self.data, self.errors.group
         log_scale = np.clip(draws.noise[:-1], -14, 30)
-        likelihood = workers.columns(
-            partial(kernel.robust, measures=data.table, group=group),
-            draws.orbits,
-            draws.constants,
-            np.exp(-2 * log_scale),
-            flip_chance(draws.noise),
-            cost=len(data),
-        )
+        precision, chance = np.exp(-2 * log_scale), flip_chance(draws.noise)
+
+        def of_run(run: int, chance: Array) -> Array:
+            rows = self.errors.run == run
+            loop = partial(kernel.robust, measures=data.table[rows], group=group[rows])
+            arrays = draws.orbits, draws.constants, precision, chance
+            return workers.columns(loop, *arrays, cost=int(rows.sum()))
+
+        likelihood = of_run(0, chance)
+        for run in range(1, self.errors.run.max() + 1):
+            reverse = of_run(run, 1 - chance) + np.log(REVERSED / (1 - REVERSED))
+            likelihood += np.logaddexp(of_run(run, chance), reverse)
         likelihood -= (np.bincount(group, data.dimensions)[:, None] * log_scale).sum(axis=0)
         return likelihood + self.errors.log_prior(draws.noise)
 
