@@ -120,7 +120,7 @@ def robust(folder):
 
 
 def start_up():
-    command = [sys.executable, "-m", "astrobinary"]
+    command = [sys.executable, "-P", "-m", "astrobinary"]
     for arguments in (["--help"], ["fit", "--example"]):
         run = [*command, *arguments]
         took = fastest(lambda run=run: subprocess.run(run, check=True, capture_output=True), 3)
