@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from astrobinary import BayesianOrbitFitter, FitWarning, Priors, VisualBinaryObservations, simulate
+from astrobinary.inference import elements
 
 
 def brute_force(observations, periods, shape):
@@ -122,3 +123,23 @@ def test_coarse_grid_warns():
     fitter = BayesianOrbitFitter(grid=(50, 20, 20), priors=Priors(period=[50, 500] * u.yr))
     with pytest.warns(FitWarning, match="grid is too coarse.*grid=None"):
         fitter.fit(observations, rng=0)
+
+
+@pytest.mark.parametrize("fraction", [0.6, 0.95])
+def test_profile_narrows_the_error_bars_as_linear_theory_says(fit, fraction):
+    """The coverage of the paper's Table 1 is erf(ratio / √2), with this ratio of deviations."""
+    time = np.linspace(0, 100 * fraction, 15)
+    truth = np.array([2, 0.5, 0.4, *elements.thiele_innes(1, *np.radians([60, 250, 120]))])
+
+    def slopes(function):
+        return np.array([function(truth + h) - function(truth - h) for h in 1e-6 * np.eye(7)]).T
+
+    design = slopes(lambda x: np.ravel(elements.positions(x[3:], time / 10 ** x[0] - x[2], x[1])))
+    change, normal = slopes(lambda x: np.array(elements.campbell(x[3:]))), design.T @ design
+    whole = np.diag(change @ np.linalg.inv(normal) @ change.T)
+    lost = np.diag(change[:, 3:] @ np.linalg.inv(normal[3:, 3:]) @ change[:, 3:].T)
+    observations = simulate.campaign(fraction, error=0.001 * u.arcsec, rng=0)
+    profile, default = (fit(observations, profile=flag) for flag in (True, False))
+    names = "semimajor_axis", "inclination", "periastron_argument", "node"
+    ratio = [float(profile.estimate(name).std / default.estimate(name).std) for name in names]
+    assert ratio == pytest.approx(np.sqrt(1 - lost / whole), rel=0.04)
