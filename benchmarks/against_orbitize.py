@@ -1,6 +1,6 @@
 """Effective samples a second against orbitize!, on the same data and priors, on one core each.
 
-orbitize! is given every advantage: its compiled solver, no tempering, and walkers that start in
+orbitize! is given every advantage: its compiled solver, no tempering, no pool, and walkers that start in
 the posterior, so that it pays for no burn-in. Its set-up is not timed; our search is. Both are
 timed by the processor time that they use.
 """
@@ -86,9 +86,10 @@ def mcmc(walkers=50, steps=3000):
         mine["periastron_phase"],
         mass,
     ]
-    peer.curr_pos = np.array(columns).T[:walkers].copy()
-    took = timed(lambda: peer.run_sampler(walkers * steps, burn_steps=0))
-    chain = peer.chain.transpose(1, 0, 2)
+    # This is what its run_sampler does, less a process pool that only slows one core down.
+    walk = emcee.EnsembleSampler(walkers, len(columns), peer._logl, kwargs={"include_logp": True})
+    took = timed(lambda: walk.run_mcmc(np.array(columns).T[:walkers].copy(), steps))
+    chain = walk.get_chain()
     size = walkers * steps / emcee.autocorr.integrated_time(np.log(chain[..., -1:]), quiet=True)[0]
     pairs = [(columns[k], chain[..., k].ravel()) for k in (0, 1, 2, -1)]
     report("MCMC, f_orb = 0.6", rate, size, took, pairs)

@@ -1,7 +1,7 @@
 """Regenerate the figures and tables of Lucy (2014, A&A 563, A126) in benchmarks/output/.
 
 The repeated experiments use the adaptive method with profile=True. It integrates the paper's own
-posterior in about 0.1 s, where the paper's grid takes 0.5 s at f_orb = 0.6 and 15 s at 0.3.
+posterior in about 0.1 s, where the paper's grid takes many seconds on short arcs.
 Figs. 1, 2, 3 and 5 and Tables C.1 and C.2, which need few fits, use the paper's grid.
 
 Every seed follows from the campaign's own parameters; none was chosen for its result.

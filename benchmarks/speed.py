@@ -1,6 +1,6 @@
 """astrobinary's speed, as ratios to peers that are timed in the same run.
 
-tox -e benchmarks [-- --wds FOLDER] [-- --no-orbitize]
+tox -e benchmarks -- [--wds FOLDER] [--no-orbitize]
 
 The unit of cost is one solve of Kepler's equation by exoplanet-core. Each instruction set is
 timed in a process of its own.
