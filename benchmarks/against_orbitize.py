@@ -1,8 +1,8 @@
 """Effective samples a second against orbitize!, on the same data and priors, on one core each.
 
-orbitize! is given every advantage: its compiled solver, no tempering, no pool, and walkers that start in
-the posterior, so that it pays for no burn-in. Its set-up is not timed; our search is. Both are
-timed by the processor time that they use.
+orbitize! is given every advantage: its compiled solver, no tempering, no pool, and walkers that
+start in the posterior, so that it pays for no burn-in. Its set-up is not timed; our search is. Both
+are timed by the processor time that they use.
 """
 
 import contextlib
