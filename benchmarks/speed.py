@@ -9,7 +9,6 @@ timed in a process of its own.
 import argparse
 import json
 import os
-import platform
 import subprocess
 import sys
 import time
@@ -19,6 +18,7 @@ from pathlib import Path
 
 import astropy.units as u
 import numpy as np
+from catalog import processor_name
 
 from astrobinary import AstrobinaryWarning, BayesianOrbitFitter, Priors, kernel, simulate
 
@@ -127,13 +127,6 @@ def start_up():
         print(f"astrobinary {' '.join(arguments)}: {took:.2f} s")
 
 
-def processor():
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
-    return f"{names[0] if names else platform.processor()}, {os.cpu_count()} cores"
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--wds", type=Path, help="a folder of WDS files with published.csv")
@@ -153,7 +146,10 @@ def main():
         )
         for name in kernel.supported()
     }
-    print(f"{processor():40}", *(f"{name:>10}" for name in columns))
+    print(
+        f"{processor_name()}, {os.cpu_count()} cores".ljust(40),
+        *(f"{name:>10}" for name in columns),
+    )
     for label in columns["baseline"]:
         print(f"{label:40}", *(f"{column[label]:>10}" for column in columns.values()), flush=True)
     scaling()

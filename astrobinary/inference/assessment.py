@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from . import scans
+from .angles import angle_only
 from .grid import Grid
 from .measures import Array
 from .noise import Errors, Verdict, relative_scatter
@@ -70,8 +71,7 @@ def prior_tension(
 def judge(target: Target, draws: Draws, best: Draws) -> tuple[Array, dict[str, Any]]:
     """The verdict on each measure, and the goodness of the fit."""
     data, errors = target.data, target.errors
-    model = data.model(best.orbits, best.constants)[0]
-    model[:, 0] -= data.nuisance @ (model[:, 0] @ data.nuisance)
+    model = data.fitted(best.orbits, best.constants)
     flip = outlier = np.zeros(len(data))
     freedom = data.count - 7
     if target.noise == "robust":
@@ -80,7 +80,7 @@ def judge(target: Target, draws: Draws, best: Draws) -> tuple[Array, dict[str, A
         verdict = Verdict(data.value, models, data.dimensions, errors, some.noise)
         flip, outlier = verdict.flip.mean(axis=0), verdict.outlier.mean(axis=0)
         # An angle alone fits as well either way round; it is flipped if it points away.
-        flip = np.where(np.isnan(data.measures.value[:, 0]), _points_away(target, some), flip)
+        flip = np.where(angle_only(data.measures), _points_away(target, some), flip)
         scales = np.exp(np.median(draws.noise[:-1], axis=1))
         turned = (flip > 0.01) & ((data.value * model).sum(axis=1) < 0)
         model[turned] *= -1

@@ -119,6 +119,12 @@ class Projections:
         """Shape (orbit, measure, north or east)."""
         return kernel.basis(orbits, self.time).T @ local.T.reshape(-1, 2, 2)
 
+    def fitted(self, orbit: Array, local: Array) -> Array:
+        """One orbit's `model`, less what the nuisance terms absorb, to compare with ``value``."""
+        model = self.model(orbit, local)[0]
+        model[:, 0] -= self.nuisance @ (model[:, 0] @ self.nuisance)
+        return model
+
     def model(self, orbits: Array, local: Array) -> Array:
         """Each orbit's projections over their errors; shape (orbit, measure, projection)."""
         position = self.positions(orbits, local)

@@ -66,8 +66,7 @@ class Search:
 
 def residuals(data: Projections, peaks: Peaks) -> Array:
     """The misses from the best peak, in units of the errors; shape (n, 2)."""
-    model = data.model(peaks.orbits[:1].T, peaks.constants[:1].T)[0]
-    model[:, 0] -= data.nuisance @ (model[:, 0] @ data.nuisance)
+    model = data.fitted(peaks.orbits[:1].T, peaks.constants[:1].T)
     return np.sign(peaks.sign[0])[:, None] * data.value - model
 
 
