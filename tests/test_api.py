@@ -9,8 +9,9 @@ import shutil
 from pathlib import Path
 
 import astropy.units as u
+import numpy as np
 import pytest
-from astropy.table import QTable
+from astropy.table import QTable, Table
 from numpy.testing import assert_allclose
 
 import astrobinary
@@ -83,6 +84,23 @@ def test_posterior_of_format_1(name):
         assert_allclose([u.Quantity(found.mean).value, u.Quantity(found.std).value], moments)
     assert "period P" in str(posterior)
     assert len(posterior.predict([2030, 2031] * u.yr)) == 2
+
+
+@pytest.mark.parametrize("name", ["partial.fits", "modes.ecsv"])
+def test_rows_and_modes_of_format_1(name):
+    posterior = OrbitPosterior.read(SAVED / name)
+    expected = json.loads((SAVED / "expected-rows.json").read_text())[name]
+    for key in ("flipped", "outliers", "unused", "warnings"):
+        assert getattr(posterior.diagnostics, key) == expected[key]
+    modes = [
+        [mode.share, mode.best.period.value, mode.posterior.estimate("period").median.value]
+        for mode in posterior.modes
+    ]
+    assert_allclose(modes, expected["modes"])
+    residuals = Table(posterior.residuals())
+    for key, values in expected["residuals"].items():
+        found = np.array(residuals[key].tolist(), dtype=float)
+        assert_allclose(found, np.array(values, dtype=float), atol=1e-10, err_msg=key)
 
 
 def test_observations_of_format_1():
