@@ -5,28 +5,12 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .inference.measures import Array
+from ._core.rounding import rounded
+from ._core.typing import Array
 
 __all__ = ["Estimate"]
 
 ONE_SIGMA = 0.6826894921370859
-
-
-def rounded(value: float, lower: float, upper: float) -> tuple[str, str, str]:
-    """A value and its errors below and above, to two figures of the smaller error."""
-    below, above = value - lower, upper - value
-    error = min((error for error in (below, above) if error > 0), default=0)
-    if not error:
-        return f"{value:.6g}", "0", "0"
-    decimals = 1 - int(np.floor(np.log10(max(error, 1e-12 * abs(value)))))
-    size = max(abs(value), error)
-    if size >= 1e6 or size < 1e-4:
-        power = int(np.floor(np.log10(size)))
-        form, scale, suffix = f".{max(decimals + power, 0)}f", 10.0**power, f"e{power}"
-    else:
-        form, scale, suffix = f".{max(decimals, 0)}f", 1.0, ""
-    a, b, c = (f"{round(x, decimals) / scale + 0:{form}}{suffix}" for x in (value, below, above))
-    return a, b, c
 
 
 class Estimate:

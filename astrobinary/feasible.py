@@ -8,12 +8,13 @@ import astropy.units as u
 import numpy as np
 from scipy.special import chdtri
 
-from ._units import to_scalar
+from ._core.typing import Array, Indices
+from ._core.units import to_scalar
 from .exceptions import DataWarning, FitWarning
 from .fitter import BayesianOrbitFitter, check_grid
 from .inference.feasible import SIZE_BINS, project
 from .inference.grid import Grid
-from .inference.measures import Array, Indices, Measures
+from .inference.measures import Measures
 from .inference.noise import adopt_errors, separations
 from .inference.scans import merge_transits
 from .inference.selection import select

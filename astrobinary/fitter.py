@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ._units import is_count, to_parallax
+from ._core.units import is_count, to_parallax
 from .diagnostics import Diagnostics, concerns
 from .exceptions import DataWarning, FitWarning
 from .inference.measures import Measures
@@ -17,16 +17,17 @@ from .inference.prior import Prior
 from .inference.solve import solve
 from .inference.workers import Workers
 from .observations import VisualBinaryObservations
+from .observations.base import MAX_MEASURES
+from .observations.positions import position_measures
 from .posterior import OrbitPosterior
 from .priors import Priors
-from .scans import ScanObservations
+from .scans import ScanObservations, scan_measures
 
 __all__ = ["BayesianOrbitFitter"]
 
 _NOISE = ("auto", "gaussian", "scaled", "robust")
 # Ten billion cells take minutes at best; the adaptive method does better in under a second.
 _MOST_CELLS, _LONGEST_AXIS = 10**10, 100_000
-_MOST_MEASURES = 100_000
 
 
 def check_grid(grid: Any) -> tuple[int, int, int]:
@@ -208,12 +209,13 @@ class BayesianOrbitFitter:
                 "observations must be a VisualBinaryObservations or a ScanObservations, not a "
                 f"{type(observations).__name__}; VisualBinaryObservations.read makes one."
             )
-        if len(observations) > _MOST_MEASURES:
-            raise ValueError(
-                f"There are over {_MOST_MEASURES:,} measures; average close ones first."
-            )
-        measures, transit, parallax = observations._measures(), None, None
-        if isinstance(observations, ScanObservations):
+        if len(observations) > MAX_MEASURES:
+            raise ValueError(f"There are over {MAX_MEASURES:,} measures; average close ones first.")
+        transit, parallax = None, None
+        if not isinstance(observations, ScanObservations):
+            measures = position_measures(observations)
+        else:
+            measures = scan_measures(observations)
             transit = np.asarray(observations.columns.get("transit", measures.row))
         if measures.nuisance is not None:
             if self.noise == "robust":

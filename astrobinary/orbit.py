@@ -10,12 +10,12 @@ from astropy.coordinates import SkyCoord
 from astropy.table import QTable, Row, Table
 from astropy.time import Time
 
-from ._precession import J2000, equinox_years, precession
-from ._table import to_direction
-from ._units import to_scalar, to_time, to_years
+from ._core.precession import J2000, equinox_years, precession
+from ._core.typing import Array
+from ._core.units import to_scalar, to_time, to_years
 from .exceptions import DataWarning
 from .inference import elements
-from .inference.measures import Array
+from .observations.base import to_direction
 
 __all__ = ["Orbit"]
 

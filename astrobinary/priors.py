@@ -6,8 +6,8 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ._units import to_value
-from .inference.measures import Array
+from ._core.typing import Array
+from ._core.units import to_value
 from .inference.prior import MassPrior, Prior
 
 __all__ = ["Priors"]

@@ -9,9 +9,10 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 from numpy.typing import ArrayLike
 
-from ._table import ObservationTable, StoredAttribute, refuse
-from ._units import to_scalar, to_years
-from .inference.measures import Array, Measures
+from ._core.typing import Array
+from ._core.units import to_scalar, to_years
+from .inference.measures import Measures
+from .observations.base import ObservationTable, StoredAttribute, numbers_of, refuse, years_of
 
 __all__ = ["ScanObservations"]
 
@@ -39,7 +40,7 @@ def _default_model(table: "ScanObservations") -> str:
 def _mid_time(table: "ScanObservations") -> u.Quantity | None:
     if not len(table):
         return None
-    years = table._years()
+    years = years_of(table)
     return (years.min() + years.max()) / 2 * u.yr
 
 
@@ -163,56 +164,58 @@ class ScanObservations(ObservationTable):
 
         It raises `ValueError`, naming the row counted from 0, or a unit error.
         """
-        self._checked()
+        _checked(self)
 
-    def _checked(self) -> dict[str, Array]:
-        numbers = self._numbers()
-        needed = ["scan_angle", "position", "error"]
-        if self.model == "photocentre":
-            if "parallax_factor" not in self.columns:
-                raise ValueError(
-                    "The photocentre model needs parallax_factor; give it, or set model='relative'."
-                )
-            needed.append("parallax_factor")
-        for name in needed:
-            refuse(np.isnan(numbers[name]), f"{name} is missing", "give it or remove the row")
-        if "transit" in self.columns and len(self):
-            transit = self.columns["transit"]
-            if transit.dtype.kind not in "iu":
-                raise TypeError(f"transit must hold integers, not {transit.dtype}.")
-            refuse(np.ma.getmaskarray(transit), "transit is missing", "give it in every row")
-            _, first, group = np.unique(np.asarray(transit), return_index=True, return_inverse=True)
-            refuse(
-                np.abs(numbers["epoch"] - numbers["epoch"][first[group]]) > _LONGEST_TRANSIT,
-                "transit repeats the id of a measure more than a day away",
-                "give each transit its own id",
+
+def _checked(table: ScanObservations) -> dict[str, Array]:
+    numbers = numbers_of(table)
+    needed = ["scan_angle", "position", "error"]
+    if table.model == "photocentre":
+        if "parallax_factor" not in table.columns:
+            raise ValueError(
+                "The photocentre model needs parallax_factor; give it, or set model='relative'."
             )
-        return numbers
-
-    def _measures(self) -> Measures:
-        """The checked rows, one projection each.
-
-        A photocentre's nuisance terms are ra_offset, dec_offset, pm_ra, pm_dec and parallax.
-        """
-        numbers = self._checked()
-        time, angle, rows = numbers["epoch"], numbers["scan_angle"], len(self)
-        nuisance = None
-        if self.model == "photocentre":
-            elapsed = time - self.reference_epoch.value if rows else time
-            sin, cos = np.sin(angle), np.cos(angle)
-            nuisance = np.column_stack(
-                [sin, cos, elapsed * sin, elapsed * cos, numbers["parallax_factor"]]
-            )
-        unknown = np.full(rows, np.nan)
-        return Measures(
-            time=time,
-            direction=angle,
-            value=np.column_stack([numbers["position"], unknown]),
-            error=np.column_stack([numbers["error"], unknown]),
-            angle_error=unknown,
-            weight=np.ones(rows),
-            technique=np.full(rows, ""),
-            aperture=unknown.copy(),
-            row=np.arange(rows),
-            nuisance=nuisance,
+        needed.append("parallax_factor")
+    for name in needed:
+        refuse(np.isnan(numbers[name]), f"{name} is missing", "give it or remove the row")
+    if "transit" in table.columns and len(table):
+        transit = table.columns["transit"]
+        if transit.dtype.kind not in "iu":
+            raise TypeError(f"transit must hold integers, not {transit.dtype}.")
+        refuse(np.ma.getmaskarray(transit), "transit is missing", "give it in every row")
+        _, first, group = np.unique(np.asarray(transit), return_index=True, return_inverse=True)
+        refuse(
+            np.abs(numbers["epoch"] - numbers["epoch"][first[group]]) > _LONGEST_TRANSIT,
+            "transit repeats the id of a measure more than a day away",
+            "give each transit its own id",
         )
+    return numbers
+
+
+def scan_measures(table: ScanObservations) -> Measures:
+    """The checked rows, one projection each.
+
+    A photocentre's nuisance terms are ra_offset, dec_offset, pm_ra, pm_dec and parallax.
+    """
+    numbers = _checked(table)
+    time, angle, rows = numbers["epoch"], numbers["scan_angle"], len(table)
+    nuisance = None
+    if table.model == "photocentre":
+        elapsed = time - table.reference_epoch.value if rows else time
+        sin, cos = np.sin(angle), np.cos(angle)
+        nuisance = np.column_stack(
+            [sin, cos, elapsed * sin, elapsed * cos, numbers["parallax_factor"]]
+        )
+    unknown = np.full(rows, np.nan)
+    return Measures(
+        time=time,
+        direction=angle,
+        value=np.column_stack([numbers["position"], unknown]),
+        error=np.column_stack([numbers["error"], unknown]),
+        angle_error=unknown,
+        weight=np.ones(rows),
+        technique=np.full(rows, ""),
+        aperture=unknown.copy(),
+        row=np.arange(rows),
+        nuisance=nuisance,
+    )

@@ -128,8 +128,9 @@ def test_batch_of_format_1(tmp_path):
     assert "Too few distinct epochs" in rows["too short"]["error"]
 
 
-LAYERS = {"kernel": 0, "inference": 1, "io": 3, "plotting": 3, "catalog": 4, "cli": 5}
+LAYERS = {"_core": 0, "kernel": 0, "inference": 1, "io": 3, "plotting": 3, "catalog": 4, "cli": 5}
 NOUNS = 2
+PLAIN = {"kernel", "inference"}
 
 
 def test_imports_point_down():
@@ -145,6 +146,8 @@ def test_imports_point_down():
             )
             for top in (module.split(".")[0] for module in modules):
                 within = getattr(node, "level", 0) == len(parts)
-                if (within and LAYERS.get(top, NOUNS) > layer) or (top == "astropy" and layer < 2):
+                if (within and LAYERS.get(top, NOUNS) > layer) or (
+                    top == "astropy" and parts[0] in PLAIN
+                ):
                     upward.add((parts[-1], top))
-    assert upward == {("posterior", "plotting")}
+    assert upward == {("core", "plotting")}

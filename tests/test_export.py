@@ -8,7 +8,7 @@ import pytest
 from astropy.table import QTable
 
 from astrobinary import BayesianOrbitFitter, simulate
-from astrobinary._export import spreadsheet_safe
+from astrobinary._core.escaping import spreadsheet_safe
 
 NAME = r"=α_1 & <b>50%</b> $\input{x}$ #2"
 

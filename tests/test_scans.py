@@ -9,6 +9,7 @@ from astropy.utils.metadata import MergeConflictWarning
 from numpy.testing import assert_allclose
 
 from astrobinary import ScanObservations
+from astrobinary.scans import scan_measures
 
 FACTOR = [0.5, -0.2, 0.7]
 
@@ -24,13 +25,13 @@ def scans(**options):
 
 def test_relative_scans_are_single_projections():
     table = scans()
-    measures = table._measures()
+    measures = scan_measures(table)
     assert table.model == "relative"
     assert measures.nuisance is None
     assert_allclose(measures.direction, [0, np.pi / 2, np.pi / 6])
     assert_allclose(measures.value, [[1e-3, np.nan], [-2e-3, np.nan], [3e-3, np.nan]])
     assert_allclose(measures.error, [[1e-4, np.nan]] * 3)
-    assert scans(parallax_factor=FACTOR, model="relative")._measures().nuisance is None
+    assert scan_measures(scans(parallax_factor=FACTOR, model="relative")).nuisance is None
 
 
 def test_photocentre_terms():
@@ -38,9 +39,9 @@ def test_photocentre_terms():
     assert (table.model, table.reference_epoch) == ("photocentre", 2017 * u.yr)
     root = np.sqrt(3)
     expected = [[0, 1, 0, -2, 0.5], [1, 0, -1, 0, -0.2], [0.5, root / 2, 1, root, 0.7]]
-    assert_allclose(table._measures().nuisance, expected, atol=1e-12)
+    assert_allclose(scan_measures(table).nuisance, expected, atol=1e-12)
     table.reference_epoch = 2015 * u.yr
-    assert_allclose(table._measures().nuisance[:, 2], [0, 1, 2])
+    assert_allclose(scan_measures(table).nuisance[:, 2], [0, 1, 2])
 
 
 def test_survives_table_operations(tmp_path):

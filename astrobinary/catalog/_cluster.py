@@ -12,7 +12,7 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
-from .._optional import require
+from .._core.optional import require
 from .._version import __version__
 from ..exceptions import AstrobinaryWarning
 from ._processes import Processes

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import astropy.units as u
 
-from .._export import one_line
-from .._report import estimates
+from .._core.escaping import one_line
 from .._version import __version__
 from ..fitter import BayesianOrbitFitter
 from ..posterior import OrbitPosterior
+from ..posterior.summary import estimates
 from ..priors import Priors
 
 #: Plain values by column; a value that does not apply is left out.

@@ -12,8 +12,8 @@ from typing import Any
 
 from astropy.table import QTable
 
-from .._files import check_writable
-from .._units import is_count
+from .._core.files import check_writable
+from .._core.units import is_count
 from ..exceptions import DataWarning, FitWarning
 from ..fitter import BayesianOrbitFitter, to_seed
 from ..inference.workers import available_cores

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
-from .._export import one_line
-from .._table import ObservationTable
+from .._core.escaping import one_line
 from ..exceptions import DataWarning
 from ..io import gaia, read_pairs
 from ..io._formats import canonical
 from ..io._options import Options, spelled
+from ..observations.base import ObservationTable, numbers_of
 from ._parallaxes import Parallaxes, naming_columns
 from ._rows import Row, explain, joined
 
@@ -61,7 +61,7 @@ class Star:
 
 
 def _digest(observations: ObservationTable, notes: list[str]) -> str:
-    numbers = np.array(list(observations._numbers().values()), dtype="<f8")
+    numbers = np.array(list(numbers_of(observations).values()), dtype="<f8")
     # NaN has many bit patterns.
     content = hashlib.sha256(np.nan_to_num(numbers, nan=np.inf).tobytes()).hexdigest()
     labels = [

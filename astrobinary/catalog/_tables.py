@@ -12,9 +12,8 @@ import numpy as np
 from astropy.io import fits
 from astropy.table import Column, MaskedColumn, QTable, Table
 
-from .._ascii import to_ascii
-from .._export import spreadsheet_safe
-from .._files import replacing
+from .._core.escaping import spreadsheet_safe, to_ascii
+from .._core.files import replacing
 from ._rows import COLUMNS, Row
 
 # A function, because FITS needs two passes.

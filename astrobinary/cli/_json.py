@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._report import ELEMENTS, estimates
 from .._version import __version__
 from ..estimate import Estimate
 from ..posterior import OrbitPosterior
+from ..posterior.summary import ELEMENTS, estimates
 
 
 def _strict(value: Any) -> Any:

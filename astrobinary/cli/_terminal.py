@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from .._ascii import to_ascii
+from .._core.escaping import to_ascii
 from ..exceptions import AstrobinaryWarning
 
 # As in "unit= (--unit)", "noise='auto' (--noise auto)" and "io.read_orb6 (astrobinary ephemeris)".

@@ -11,13 +11,13 @@ import astropy.units as u
 import numpy as np
 from astropy.table import Table
 
-from .._files import check_writable, replacing
-from .._masses import companion_masses
+from .._core.files import check_writable, replacing
 from ..estimate import Estimate
 from ..exceptions import FitWarning
 from ..io.gaia import is_scan_file
 from ..observations import VisualBinaryObservations
 from ..posterior import OrbitPosterior
+from ..posterior.masses import companion_masses
 from ..scans import ScanObservations
 from . import _json
 from ._fitting import add_fitting_options, make_fitter, whole_number

@@ -67,7 +67,7 @@ def _positions(table: Any) -> str:
     """The predictions, with each interval beside its median."""
     from astropy.table import Table
 
-    from ..estimate import rounded
+    from .._core.rounding import rounded
 
     shown = Table({"epoch": [f"{year:.4f}" for year in table["epoch"].jyear]})
     for name in ("position_angle", "separation", "north", "east"):

@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .measures import Array, Measures
+from .._core.typing import Array
+from .measures import Measures
 from .noise import Errors, adopt_errors, separations
 
 # The error of a lent separation, as a share of it.

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .._core.typing import Array
 from . import scans
 from .angles import angle_only
 from .grid import Grid
-from .measures import Array
 from .noise import Errors, Verdict, relative_scatter
 from .polish import Peaks
 from .prior import Prior, log_mass_parameter

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import kernel
+from .._core.typing import Array
 from .linear import Projections
-from .measures import Array
 from .noise import separations
 from .workers import Workers
 

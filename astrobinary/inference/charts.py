@@ -15,7 +15,7 @@ a point at radius r stands for one at r² / (r + c).
 import numpy as np
 
 from .. import kernel
-from .measures import Array
+from .._core.typing import Array
 
 #: The kernel keeps full precision up to here.
 MAX_ECCENTRICITY = 1 - 1e-9

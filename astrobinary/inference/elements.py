@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import kernel
-from .measures import Array
+from .._core.typing import Array
 
 
 def thiele_innes(a: ArrayLike, i: ArrayLike, argument: ArrayLike, node: ArrayLike) -> Array:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._core.typing import Array, Indices
 from .grid import Grid
 from .linear import LinearFit, to_thiele_innes
-from .measures import Array, Indices
 from .quantities import Quantities, from_orbits, logarithms
 from .workers import Workers
 

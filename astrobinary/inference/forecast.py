@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._core.typing import Array
 from .elements import positions, wrap
-from .measures import Array
 from .quantities import Quantities
 
 # Outcomes of the new measure to average over, and draws that inform each one at the least.

@@ -11,8 +11,8 @@ from typing import TypeVar
 import numpy as np
 
 from .. import kernel
+from .._core.typing import Array, Indices
 from .linear import LinearFit, Projections
-from .measures import Array, Indices
 from .mixture import systematic
 from .quantities import Cuts
 from .sampler import normalise

@@ -11,8 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from .. import kernel
+from .._core.typing import Array
 from .elements import elliptical_coordinates
-from .measures import Array, Measures
+from .measures import Measures
 from .workers import Workers
 
 _DIAGONAL = [0, 2, 5, 9]

@@ -7,7 +7,7 @@ from math import lgamma
 import numpy as np
 
 from .. import kernel
-from .measures import Array, Indices
+from .._core.typing import Array, Indices
 
 
 def systematic(weight: Array, size: int, rng: np.random.Generator) -> Indices:

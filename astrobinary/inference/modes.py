@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .measures import Array, Indices
+from .._core.typing import Array, Indices
 from .quantities import Cuts
 
 _TELLING = ("log_period", "inclination", "eccentricity", "log_mass_parameter")

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import kernel
+from .._core.typing import Array
 from . import charts
 from .linear import Projections
-from .measures import Array
 from .noise import Errors, Verdict, flip_chance
 from .prior import Prior
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._core.typing import Array
 from . import charts
 from .linear import LinearFit, Projections
-from .measures import Array
 from .mixture import Mixture, systematic
 from .polish import Peaks, rounding_floor
 from .target import Draws, Target, effective_size

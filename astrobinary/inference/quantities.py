@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from .._core.typing import Array
 from .elements import campbell, fold_node, wrap
-from .measures import Array
 
 Quantities = dict[str, Array]
 

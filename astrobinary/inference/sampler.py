@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._core.typing import Array
 from . import proposal
-from .measures import Array
 from .polish import Peaks
 from .target import Draws, Target, effective_size
 from .workers import Workers

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import betainc
 
+from .._core.typing import Array, Indices
 from .linear import Projections
-from .measures import Array, Indices, Measures
+from .measures import Measures
 from .target import Draws
 
 # Independent orbits that a search tries per revolution of its shortest period. It is an upper

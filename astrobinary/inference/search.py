@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
+from .._core.typing import Array
 from .census import census, soften
 from .linear import Projections
-from .measures import Array
 from .noise import Errors, relative_scatter, separations
 from .polish import Climber, Peaks
 from .prior import Prior

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
+from .._core.typing import Array, Indices
 from . import assessment, scans
 from .grid import Grid, sum_grid
-from .measures import Array, Indices, Measures
+from .measures import Measures
 from .mixture import systematic
 from .modes import label_modes
 from .polish import Peaks

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from .. import kernel
+from .._core.typing import Array
 from .linear import LinearFit, Projections, to_thiele_innes
-from .measures import Array
 from .noise import REVERSED, Errors, flip_chance
 from .polish import rounding_floor
 from .prior import Prior

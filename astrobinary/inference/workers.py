@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from .measures import Array
+from .._core.typing import Array
 
 T = TypeVar("T")
 

@@ -13,7 +13,7 @@ import numpy as np
 from astropy.table import Table
 from astropy.time import Time
 
-from .._optional import require
+from .._core.optional import require
 from ._cells import Grid, count_values
 from ._columns import count_known
 from ._delimited import Row

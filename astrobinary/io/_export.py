@@ -11,11 +11,12 @@ import astropy.units as u
 import numpy as np
 from astropy.time import Time
 
-from .._files import replacing
-from .._units import to_scalar
+from .._core.files import replacing
+from .._core.typing import Array
+from .._core.units import to_scalar
 from ..exceptions import DataWarning
-from ..inference.measures import Array
 from ..observations import VisualBinaryObservations
+from ..observations.positions import position_measures
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def warn(message: str) -> None:
 
 def positions(table: VisualBinaryObservations, error: u.Quantity | None, kind: str) -> Positions:
     """The rows that a format with no missing values can hold; ``error`` fills those not stated."""
-    measures = table._measures()
+    measures = position_measures(table)
     whole = ~np.isnan(measures.value).any(axis=1)
     if not whole.any():
         raise ValueError(f"No row has both an angle and a separation, which {kind} needs.")

@@ -10,7 +10,7 @@ import astropy.units as u
 import numpy as np
 from astropy.table import Table
 
-from ..inference.measures import Array
+from .._core.typing import Array
 from ._containers import load_fits, load_votable
 from ._text import check_length, decode
 

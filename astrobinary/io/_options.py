@@ -8,8 +8,8 @@ from typing import Any, Self
 import astropy.units as u
 from astropy.coordinates import SkyCoord
 
-from .._precession import equinox_years
-from .._table import to_direction
+from .._core.precession import equinox_years
+from ..observations.base import to_direction
 from ._columns import parse_unit
 from ._epochs import EPOCH_FORMATS
 from ._roles import parse_columns

@@ -14,6 +14,8 @@ from astropy.utils.masked import Masked
 
 from ..exceptions import DataWarning
 from ..observations import VisualBinaryObservations
+from ..observations.base import RowError
+from ..observations.positions import build_positions
 from ._options import Options, spelled
 from ._source import Source
 
@@ -93,12 +95,11 @@ class Draft:
             "equinox": self._equinox(options, coord),
         }
         try:
-            table = VisualBinaryObservations._from_arguments(arguments)
+            table = build_positions(arguments)
+        except RowError as error:
+            raise self.error(self.numbers[error.rows[0]], error.describe()) from None
         except ValueError as error:
-            row = re.search(r" in row (\d+)", str(error))
-            if row is None:
-                raise ValueError(f"{where}: {error}") from None
-            raise self.error(self.numbers[int(row[1])], str(error).replace(row[0], "")) from None
+            raise ValueError(f"{where}: {error}") from None
         texts = [self.name or "", *(row.get("reference", "") for row in self.rows)]
         if self.source.guessed_encoding and not all(text.isascii() for text in texts):
             self.notes.append(

@@ -10,9 +10,10 @@ import astropy.units as u
 import numpy as np
 from astropy.table import MaskedColumn, QTable, Table
 
-from .._files import replacing
-from .._units import to_years
-from ..observations import _COLUMNS, VisualBinaryObservations
+from .._core.files import replacing
+from .._core.units import to_years
+from ..observations import VisualBinaryObservations
+from ..observations.positions import COLUMNS
 from ._containers import foreign, table_pairs
 from ._export import warn, write_lines
 from ._options import Options
@@ -47,7 +48,7 @@ def _load(table: Table, source: Source) -> VisualBinaryObservations:
 
 def any_table_pairs(table: Table, source: Source, options: Options) -> list[Pair]:
     """The table itself if it is one of ours, and otherwise the stars that its columns describe."""
-    native = set(table.colnames) <= {"epoch", *_COLUMNS}
+    native = set(table.colnames) <= {"epoch", *COLUMNS}
     described = table.meta.keys() & {*_ATTRIBUTES[1:], "precessed_from", "unused"}
     ours = _MARK in table.meta or isinstance(table, VisualBinaryObservations)
     if not (ours or (native and described)):

@@ -19,9 +19,8 @@ from astropy.io import registry
 from astropy.table import QTable, Table
 from astropy.time import Time
 
-from .._table import Flags
+from .._core.typing import Array, Flags, Indices
 from ..exceptions import DataWarning
-from ..inference.measures import Array, Indices
 from ..scans import ScanObservations
 from . import _gaia_cells
 from ._export import write_lines

@@ -9,7 +9,7 @@ import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 
-from .._precession import J2000, precession
+from .._core.precession import J2000, precession
 from ..observations import VisualBinaryObservations
 from ..orbit import Orbit
 from ._cells import count_values, number

@@ -7,8 +7,8 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._projections import axis_errors
 from ..observations import VisualBinaryObservations
+from ..observations.ellipses import axis_errors
 from ._cells import Grid, is_missing, number
 from ._delimited import Row
 from ._epochs import kind_by_size

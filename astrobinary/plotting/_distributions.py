@@ -9,8 +9,9 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.ticker import ScalarFormatter
 
-from .._optional import require
-from ..estimate import Estimate, rounded
+from .._core.optional import require
+from .._core.rounding import rounded
+from ..estimate import Estimate
 from ..feasible import FeasibleDomain
 from ..posterior import OrbitPosterior
 from . import _style

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MultipleLocator
 
-from ..inference.measures import Array
+from .._core.typing import Array
 from ..posterior import OrbitPosterior
 from ..scans import ScanObservations
 from . import _style

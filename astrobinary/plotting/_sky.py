@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 
+from .._core.typing import Array
 from ..inference.elements import wrap
-from ..inference.measures import Array
+from ..observations.positions import position_measures
 from ..posterior import OrbitPosterior
 from ..scans import ScanObservations
 from . import _style
@@ -31,7 +32,7 @@ def _measures(posterior: Any, found: dict[str, Array], computed: Array) -> tuple
     if isinstance(posterior.observations, ScanObservations):
         along = 1e-3 * np.exp(1j * np.radians(found["scan_angle"]))
         return computed + found["residual"] * along, (found["error"] * along)[None]
-    measures = posterior.observations._measures()
+    measures = position_measures(posterior.observations)
     separation = np.where(measures.complete, found["separation"], np.abs(computed))
     place = separation * np.exp(1j * np.radians(found["position_angle"] + 180 * found["flipped"]))
     errors = np.where(np.isfinite(measures.value), posterior._solution.verdicts[:, :2], np.nan)

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.ticker import ScalarFormatter
 from matplotlib.transforms import offset_copy
 
-from .._export import one_line
-from ..inference.measures import Array
+from .._core.escaping import one_line
+from .._core.typing import Array
 from ..posterior import OrbitPosterior
 
 # From Okabe and Ito's palette, which survives the common kinds of colour blindness.

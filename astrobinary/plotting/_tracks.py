@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._core.typing import Array
 from ..inference.elements import elliptical_coordinates, positions, wrap
-from ..inference.measures import Array
 from ..scans import ScanObservations
 
 

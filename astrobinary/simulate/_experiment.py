@@ -10,11 +10,11 @@ import numpy as np
 from astropy.table import QTable
 from astropy.time import Time
 
-from .._units import to_years
+from .._core.typing import Array
+from .._core.units import to_years
 from ..exceptions import FitWarning
 from ..fitter import BayesianOrbitFitter, to_seed
 from ..inference.elements import wrap
-from ..inference.measures import Array
 from ..orbit import Orbit
 from ._measures import observe
 

@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 from astropy.time import Time
 
-from .._units import to_time, to_value
+from .._core.units import to_time, to_value
 from ..observations import VisualBinaryObservations
 from ..orbit import Orbit
 

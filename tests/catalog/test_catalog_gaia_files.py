@@ -4,6 +4,7 @@ import pytest
 from astrobinary import ScanObservations
 from astrobinary.exceptions import DataWarning
 from astrobinary.io.gaia import is_scan_file
+from astrobinary.scans import scan_measures
 
 
 def read(path):
@@ -39,7 +40,7 @@ def test_exactly_the_flagged_lines_are_left_out(data, name):
 @pytest.mark.parametrize("name", ["Gaia-4.csv", "archive/epoch_astrometry.fits"])
 def test_a_single_star_nearly_fits(data, name):
     # A wrong angle unit or time origin would leave residuals of many milliarcseconds.
-    measures = read(data / "gaia" / name)._measures()
+    measures = scan_measures(read(data / "gaia" / name))
     terms = np.linalg.lstsq(measures.nuisance, measures.value[:, 0])[0]
     assert np.std(measures.value[:, 0] - measures.nuisance @ terms) < 0.5e-3
     assert terms[4] > 0

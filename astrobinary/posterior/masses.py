@@ -6,10 +6,10 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ._units import to_parallax, to_scalar
-from .exceptions import FitWarning
-from .inference.measures import Array
-from .inference.prior import positive_normal
+from .._core.typing import Array
+from .._core.units import to_parallax, to_scalar
+from ..exceptions import FitWarning
+from ..inference.prior import positive_normal
 
 _UNCERTAIN = 0.2
 

@@ -14,14 +14,14 @@ from astropy.io import fits
 from astropy.table import QTable
 from astropy.utils.exceptions import AstropyDeprecationWarning
 
-from ._files import replacing
-from .diagnostics import Diagnostics
-from .exceptions import AstrobinaryWarning
-from .inference.quantities import Cuts
-from .inference.solve import Solution
-from .observations import VisualBinaryObservations
-from .priors import Priors
-from .scans import ScanObservations
+from .._core.files import replacing
+from ..diagnostics import Diagnostics
+from ..exceptions import AstrobinaryWarning
+from ..inference.quantities import Cuts
+from ..inference.solve import Solution
+from ..observations import VisualBinaryObservations
+from ..priors import Priors
+from ..scans import ScanObservations
 
 _VERSION = 1
 _KINDS = {"positions": VisualBinaryObservations, "scans": ScanObservations}
@@ -30,7 +30,7 @@ _SAVED_UNITS = {u.mas: u.arcsec, u.mas / u.yr: u.arcsec / u.yr}
 
 
 def _record(posterior: Any) -> dict[str, Any]:
-    from . import __version__
+    from .._version import __version__
 
     solution, text = posterior._solution, io.StringIO()
     QTable(posterior.observations).write(

@@ -9,15 +9,16 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 from numpy.typing import ArrayLike
 
-from ._precession import J2000, equinox_years, precession
-from ._projections import axis_errors, check_forms, principal_axes, project
-from ._table import ObservationTable
-from .inference.measures import Array, Measures
+from .._core.precession import J2000, equinox_years, precession
+from .._core.typing import Array
+from ..inference.measures import Measures
+from .base import ObservationTable, numbers_of
+from .ellipses import axis_errors, check_forms, principal_axes, project
 
 __all__ = ["VisualBinaryObservations"]
 
 # Every column but the epoch, in order, with its unit below the boundary; None marks text.
-_COLUMNS = {
+COLUMNS = {
     "separation": u.arcsec,
     "position_angle": u.rad,
     "north": u.arcsec,
@@ -67,7 +68,7 @@ class VisualBinaryObservations(ObservationTable):
     <Quantity 25. mas>
     """
 
-    _UNITS: ClassVar = {name: unit for name, unit in _COLUMNS.items() if unit is not None}
+    _UNITS: ClassVar = {name: unit for name, unit in COLUMNS.items() if unit is not None}
     _POSITIVE = frozenset(_UNITS) - {
         "position_angle",
         "north",
@@ -209,28 +210,17 @@ class VisualBinaryObservations(ObservationTable):
         astropy.units.UnitsError
             For a missing or wrong unit.
         """
-        check_forms(self._numbers())
-
-    def _measures(self) -> Measures:
-        """The checked rows as projections, without the separation-only ones."""
-        columns = self._numbers()
-        check_forms(columns)
-        technique = np.full(len(self), "")
-        if "technique" in self.columns:
-            codes = self.columns["technique"]
-            technique = np.strings.strip(np.asarray(codes).astype(str))
-            technique[np.ma.getmaskarray(codes)] = ""
-        return project(columns, technique)
+        check_forms(numbers_of(self))
 
     @classmethod
     def _from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
         """The checked table that a constructor's arguments describe."""
         table = cls._from_columns(
             arguments["epoch"],
-            {key: arguments[key] for key in _COLUMNS if key in arguments},
+            {key: arguments[key] for key in COLUMNS if key in arguments},
             {key: arguments[key] for key in ("name", "parallax", "parallax_error", "coord")},
         )
-        numbers = table._numbers()
+        numbers = numbers_of(table)
         check_forms(numbers)
         if arguments["equinox"] is not None:
             table._precess(arguments["equinox"], numbers)
@@ -261,3 +251,20 @@ class VisualBinaryObservations(ObservationTable):
                 known = ~np.isnan(values)
                 self.columns[name][known] = values[known] * self._UNITS[name]
         self.meta["precessed_from"] = "date" if start.ndim else f"J{start:.3f}"
+
+
+def build_positions(arguments: Mapping[str, Any]) -> VisualBinaryObservations:
+    """A checked table from the arguments of both constructors at once, as a file may mix them."""
+    return VisualBinaryObservations._from_arguments(arguments)
+
+
+def position_measures(table: VisualBinaryObservations) -> Measures:
+    """The checked rows as projections, without the separation-only ones."""
+    columns = numbers_of(table)
+    check_forms(columns)
+    technique = np.full(len(table), "")
+    if "technique" in table.columns:
+        codes = table.columns["technique"]
+        technique = np.strings.strip(np.asarray(codes).astype(str))
+        technique[np.ma.getmaskarray(codes)] = ""
+    return project(columns, technique)

@@ -13,16 +13,21 @@ import numpy as np
 from astropy.table import QTable
 from astropy.time import Time
 
-from . import _export, _masses, _prediction, _report, _residuals, _saving
-from .diagnostics import Diagnostics
-from .estimate import ONE_SIGMA, Estimate
-from .exceptions import FitWarning
-from .inference.measures import Array
-from .inference.solve import ASTROMETRY, Solution
-from .observations import VisualBinaryObservations
-from .orbit import Orbit
-from .priors import Priors
-from .scans import ScanObservations
+from .._core.typing import Array
+from ..diagnostics import Diagnostics
+from ..estimate import ONE_SIGMA, Estimate
+from ..exceptions import FitWarning
+from ..inference.solve import ASTROMETRY, Solution
+from ..observations import VisualBinaryObservations
+from ..orbit import Orbit
+from ..priors import Priors
+from ..scans import ScanObservations
+from . import masses as _masses
+from . import predict as _prediction
+from . import residuals as _residuals
+from . import storage as _saving
+from . import summary as _report
+from . import table as _export
 
 __all__ = ["Mode", "OrbitPosterior"]
 
@@ -377,7 +382,7 @@ class OrbitPosterior:
         `~matplotlib.figure.Figure`
             The page, to show or to save.
         """
-        from .plotting._page import plot_page
+        from ..plotting._page import plot_page
 
         return plot_page(self)
 

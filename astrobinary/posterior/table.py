@@ -1,8 +1,6 @@
 """The summary for people and for other programs, in which text from a file stays plain text."""
 
-import html
 import re
-import unicodedata
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,59 +9,10 @@ import numpy as np
 from astropy.io import registry
 from astropy.table import QTable, Table
 
+from .._core.escaping import html_safe, latex_safe, spreadsheet_safe, with_safe_text
+from .._core.rounding import to_error
+
 _NUMBERS = ("mean", "std", "median", "lower", "upper")
-_LATEX = {
-    **{character: f"\\{character}" for character in "#$%&_{}"},
-    **{character: f"${character}$" for character in "<>|"},
-    # After the \\ that ends a row, these would be read as its options.
-    **{character: f"{{{character}}}" for character in "[]*"},
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    # pdfLaTeX takes no Greek in text, and the names of bright stars have it.
-    **{
-        unicodedata.lookup(f"GREEK SMALL LETTER {name.replace('lambda', 'lamda')}"): f"$\\{name}$"
-        for name in re.findall(
-            r"\w+",
-            "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho "
-            "sigma tau upsilon phi chi psi omega",
-        )
-    },
-    "ο": "$o$",
-    "Σ": r"$\Sigma$",
-    "Δ": r"$\Delta$",
-    **{raised: f"$^{digit}$" for digit, raised in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
-}
-
-
-def one_line(text: str) -> str:
-    """``text`` with spaces for its line breaks and other control characters."""
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
-def spreadsheet_safe(text: str) -> str:
-    """``text`` behind an apostrophe if a spreadsheet would take it for a formula."""
-    risky = text.startswith(("\t", "\r", "\n")) or one_line(text).lstrip().startswith(
-        tuple("=+-@＝＋－＠")
-    )
-    return f"'{text}" if risky else text
-
-
-def latex_safe(text: str) -> str:
-    """LaTeX that prints ``text`` as it stands."""
-    return "".join(_LATEX.get(character, character) for character in one_line(text))
-
-
-def _figures(value: float, error: float) -> str:
-    """``value`` to the second figure of ``error``."""
-    if not (np.isfinite(value) and 0 < error < np.inf):
-        return f"{value:.6g}"
-    place = int(np.floor(np.log10(max(error, 1e-12 * abs(value))))) - 1
-    value = round(value, -place) + 0
-    if value and not 1e-4 <= abs(value) < 1e6:
-        power = int(np.floor(np.log10(abs(value))))
-        return f"{value / 10.0**power:.{max(power - place, 0)}f}e{power}"
-    return f"{value:.{max(-place, 0)}f}"
 
 
 class Summary(QTable):
@@ -89,7 +38,7 @@ class Summary(QTable):
             if table[name].format is None:
                 # A long tail makes the mean and the deviation far less certain than the quantiles.
                 error = numbers.get("std", least) if name in ("mean", "std") else least
-                texts = map(_figures, values.tolist(), error.tolist())
+                texts = map(to_error, values.tolist(), error.tolist())
                 table[name] = np.array([dress(text) for text in texts], dtype=str)
         return table
 
@@ -109,31 +58,17 @@ class Summary(QTable):
     def _repr_html_(self) -> str:
         lines = self.pformat(max_lines=-1, max_width=-1, html=True, tableid="summary")
         if star := self.meta.get("star"):
-            lines.insert(1, f"<caption>{_html_safe(str(star))}</caption>")
+            lines.insert(1, f"<caption>{html_safe(str(star))}</caption>")
         # Notebooks typeset whatever lies between dollar signs, but for these classes.
         return '<div class="tex2jax_ignore mathjax_ignore">{}</div>'.format("\n".join(lines))
-
-
-def _html_safe(text: str) -> str:
-    # In a span of its own, a dollar sign cannot open a formula.
-    return html.escape(text).replace("$", "<span>$</span>")
 
 
 def page(summary: Summary, report: str) -> str:
     """A posterior for a notebook: its report, which holds the warnings, above its table."""
     return (
-        f'<pre class="tex2jax_ignore mathjax_ignore">{_html_safe(report)}</pre>\n'
+        f'<pre class="tex2jax_ignore mathjax_ignore">{html_safe(report)}</pre>\n'
         f"<details><summary>Table of estimates</summary>{summary._repr_html_()}</details>"
     )
-
-
-def _with_safe_text(table: Any, escape: Callable[[str], str]) -> Any:
-    table = table.copy()
-    for name in table.colnames:
-        column = table[name]
-        if getattr(column, "dtype", np.dtype(float)).kind in "USO" and column.ndim == 1:
-            table[name] = np.array([escape(str(text)) for text in np.ma.filled(column, "")], str)
-    return table
 
 
 def _latex_number(text: str) -> str:
@@ -141,7 +76,7 @@ def _latex_number(text: str) -> str:
 
 
 def _write_latex(format: str, summary: Summary, target: Any, **options: Any) -> None:
-    table = _with_safe_text(summary, latex_safe)._rounded(_latex_number)
+    table = with_safe_text(summary, latex_safe)._rounded(_latex_number)
     if not options.keys() & {"names", "include_names", "exclude_names", "formats"}:
         table.rename_columns(table.colnames, [latex_safe(name) for name in table.colnames])
     for name in options.get("formats", {}).keys() & _NUMBERS & set(summary.colnames):
@@ -152,7 +87,7 @@ def _write_latex(format: str, summary: Summary, target: Any, **options: Any) -> 
 
 
 def _write_delimited(format: str, summary: Summary, target: Any, **options: Any) -> None:
-    _with_safe_text(QTable(summary), spreadsheet_safe).write(target, format=format, **options)
+    with_safe_text(QTable(summary), spreadsheet_safe).write(target, format=format, **options)
 
 
 for _format in ("latex", "ascii.latex", "ascii.aastex"):

@@ -9,10 +9,11 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ._export import Summary
-from .estimate import Estimate, rounded
-from .exceptions import FitWarning
-from .inference.solve import ASTROMETRY
+from .._core.rounding import rounded
+from ..estimate import Estimate
+from ..exceptions import FitWarning
+from ..inference.solve import ASTROMETRY
+from .table import Summary
 
 ELEMENTS = {
     "period": "P",

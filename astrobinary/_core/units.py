@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 from astropy.time import Time
 
-from .inference.measures import Array
+from .typing import Array
 
 
 def is_count(value: Any) -> bool:

@@ -9,20 +9,34 @@ from astropy.coordinates import SkyCoord
 from astropy.table import Column, MaskedColumn, QTable, TableAttribute
 from astropy.time import Time
 from astropy.utils.masked import Masked
-from numpy.typing import NDArray
 
-from ._units import to_parallax, to_scalar, to_time, to_value
-from .inference.measures import Array
+from .._core.typing import Array, Flags
+from .._core.units import to_parallax, to_scalar, to_time, to_value
 
-Flags = NDArray[np.bool_]
+#: The most rows that one fit takes; time and memory grow in proportion to them.
+MAX_MEASURES = 100_000
+
+
+class RowError(ValueError):
+    """A fault in some ``rows`` of a table, which a reader can trace to the lines of its file."""
+
+    def __init__(self, rows: list[int], problem: str, remedy: str) -> None:
+        super().__init__(rows, problem, remedy)
+        self.rows, self.problem, self.remedy = rows, problem, remedy
+
+    def describe(self, place: str = "") -> str:
+        """The message, with ``place`` for the first of the rows."""
+        others = f" (and {len(self.rows) - 1} more)" if len(self.rows) > 1 else ""
+        return f"{self.problem}{place}{others}; {self.remedy}."
+
+    def __str__(self) -> str:
+        return self.describe(f" in row {self.rows[0]}")
 
 
 def refuse(bad: Flags, problem: str, remedy: str) -> None:
     """Raise an error that names the first row where ``bad`` holds, if there is one."""
     if bad.any():
-        rows = np.flatnonzero(bad)
-        others = f" (and {rows.size - 1} more)" if rows.size > 1 else ""
-        raise ValueError(f"{problem} in row {rows[0]}{others}; {remedy}.")
+        raise RowError(np.flatnonzero(bad).tolist(), problem, remedy)
 
 
 def to_direction(coord: Any) -> SkyCoord:
@@ -193,37 +207,41 @@ class ObservationTable(QTable):
         masked = Masked if isinstance(data, u.Quantity) else MaskedColumn
         return masked(data, mask=np.full(rows, mask))
 
-    def _numbers(self) -> dict[str, Array]:
-        """The epochs and every numerical column as checked floats; NaN where masked or absent."""
-        if not self._is_complete():
-            needed = " or ".join(f"({', '.join(names)})" for names in self._REQUIRED)
-            raise ValueError(f"The table needs the columns {needed}, but has {self.colnames}.")
-        if (parallax := self.parallax) is not None:
-            to_parallax(parallax, self.parallax_error)
-        numbers = {"epoch": self._years()}
-        absent = np.full(len(self), np.nan)
-        for name, unit in self._UNITS.items():
-            numbers[name] = self._floats(name, unit) if name in self.columns else absent
-        return numbers
 
-    def _years(self) -> Array:
-        time = self.columns["epoch"]
-        if not (isinstance(time, Time) and time.scale == "tt"):
-            time = to_time(time)
-        if time.masked:
-            refuse(np.asarray(time.mask), "epoch is missing", "give it or remove the row")
-        years = np.array(time.jyear, dtype=float)
-        refuse(~np.isfinite(years), "epoch is not finite", "correct or remove the row")
-        return years
+def numbers_of(table: ObservationTable) -> dict[str, Array]:
+    """The epochs and every numerical column as checked floats; NaN where masked or absent."""
+    if not table._is_complete():
+        needed = " or ".join(f"({', '.join(names)})" for names in table._REQUIRED)
+        raise ValueError(f"The table needs the columns {needed}, but has {table.colnames}.")
+    if (parallax := table.parallax) is not None:
+        to_parallax(parallax, table.parallax_error)
+    numbers = {"epoch": years_of(table)}
+    absent = np.full(len(table), np.nan)
+    for name, unit in table._UNITS.items():
+        numbers[name] = _floats(table, name, unit) if name in table.columns else absent
+    return numbers
 
-    def _floats(self, name: str, unit: u.UnitBase) -> Array:
-        quantity, mask = _split(self.columns[name], unit, name)
-        if quantity.ndim != 1:
-            raise ValueError(f"{name} has shape {quantity.shape}; give one value a row.")
-        values = quantity.to_value(unit)
-        remedy = "correct it, mask it if it is unknown, or remove the row"
-        refuse(~(np.isfinite(values) | mask), f"{name} is NaN or infinite", remedy)
-        values = np.where(mask, np.nan, values)
-        if name in self._POSITIVE:
-            refuse(values <= 0, f"{name} must be positive, but is zero or negative", remedy)
-        return values
+
+def years_of(table: ObservationTable) -> Array:
+    """The checked epochs, in Julian years on the TT scale."""
+    time = table.columns["epoch"]
+    if not (isinstance(time, Time) and time.scale == "tt"):
+        time = to_time(time)
+    if time.masked:
+        refuse(np.asarray(time.mask), "epoch is missing", "give it or remove the row")
+    years = np.array(time.jyear, dtype=float)
+    refuse(~np.isfinite(years), "epoch is not finite", "correct or remove the row")
+    return years
+
+
+def _floats(table: ObservationTable, name: str, unit: u.UnitBase) -> Array:
+    quantity, mask = _split(table.columns[name], unit, name)
+    if quantity.ndim != 1:
+        raise ValueError(f"{name} has shape {quantity.shape}; give one value a row.")
+    values = quantity.to_value(unit)
+    remedy = "correct it, mask it if it is unknown, or remove the row"
+    refuse(~(np.isfinite(values) | mask), f"{name} is NaN or infinite", remedy)
+    values = np.where(mask, np.nan, values)
+    if name in table._POSITIVE:
+        refuse(values <= 0, f"{name} must be positive, but is zero or negative", remedy)
+    return values

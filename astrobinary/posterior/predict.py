@@ -7,9 +7,10 @@ import numpy as np
 from astropy.table import QTable
 from astropy.time import Time
 
-from ._precession import J2000, equinox_years, precession
-from ._units import to_scalar, to_time
-from .inference.forecast import Planner, offsets, region
+from .._core.precession import J2000, equinox_years, precession
+from .._core.rounding import decimals_for
+from .._core.units import to_scalar, to_time
+from ..inference.forecast import Planner, offsets, region
 
 
 def _epochs(epoch: Any, name: str) -> Time:
@@ -33,7 +34,7 @@ def _table(time: Time, rows: list[dict[str, float]]) -> QTable:
     }
     for name in rows[0]:
         step = steps.get(table[name].unit, 0.1) if name != "error_angle" else 1.0
-        table[name].info.format = f".{max(1 - int(np.floor(np.log10(step))), 1)}f"
+        table[name].info.format = f".{max(decimals_for(step), 1)}f"
     return table
 
 

@@ -8,8 +8,8 @@ from astropy.coordinates import FK5, SkyCoord
 from astropy.time import Time
 from numpy.typing import ArrayLike
 
-from ._units import to_years
-from .inference.measures import Array
+from .typing import Array
+from .units import to_years
 
 J2000 = 2000.0
 

@@ -7,9 +7,12 @@ import numpy as np
 from astropy.table import QTable
 from astropy.utils.masked import Masked
 
-from .inference.elements import wrap
-from .inference.measures import Array, Measures
-from .orbit import Orbit
+from .._core.typing import Array
+from ..inference.elements import wrap
+from ..inference.measures import Measures
+from ..observations.positions import position_measures
+from ..orbit import Orbit
+from ..scans import scan_measures
 
 
 def _computed(measures: Measures, orbit: Orbit) -> Array:
@@ -35,7 +38,7 @@ def _table(observations: Any, measures: Measures, columns: dict[str, Any]) -> QT
 
 def position_residuals(observations: Any, orbit: Orbit, verdicts: Array) -> QTable:
     """For positions; ``verdicts`` are those of `inference.solve.Solution`."""
-    measures = observations._measures()
+    measures = position_measures(observations)
     first, second, flip, outlier = verdicts.T
     computed = _computed(measures, orbit)
     observed = measures.position @ [1, 1j]
@@ -73,7 +76,7 @@ def scan_residuals(
     observations: Any, orbit: Orbit | None, astrometry: Array, verdicts: Array
 ) -> QTable:
     """For scans, about an ``orbit`` if there is one and a photocentre's best ``astrometry``."""
-    measures = observations._measures()
+    measures = scan_measures(observations)
     signal = measures.value[:, 0]
     if measures.nuisance is not None:
         signal = signal - measures.nuisance @ astrometry

@@ -9,8 +9,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from ._table import Flags, refuse
-from .inference.measures import Array, Measures
+from .._core.typing import Array, Flags
+from ..inference.measures import Measures
+from .base import refuse
 
 Columns = Mapping[str, Array]
 

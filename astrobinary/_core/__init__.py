@@ -1,0 +1,1 @@
+"""What every layer may use. Not public; `inference` and `kernel` take only `typing`."""

@@ -1,0 +1,5 @@
+"""The tables of observations."""
+
+from .positions import VisualBinaryObservations
+
+__all__ = ["VisualBinaryObservations"]

@@ -1,0 +1,5 @@
+"""The result of a fit."""
+
+from .core import Mode, OrbitPosterior
+
+__all__ = ["Mode", "OrbitPosterior"]
