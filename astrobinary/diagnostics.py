@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import astropy.units as u
 
-from .inference.search import ACCEPTABLE
+from .inference.search.core import ACCEPTABLE
 
 __all__ = ["Diagnostics"]
 

@@ -12,12 +12,12 @@ from ._core.typing import Array, Indices
 from ._core.units import to_scalar
 from .exceptions import DataWarning, FitWarning
 from .fitter import BayesianOrbitFitter, check_grid
-from .inference.feasible import SIZE_BINS, project
-from .inference.grid import Grid
-from .inference.measures import Measures
-from .inference.noise import adopt_errors, separations
-from .inference.scans import merge_transits
-from .inference.selection import select
+from .inference.datasets.measures import Measures
+from .inference.datasets.scans import merge_transits
+from .inference.grid.cells import Grid
+from .inference.grid.feasible import SIZE_BINS, project
+from .inference.noise.robust import adopt_errors, separations
+from .inference.search.selection import select
 from .inference.workers import Workers
 from .observations import VisualBinaryObservations
 from .orbit import Orbit

@@ -12,9 +12,9 @@ import numpy as np
 from ._core.units import is_count, to_parallax
 from .diagnostics import Diagnostics, concerns
 from .exceptions import DataWarning, FitWarning
-from .inference.measures import Measures
+from .inference.datasets.measures import Measures
 from .inference.prior import Prior
-from .inference.solve import solve
+from .inference.run import solve
 from .inference.workers import Workers
 from .observations import VisualBinaryObservations
 from .observations.base import MAX_MEASURES

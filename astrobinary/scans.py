@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ._core.typing import Array
 from ._core.units import to_scalar, to_years
-from .inference.measures import Measures
+from .inference.datasets.measures import Measures
 from .observations.base import ObservationTable, StoredAttribute, numbers_of, refuse, years_of
 
 __all__ = ["ScanObservations"]

@@ -7,7 +7,7 @@ from astropy.coordinates import SkyCoord
 from astropy.table import vstack
 
 from astrobinary import BayesianOrbitFitter, Orbit, simulate
-from astrobinary.inference.forecast import Planner, region
+from astrobinary.inference.analysis.forecast import Planner, region
 
 FITTER = BayesianOrbitFitter(noise="gaussian", threads=1)
 PLACE = SkyCoord(40 * u.deg, 55 * u.deg)

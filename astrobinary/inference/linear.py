@@ -12,8 +12,8 @@ import numpy as np
 
 from .. import kernel
 from .._core.typing import Array
+from .datasets.measures import Measures
 from .elements import elliptical_coordinates
-from .measures import Measures
 from .workers import Workers
 
 _DIAGONAL = [0, 2, 5, 9]

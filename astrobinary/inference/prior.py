@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri
 
 from .._core.typing import Array
-from .charts import MAX_ECCENTRICITY
 from .elements import radii
 from .linear import to_thiele_innes
+from .parametrisation import MAX_ECCENTRICITY
 
 # The narrower Gaussian is summed out to _REACH deviations, in steps of a quarter of one.
 _NODES, _REACH = 81, 10.0

@@ -8,10 +8,10 @@ import numpy as np
 from .. import kernel
 from .._core.typing import Array
 from .linear import LinearFit, Projections, to_thiele_innes
-from .noise import REVERSED, Errors, flip_chance
-from .polish import rounding_floor
+from .noise.robust import REVERSED, Errors, flip_chance
 from .prior import Prior
 from .quantities import Cuts, Quantities, from_orbits
+from .search.optimiser import rounding_floor
 from .workers import Workers
 
 

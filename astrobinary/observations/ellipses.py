@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.typing import Array, Flags
-from ..inference.measures import Measures
+from ..inference.datasets.measures import Measures
 from .base import refuse
 
 Columns = Mapping[str, Array]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._core.precession import J2000, equinox_years, precession
 from .._core.typing import Array
-from ..inference.measures import Measures
+from ..inference.datasets.measures import Measures
 from .base import ObservationTable, numbers_of
 from .ellipses import axis_errors, check_forms, principal_axes, project
 

@@ -17,7 +17,7 @@ from .._core.typing import Array
 from ..diagnostics import Diagnostics
 from ..estimate import ONE_SIGMA, Estimate
 from ..exceptions import FitWarning
-from ..inference.solve import ASTROMETRY, Solution
+from ..inference.run import ASTROMETRY, Solution
 from ..observations import VisualBinaryObservations
 from ..orbit import Orbit
 from ..priors import Priors

@@ -10,7 +10,7 @@ from astropy.time import Time
 from .._core.precession import J2000, equinox_years, precession
 from .._core.rounding import decimals_for
 from .._core.units import to_scalar, to_time
-from ..inference.forecast import Planner, offsets, region
+from ..inference.analysis.forecast import Planner, offsets, region
 
 
 def _epochs(epoch: Any, name: str) -> Time:

@@ -8,8 +8,8 @@ from astropy.table import QTable
 from astropy.utils.masked import Masked
 
 from .._core.typing import Array
+from ..inference.datasets.measures import Measures
 from ..inference.elements import wrap
-from ..inference.measures import Measures
 from ..observations.positions import position_measures
 from ..orbit import Orbit
 from ..scans import scan_measures

@@ -18,7 +18,7 @@ from .._core.files import replacing
 from ..diagnostics import Diagnostics
 from ..exceptions import AstrobinaryWarning
 from ..inference.quantities import Cuts
-from ..inference.solve import Solution
+from ..inference.run import Solution
 from ..observations import VisualBinaryObservations
 from ..priors import Priors
 from ..scans import ScanObservations

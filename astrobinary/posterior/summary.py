@@ -12,7 +12,7 @@ import numpy as np
 from .._core.rounding import rounded
 from ..estimate import Estimate
 from ..exceptions import FitWarning
-from ..inference.solve import ASTROMETRY
+from ..inference.run import ASTROMETRY
 from .table import Summary
 
 ELEMENTS = {

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._core.typing import Array, Indices
-from .grid import Grid
-from .linear import LinearFit, to_thiele_innes
-from .quantities import Quantities, from_orbits, logarithms
-from .workers import Workers
+from ..._core.typing import Array, Indices
+from ..linear import LinearFit, to_thiele_innes
+from ..quantities import Quantities, from_orbits, logarithms
+from ..workers import Workers
+from .cells import Grid
 
 SIZE_BINS = 512
 # Each extreme orbit is the least in one quantity, times a sign.

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
-from .._core.typing import Array
-from .census import census, soften
-from .linear import Projections
-from .noise import Errors, relative_scatter, separations
-from .polish import Climber, Peaks
-from .prior import Prior
-from .workers import Workers
+from ..._core.typing import Array
+from ..linear import Projections
+from ..noise.robust import Errors, relative_scatter, separations
+from ..prior import Prior
+from ..workers import Workers
+from .coarse import census, soften
+from .optimiser import Climber, Peaks
 
 DAY = 1 / 365.25
 #: A fit is unacceptable when Gaussian errors would give a worse one less often than this.

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import betainc
 
-from .._core.typing import Array, Indices
-from .linear import Projections
+from ..._core.typing import Array, Indices
+from ..linear import Projections
+from ..target import Draws
 from .measures import Measures
-from .target import Draws
 
 # Independent orbits that a search tries per revolution of its shortest period. It is an upper
 # estimate: benchmarks/gaia.py measures the rate of false alarms that results.

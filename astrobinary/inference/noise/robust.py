@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, gammainc
 
-from .._core.typing import Array, Indices
-from .measures import Measures
+from ..._core.typing import Array, Indices
+from ..datasets.measures import Measures
 
 # By first letter of the WDS technique code: the group, the scatter per coordinate of close pairs
 # about published orbits (arcsec), and the share of the separation that adds to it for wide ones.

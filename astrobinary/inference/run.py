@@ -7,16 +7,17 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .._core.typing import Array, Indices
-from . import assessment, scans
-from .grid import Grid, sum_grid
-from .measures import Measures
-from .mixture import systematic
-from .modes import label_modes
-from .polish import Peaks
+from .analysis import checks as assessment
+from .analysis.modes import label_modes
+from .datasets import scans
+from .datasets.measures import Measures
+from .grid.cells import Grid, sum_grid
 from .prior import Prior
 from .quantities import Cuts, Quantities
-from .sampler import sample
-from .selection import for_single_star, select
+from .sampling.mixture import systematic
+from .sampling.sampler import sample
+from .search.optimiser import Peaks
+from .search.selection import for_single_star, select
 from .target import Drawn, Draws, Target
 from .workers import Workers
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import kernel
-from .._core.typing import Array
-from .linear import Projections
-from .noise import separations
-from .workers import Workers
+from ... import kernel
+from ..._core.typing import Array
+from ..linear import Projections
+from ..noise.robust import separations
+from ..workers import Workers
 
 # Steps in frequency per revolution across the time span, steps in ln P beyond the span, and
 # trial (e, phase) at each. Neighbouring steps try different ones.

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
-from . import angles
-from .linear import Projections
-from .measures import Measures
-from .noise import Errors, Verdict
-from .prior import Prior
-from .scans import as_single_star, describe_excess, excess_noise
-from .search import Search, residuals, search
-from .workers import Workers
+from ..datasets import positions as angles
+from ..datasets.measures import Measures
+from ..datasets.scans import as_single_star, describe_excess, excess_noise
+from ..linear import Projections
+from ..noise.robust import Errors, Verdict
+from ..prior import Prior
+from ..workers import Workers
+from .core import Search, residuals, search
 
 _ACCEPTED = "every error is stated and the fit is acceptable"
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._core.typing import Array, Indices
-from .quantities import Cuts
+from ..._core.typing import Array, Indices
+from ..quantities import Cuts
 
 _TELLING = ("log_period", "inclination", "eccentricity", "log_mass_parameter")
 # A valley parts two modes if its density is this many times below the peaks on both sides.

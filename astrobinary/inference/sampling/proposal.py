@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.typing import Array
-from . import charts
-from .linear import LinearFit, Projections
+from ..._core.typing import Array
+from .. import parametrisation as charts
+from ..linear import LinearFit, Projections
+from ..search.optimiser import Peaks, rounding_floor
+from ..target import Draws, Target, effective_size
+from ..workers import Workers
 from .mixture import Mixture, systematic
-from .polish import Peaks, rounding_floor
-from .target import Draws, Target, effective_size
-from .workers import Workers
 
 # The first components stay in the proposal with this share, so that no peak is ever lost.
 _ANCHORED = 0.06

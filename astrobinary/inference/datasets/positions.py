@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.typing import Array
+from ..._core.typing import Array
+from ..noise.robust import Errors, adopt_errors, separations
 from .measures import Measures
-from .noise import Errors, adopt_errors, separations
 
 # The error of a lent separation, as a share of it.
 _ROUGH = 0.5

@@ -6,8 +6,8 @@ from math import lgamma
 
 import numpy as np
 
-from .. import kernel
-from .._core.typing import Array, Indices
+from ... import kernel
+from ..._core.typing import Array, Indices
 
 
 def systematic(weight: Array, size: int, rng: np.random.Generator) -> Indices:

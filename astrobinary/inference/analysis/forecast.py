@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._core.typing import Array
-from .elements import positions, wrap
-from .quantities import Quantities
+from ..._core.typing import Array
+from ..elements import positions, wrap
+from ..quantities import Quantities
 
 # Outcomes of the new measure to average over, and draws that inform each one at the least.
 _OUTCOMES, _NEIGHBOURS = 256, 48

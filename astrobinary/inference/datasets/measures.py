@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.typing import Array, Indices
+from ..._core.typing import Array, Indices
 
 
 @dataclass(frozen=True)

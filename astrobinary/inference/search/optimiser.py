@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import kernel
-from .._core.typing import Array
-from . import charts
-from .linear import Projections
-from .noise import Errors, Verdict, flip_chance
-from .prior import Prior
+from ... import kernel
+from ..._core.typing import Array
+from .. import parametrisation as charts
+from ..linear import Projections
+from ..noise.robust import Errors, Verdict, flip_chance
+from ..prior import Prior
 
 _STEP = 1e-7
 _NARROW = 0.05  # in ln P

@@ -10,14 +10,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from .. import kernel
-from .._core.typing import Array, Indices
-from .linear import LinearFit, Projections
-from .mixture import systematic
-from .quantities import Cuts
-from .sampler import normalise
-from .target import Drawn, Draws, Target
-from .workers import Workers
+from ... import kernel
+from ..._core.typing import Array, Indices
+from ..linear import LinearFit, Projections
+from ..quantities import Cuts
+from ..sampling.mixture import systematic
+from ..sampling.sampler import normalise
+from ..target import Drawn, Draws, Target
+from ..workers import Workers
 
 T = TypeVar("T")
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.typing import Array
+from ..._core.typing import Array
+from ..search.optimiser import Peaks
+from ..target import Draws, Target, effective_size
+from ..workers import Workers
 from . import proposal
-from .polish import Peaks
-from .target import Draws, Target, effective_size
-from .workers import Workers
 
 # Rounds of learning, at least and at most; and the most draws in one batch, which bounds memory.
 _FEWEST_ROUNDS, _MOST_ROUNDS, _LARGEST_BATCH = 3, 40, 32_768

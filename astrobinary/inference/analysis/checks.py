@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .._core.typing import Array
-from . import scans
-from .angles import angle_only
-from .grid import Grid
-from .noise import Errors, Verdict, relative_scatter
-from .polish import Peaks
-from .prior import Prior, log_mass_parameter
-from .sampler import normalise, sample
-from .search import Search
-from .target import Draws, Target, effective_size
-from .workers import Workers
+from ..._core.typing import Array
+from ..datasets import scans
+from ..datasets.positions import angle_only
+from ..grid.cells import Grid
+from ..noise.robust import Errors, Verdict, relative_scatter
+from ..prior import Prior, log_mass_parameter
+from ..sampling.sampler import normalise, sample
+from ..search.core import Search
+from ..search.optimiser import Peaks
+from ..target import Draws, Target, effective_size
+from ..workers import Workers
 
 #: Effective draws for a figure that only has to be rough.
 ROUGH = 500

@@ -1,0 +1,1 @@
+"""The fixed grid of Lucy (2014)."""

@@ -1,0 +1,1 @@
+"""Each model of the errors, as a `base.NoiseModel`."""
