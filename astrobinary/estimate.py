@@ -1,6 +1,6 @@
 """The posterior of one quantity."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
@@ -109,11 +109,6 @@ class Estimate:
         counts, edges = np.histogram(self._values, bins, range=(low, high))
         return counts / len(self._values) / np.diff(edges), self._dress(edges)
 
-    def _record(self) -> dict[str, Any]:
-        median, lower, upper = self._quantiles()
-        numbers = {"mean": self._mean, "std": self._std, "median": median}
-        return {**numbers, "lower": lower, "upper": upper, "unit": str(self._unit or "")}
-
     def __format__(self, form: str) -> str:
         if not form:
             return str(self)
@@ -129,3 +124,25 @@ class Estimate:
 
     def __repr__(self) -> str:
         return f"<Estimate {self}>"
+
+
+class Numbers(NamedTuple):
+    """What is quoted of an estimate, as plain numbers in its ``unit``."""
+
+    mean: float
+    std: float
+    median: float
+    lower: float
+    upper: float
+    unit: str
+
+    @property
+    def quantiles(self) -> tuple[float, float, float]:
+        """In the order that `rounded` takes."""
+        return self.median, self.lower, self.upper
+
+
+def numbers_in(estimate: Estimate, level: float = ONE_SIGMA) -> Numbers:
+    """With the ends of the central interval that holds ``level``."""
+    median, lower, upper = estimate._quantiles(level)
+    return Numbers(estimate._mean, estimate._std, median, lower, upper, str(estimate.unit or ""))

@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -11,22 +10,23 @@ from scipy.special import chdtri
 from ._core.typing import Array, Indices
 from ._core.units import to_scalar
 from .exceptions import DataWarning, FitWarning
-from .fitter import BayesianOrbitFitter, check_grid
-from .inference.datasets.measures import Measures
-from .inference.datasets.scans import merge_transits
+from .fitter import BayesianOrbitFitter, check_grid, prepare
+from .inference.datasets.base import Dataset
 from .inference.grid.cells import Grid
 from .inference.grid.feasible import SIZE_BINS, project
-from .inference.noise.robust import adopt_errors, separations
+from .inference.noise.gaussian import Gaussian
+from .inference.parameters import FITTED_ELEMENTS
 from .inference.search.selection import select
 from .inference.workers import Workers
 from .observations import VisualBinaryObservations
+from .observations.base import ObservationTable
 from .orbit import Orbit
 from .priors import Priors
 from .scans import ScanObservations
 
 __all__ = ["FeasibleDomain", "feasible_domain"]
 
-_MOST_PIXELS = 25_000_000
+_MOST_PIXELS = 25_000_000  # 200 MB a projection
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -62,23 +62,21 @@ class FeasibleDomain:
         return f"<FeasibleDomain: {self.cells} cells, P from {low:.4g} to {high:.4g}>"
 
 
-def _check(measures: Measures) -> None:
-    _, epoch = np.unique(measures.time, return_inverse=True)
-    numbers = np.bincount(epoch, np.isfinite(measures.value).sum(axis=1)).clip(max=2).sum()
-    fitted = 7 if measures.nuisance is None else 12
-    if numbers <= fitted or not np.nan_to_num(measures.value).any():
+def _check(dataset: Dataset) -> None:
+    measures, fitted = dataset.measures, FITTED_ELEMENTS + len(dataset.parameters)
+    if measures.numbers_by_epoch().sum() <= fitted or not np.nan_to_num(measures.value).any():
         raise ValueError(
             f"The feasible domain needs over {fitted} numbers from distinct epochs, not all zero; "
             "give more measures."
         )
-    if len(unstated := np.flatnonzero(~adopt_errors(measures, separations(measures)).stated)):
+    if len(unstated := np.flatnonzero(~dataset.noise.errors.stated)):
         raise ValueError(
             f"The feasible domain tests χ² under the stated errors, but row "
             f"{measures.row[unstated[0]]} (of {len(unstated)} such) lacks one; give the errors."
         )
 
 
-def _orbit(values: dict[str, float], observations: Any) -> Orbit:
+def _orbit(values: dict[str, float], observations: ObservationTable) -> Orbit:
     return Orbit.from_thiele_innes(
         period=values["period"] * u.yr,
         periastron_epoch=values["periastron_epoch"] * u.yr,
@@ -134,35 +132,32 @@ def feasible_domain(
     >>> bool(domain.orbits["longest"].period > 10 * domain.orbits["shortest"].period)
     True
     """
-    shape, chance = check_grid(grid), to_scalar(probability, u.one, "probability")
-    if not 0 < chance < 1:
+    shape, least = check_grid(grid), to_scalar(probability, u.one, "probability")
+    if not 0 < least < 1:
         raise ValueError(f"probability must lie between 0 and 1, such as 0.05, not {probability}.")
     if shape[0] * max(shape[1], SIZE_BINS) > _MOST_PIXELS:
         raise ValueError(f"grid={grid!r} has projections too large to hold; use fewer periods.")
     fitter = BayesianOrbitFitter(priors=Priors(period=period), threads=threads)
-    measures, prior, transit = fitter._prepare(observations)
-    if unused := len(observations) - len(measures):
+    dataset, prior = prepare(observations, fitter.priors)
+    if unused := len(observations) - len(dataset.rows_used):
         warnings.warn(
             f"{unused} rows with a separation but no angle were left out of the domain.",
             DataWarning,
             stacklevel=2,
         )
-    if transit is not None:
-        measures = merge_transits(measures, transit)
-    _check(measures)
+    _check(dataset)
     with Workers(threads) as workers:
-        scans = transit is not None
-        found = select(measures, "gaussian", prior, workers, may_flip=False, scans=scans).found
-        freedom = found.data.count - 7
-        limit = float(chdtri(freedom, chance))
-        counts, sizes, extremes = project(Grid(found.data, found.periods, shape), limit, workers)
+        found = select(dataset, Gaussian, prior, workers, conjugate=True)
+        data = found.dataset.projections
+        limit = float(chdtri(data.dof, least))
+        counts, sizes, extremes = project(Grid(data, found.periods, shape), limit, workers)
     if not extremes:
         reason = (
             f"even the best orbit has χ² = {found.chi2:.4g}, above the limit of {limit:.4g}. Check "
             "the errors and the periods, or lower probability"
             if found.chi2 > limit
-            else f"the domain, near P = {1 / found.peaks.orbits[0, 0]:.4g} yr, is smaller than a "
-            "cell. Narrow period, or use more cells"
+            else f"the domain, near P = {1 / found.peaks.best['frequency'][0]:.4g} yr, is smaller "
+            "than a cell. Narrow period, or use more cells"
         )
         warnings.warn(f"No cell is feasible: {reason}.", FitWarning, stacklevel=2)
     return FeasibleDomain(
@@ -172,6 +167,6 @@ def feasible_domain(
         by_eccentricity=counts,
         by_semimajor_axis=sizes.counts,
         chi_square_limit=limit,
-        degrees_of_freedom=freedom,
+        degrees_of_freedom=data.dof,
         orbits={name: _orbit(values, observations) for name, values in extremes.items()},
     )

@@ -10,24 +10,32 @@ from typing import Any
 import numpy as np
 
 from ._core.units import is_count, to_parallax
-from .diagnostics import Diagnostics, concerns
+from .diagnostics import diagnose
 from .exceptions import DataWarning, FitWarning
-from .inference.datasets.measures import Measures
+from .inference.datasets.base import Dataset
+from .inference.noise.base import NoiseModel
+from .inference.noise.gaussian import Gaussian, Scaled
+from .inference.noise.robust import Robust
 from .inference.prior import Prior
-from .inference.run import solve
+from .inference.run import Method, run
 from .inference.workers import Workers
 from .observations import VisualBinaryObservations
-from .observations.base import MAX_MEASURES
-from .observations.positions import position_measures
+from .observations.base import MAX_MEASURES, ObservationTable, to_dataset
 from .posterior import OrbitPosterior
-from .priors import Priors
-from .scans import ScanObservations, scan_measures
+from .posterior.concerns import concerns
+from .priors import Priors, to_prior
+from .scans import ScanObservations, is_photocentre
 
 __all__ = ["BayesianOrbitFitter"]
 
-_NOISE = ("auto", "gaussian", "scaled", "robust")
+#: What the argument ``noise`` may name.
+NOISE_MODELS: dict[str, type[NoiseModel] | None] = {
+    "auto": None,
+    **{model.name: model for model in (Gaussian, Scaled, Robust)},
+}
 # Ten billion cells take minutes at best; the adaptive method does better in under a second.
-_MOST_CELLS, _LONGEST_AXIS = 10**10, 100_000
+_MOST_CELLS = 10**10
+_LONGEST_AXIS = 100_000  # the kernel's tables, and so memory, grow with it
 
 
 def check_grid(grid: Any) -> tuple[int, int, int]:
@@ -124,14 +132,20 @@ class BayesianOrbitFitter:
             vars(self)["grid"] = check_grid(self.grid)
         if not isinstance(self.profile, bool | np.bool_):
             raise TypeError(f"profile must be True or False, not {self.profile!r}.")
-        if self.noise not in _NOISE:
-            raise ValueError(f"noise must be one of {', '.join(_NOISE)}, not {self.noise!r}.")
+        if not isinstance(self.noise, str) or self.noise not in NOISE_MODELS:
+            raise ValueError(f"noise must be one of {', '.join(NOISE_MODELS)}, not {self.noise!r}.")
         if self.threads is not None and not (is_count(self.threads) and self.threads > 0):
             raise ValueError(
                 f"threads must be a positive whole number or None, not {self.threads!r}."
             )
-        if self.noise == "robust" and (self.grid or self.profile):
-            raise ValueError("noise='robust' needs the adaptive method: grid=None, profile=False.")
+        if (
+            (model := NOISE_MODELS[self.noise])
+            and not model.conjugate
+            and (self.grid or self.profile)
+        ):
+            raise ValueError(
+                f"noise={self.noise!r} needs the adaptive method: grid=None, profile=False."
+            )
         if self.profile and self.priors.geometry == "isotropic":
             raise ValueError("geometry='isotropic' weighs draws of A, B, F, G; use profile=False.")
         if self.profile and self.priors.total_mass is not None:
@@ -165,63 +179,52 @@ class BayesianOrbitFitter:
         FitWarning
             For each reason to doubt the result.
         """
-        measures, prior, transit = self._prepare(observations)
+        dataset, prior = prepare(observations, self.priors)
+        method = Method(noise_model=NOISE_MODELS[self.noise], grid=self.grid, profile=self.profile)
+        if self.noise == "robust" and is_photocentre(observations):
+            raise ValueError("noise='robust' does not apply to a photocentre; use 'auto'.")
         seed = to_seed(rng)
         with _progress_bar(progress) as bar, Workers(self.threads, bar) as workers:
-            solution, report = solve(
-                measures,
-                prior,
-                shape=self.grid,
-                profile=self.profile,
-                noise=self.noise,
-                transit=transit,
-                rng=np.random.default_rng(seed),
-                workers=workers,
-            )
-        unused = np.setdiff1d(np.arange(len(observations)), measures.row).tolist()
-        diagnostics = Diagnostics._from_record(report | {"unused": unused})
-        diagnostics.warnings.extend(
-            concerns(
-                diagnostics,
-                mass_prior=prior.mass is not None,
-                automatic=self.noise == "auto",
-                unchecked=transit is None and bool(self.grid or self.profile),
-            )
-        )
-        if unused:
+            result = run(dataset, prior, method, np.random.default_rng(seed), workers)
+        diagnostics = diagnose(result, len(observations))
+        if diagnostics.unused:
             warnings.warn(
-                f"{len(unused)} of {len(observations)} rows give a separation but no angle, and "
-                "were not used.",
+                f"{len(diagnostics.unused)} of {len(observations)} rows give a separation but no "
+                "angle, and were not used.",
                 DataWarning,
                 stacklevel=2,
             )
-        for message in diagnostics.warnings:
+        # χ² could not vouch for the measures, and no model of flips was allowed.
+        unchecked = (
+            method.conjugate_only and dataset.may_flip and diagnostics.fit_probability is None
+        )
+        for code, message in concerns(
+            diagnostics,
+            mass_prior=prior.mass is not None,
+            automatic=method.noise_model is None,
+            unchecked=unchecked,
+        ):
+            diagnostics.warnings.append(message)
+            diagnostics.warning_codes.append(code)
             warnings.warn(message, FitWarning, stacklevel=2)
         settings = {"grid": self.grid, "profile": bool(self.profile), "noise": self.noise}
         return OrbitPosterior(
-            solution, observations.copy(), self.priors, settings | {"seed": seed}, diagnostics
+            result.solution,
+            observations.copy(),
+            self.priors,
+            settings | {"seed": seed},
+            diagnostics,
         )
 
-    def _prepare(self, observations: Any) -> tuple[Measures, Prior, Any]:
-        """The measures, the prior and, for scans, each one's transit."""
-        if not isinstance(observations, VisualBinaryObservations | ScanObservations):
-            raise TypeError(
-                "observations must be a VisualBinaryObservations or a ScanObservations, not a "
-                f"{type(observations).__name__}; VisualBinaryObservations.read makes one."
-            )
-        if len(observations) > MAX_MEASURES:
-            raise ValueError(f"There are over {MAX_MEASURES:,} measures; average close ones first.")
-        transit, parallax = None, None
-        if not isinstance(observations, ScanObservations):
-            measures = position_measures(observations)
-        else:
-            measures = scan_measures(observations)
-            transit = np.asarray(observations.columns.get("transit", measures.row))
-        if measures.nuisance is not None:
-            if self.noise == "robust":
-                raise ValueError("noise='robust' does not apply to a photocentre; use 'auto'.")
-            if self.priors.total_mass is not None:
-                raise ValueError("A photocentre gives no total mass; drop the total_mass prior.")
-        elif observations.parallax is not None:
-            parallax = to_parallax(observations.parallax, observations.parallax_error)
-        return measures, self.priors._arrays(parallax), transit
+
+def prepare(observations: ObservationTable, priors: Priors) -> tuple[Dataset, Prior]:
+    """The checked observations and priors, as inference takes them."""
+    if isinstance(observations, ObservationTable) and len(observations) > MAX_MEASURES:
+        raise ValueError(f"There are over {MAX_MEASURES:,} measures; average close ones first.")
+    dataset, parallax = to_dataset(observations), None
+    if is_photocentre(observations):
+        if priors.total_mass is not None:
+            raise ValueError("A photocentre gives no total mass; drop the total_mass prior.")
+    elif observations.parallax is not None:
+        parallax = to_parallax(observations.parallax, observations.parallax_error)
+    return dataset, to_prior(priors, parallax)

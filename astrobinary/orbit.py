@@ -15,19 +15,10 @@ from ._core.typing import Array
 from ._core.units import to_scalar, to_time, to_years
 from .exceptions import DataWarning
 from .inference import elements
+from .inference.parameters import ELEMENTS
 from .observations.base import to_direction
 
 __all__ = ["Orbit"]
-
-_ELEMENTS = (
-    "period",
-    "periastron_epoch",
-    "eccentricity",
-    "semimajor_axis",
-    "inclination",
-    "periastron_argument",
-    "node",
-)
 
 
 def _frozen(value: Any, unit: u.UnitBase) -> u.Quantity:
@@ -208,7 +199,7 @@ class Orbit:
             if len(row) != 1:
                 raise ValueError(f"The table holds {len(row)} orbits; choose one, as in table[0].")
             row = row[0]
-        needed = {*_ELEMENTS, "name", "ra", "dec", "equinox", "remark"}
+        needed = {*ELEMENTS, "name", "ra", "dec", "equinox", "remark"}
         if not isinstance(row, Row) or not needed <= set(row.colnames):
             raise TypeError("row must be a row of the table that read_orb6 returns.")
         known = {
@@ -217,7 +208,7 @@ class Orbit:
             if not getattr(row[key], "mask", False)
         }
         name = str(known.pop("name", ""))
-        if missing := [key for key in _ELEMENTS if key not in known]:
+        if missing := [key for key in ELEMENTS if key not in known]:
             raise ValueError(
                 f"The catalog gives no {', '.join(missing)} for {name}, so it is not a full orbit."
             )
@@ -303,7 +294,7 @@ class Orbit:
         return elements.thiele_innes(self.semimajor_axis.value, *np.radians(angles))
 
     def _key(self) -> tuple[Any, ...]:
-        values = (getattr(self, key) for key in (*_ELEMENTS, "name", "equinox"))
+        values = (getattr(self, key) for key in (*ELEMENTS, "name", "equinox"))
         place = None if self.coord is None else (self.coord.ra.deg, self.coord.dec.deg)
         return (*(getattr(value, "value", value) for value in values), place)
 
@@ -319,7 +310,7 @@ class Orbit:
         self.__post_init__()
 
     def __repr__(self) -> str:
-        parts = [f"{key}={getattr(self, key):.8g}" for key in _ELEMENTS]
+        parts = [f"{key}={getattr(self, key):.8g}" for key in ELEMENTS]
         if self.equinox is not None:
             parts.append(f"equinox={self.equinox:.8g}")
         return f"<Orbit{f' of {self.name}' if self.name else ''}: {', '.join(parts)}>"

@@ -1,6 +1,7 @@
 """What is believed of an orbit before the measures are seen."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import astropy.units as u
@@ -94,10 +95,12 @@ class Priors:
             vars(self)["total_mass"] = _pair(self.total_mass, u.solMass, "total_mass", meaning)
 
     def __eq__(self, other: object) -> bool:
-        return self._record() == other._record() if isinstance(other, Priors) else NotImplemented
+        if not isinstance(other, Priors):
+            return NotImplemented
+        return priors_to_record(self) == priors_to_record(other)
 
     def __hash__(self) -> int:
-        return hash(repr(self._record()))
+        return hash(repr(priors_to_record(self)))
 
     def __repr__(self) -> str:
         def show(value: Any) -> str:
@@ -110,70 +113,77 @@ class Priors:
         given = (f"{key}={show(value)}" for key, value in vars(self).items() if value is not None)
         return f"Priors({', '.join(given)})"
 
-    def _log_eccentricity(self, e: Array) -> Array:
-        with np.errstate(divide="ignore"):
-            if isinstance(self.eccentricity, str):
-                return np.log(e)
-            return np.minimum(self.eccentricity.logpdf(e), 700)
 
-    def _arrays(self, parallax: tuple[float, float] | None) -> Prior:
-        """The form that inference takes, given the parallax and its error in arcsec."""
-        mass = None
-        if self.total_mass is not None:
-            if parallax is None:
-                raise ValueError(
-                    "A total_mass prior needs a parallax; set observations.parallax (--parallax)."
-                )
-            mass = MassPrior(tuple(self.total_mass.value), parallax)
-        bounds = 0.0, 1.0
-        if not isinstance(prior := self.eccentricity, str):
-            low, high = np.clip(prior.support(), 0, 1)
-            bounds = low + 1e-6 * (high - low), high - 1e-6 * (high - low)
-        return Prior(
-            eccentricities=bounds,
-            periods=None if self.period is None else tuple(self.period.value),
-            eccentricity=None if self.eccentricity == "uniform" else self._log_eccentricity,
-            isotropic=self.geometry == "isotropic",
-            mass=mass,
-            parallax=parallax,
-        )
+def _log_eccentricity(priors: Priors, e: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        if isinstance(priors.eccentricity, str):
+            return np.log(e)
+        return np.minimum(priors.eccentricity.logpdf(e), 700)
 
-    def _record(self) -> dict[str, Any]:
-        """Plain values, in years and solar masses, that `_from_record` turns back."""
-        record = {
-            k: v.value.tolist() if isinstance(v, u.Quantity) else v for k, v in vars(self).items()
-        }
-        if not isinstance(prior := self.eccentricity, str):
-            from scipy import stats
 
-            name = getattr(getattr(prior, "dist", None), "name", None) or ""
-            if name and type(getattr(stats, name, None)) is type(prior.dist):
-                options = {key: float(value) for key, value in prior.kwds.items()}
-                saved = {"name": name, "args": [float(x) for x in prior.args], "kwds": options}
-            else:
-                # A user's own class is code, which a file must not hold; its shape is kept.
-                saved = {"histogram": np.diff(prior.cdf(np.linspace(0, 1, 1001))).tolist()}
-            record["eccentricity"] = saved
-        return record
+def to_prior(priors: Priors, parallax: tuple[float, float] | None) -> Prior:
+    """The form that inference takes, given the parallax and its error in arcsec."""
+    mass = None
+    if priors.total_mass is not None:
+        if parallax is None:
+            raise ValueError(
+                "A total_mass prior needs a parallax; set observations.parallax (--parallax)."
+            )
+        mass = MassPrior(tuple(priors.total_mass.value), parallax)
+    bounds = 0.0, 1.0
+    if not isinstance(prior := priors.eccentricity, str):
+        low, high = np.clip(prior.support(), 0, 1)
+        bounds = low + 1e-6 * (high - low), high - 1e-6 * (high - low)
+    return Prior(
+        eccentricities=bounds,
+        periods=None if priors.period is None else tuple(priors.period.value),
+        eccentricity=None
+        if priors.eccentricity == "uniform"
+        else partial(_log_eccentricity, priors),
+        isotropic=priors.geometry == "isotropic",
+        mass=mass,
+        parallax=parallax,
+    )
 
-    @classmethod
-    def _from_record(cls, record: dict[str, Any]) -> "Priors":
-        prior = record["eccentricity"]
-        if not isinstance(prior, str):
-            from scipy import stats
 
-            if "histogram" in prior:
-                counts = np.array(prior["histogram"])
-                prior = stats.rv_histogram(
-                    (counts, np.linspace(0, 1, len(counts) + 1)), density=False
-                )
-            elif isinstance(family := getattr(stats, prior["name"], None), stats.rv_continuous):
-                prior = family(*prior["args"], **prior["kwds"])
-            else:
-                raise ValueError(f"scipy.stats has no distribution {prior['name']!r}.")
-        return cls(
-            period=record["period"] and record["period"] * u.yr,
-            eccentricity=prior,
-            geometry=record["geometry"],
-            total_mass=record["total_mass"] and record["total_mass"] * u.solMass,
-        )
+def priors_to_record(priors: Priors) -> dict[str, Any]:
+    """Plain values, in years and solar masses, that `priors_from_record` turns back."""
+    record = {
+        "period": None if priors.period is None else priors.period.value.tolist(),
+        "eccentricity": priors.eccentricity,
+        "geometry": priors.geometry,
+        "total_mass": None if priors.total_mass is None else priors.total_mass.value.tolist(),
+    }
+    if not isinstance(prior := priors.eccentricity, str):
+        from scipy import stats
+
+        name = getattr(getattr(prior, "dist", None), "name", None) or ""
+        if name and type(getattr(stats, name, None)) is type(prior.dist):
+            options = {key: float(value) for key, value in prior.kwds.items()}
+            saved = {"name": name, "args": [float(x) for x in prior.args], "kwds": options}
+        else:
+            # A user's own class is code, which a file must not hold; its shape is kept.
+            saved = {"histogram": np.diff(prior.cdf(np.linspace(0, 1, 1001))).tolist()}
+        record["eccentricity"] = saved
+    return record
+
+
+def priors_from_record(record: dict[str, Any]) -> Priors:
+    """The inverse of `priors_to_record`."""
+    prior = record["eccentricity"]
+    if not isinstance(prior, str):
+        from scipy import stats
+
+        if "histogram" in prior:
+            counts = np.array(prior["histogram"])
+            prior = stats.rv_histogram((counts, np.linspace(0, 1, len(counts) + 1)), density=False)
+        elif isinstance(family := getattr(stats, prior["name"], None), stats.rv_continuous):
+            prior = family(*prior["args"], **prior["kwds"])
+        else:
+            raise ValueError(f"scipy.stats has no distribution {prior['name']!r}.")
+    return Priors(
+        period=record["period"] and record["period"] * u.yr,
+        eccentricity=prior,
+        geometry=record["geometry"],
+        total_mass=record["total_mass"] and record["total_mass"] * u.solMass,
+    )

@@ -9,10 +9,18 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 from numpy.typing import ArrayLike
 
-from ._core.typing import Array
+from ._core.typing import Array, Indices
 from ._core.units import to_scalar, to_years
 from .inference.datasets.measures import Measures
-from .observations.base import ObservationTable, StoredAttribute, numbers_of, refuse, years_of
+from .inference.datasets.scans import Photocentre, Scans
+from .observations.base import (
+    ObservationTable,
+    StoredAttribute,
+    numbers_of,
+    refuse,
+    to_dataset,
+    years_of,
+)
 
 __all__ = ["ScanObservations"]
 
@@ -200,7 +208,7 @@ def scan_measures(table: ScanObservations) -> Measures:
     numbers = _checked(table)
     time, angle, rows = numbers["epoch"], numbers["scan_angle"], len(table)
     nuisance = None
-    if table.model == "photocentre":
+    if is_photocentre(table):
         elapsed = time - table.reference_epoch.value if rows else time
         sin, cos = np.sin(angle), np.cos(angle)
         nuisance = np.column_stack(
@@ -218,4 +226,21 @@ def scan_measures(table: ScanObservations) -> Measures:
         aperture=unknown.copy(),
         row=np.arange(rows),
         nuisance=nuisance,
+        absolute=nuisance is not None,
     )
+
+
+def is_photocentre(table: ObservationTable) -> bool:
+    """Whether a table holds the scans of an unresolved pair."""
+    return isinstance(table, ScanObservations) and table.model == "photocentre"
+
+
+def transit_ids(table: ScanObservations) -> Indices:
+    """The transit of each row; with no such column, each row is its own."""
+    return np.asarray(table.columns.get("transit", np.arange(len(table))))
+
+
+@to_dataset.register
+def _to_dataset(table: ScanObservations) -> Scans:
+    kind = Photocentre if is_photocentre(table) else Scans
+    return kind.from_rows(scan_measures(table), transit_ids(table))

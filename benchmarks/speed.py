@@ -59,7 +59,9 @@ def machine_scaling():
 
     def work(threads):
         with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(lambda _: kernel.fit(orbits, table, table[:, :0], False), range(8)))
+            list(
+                pool.map(lambda _: kernel.fit(orbits, table, table[:, :0], False, False), range(8))
+            )
 
     return fastest(lambda: work(1)) / fastest(lambda: work(2))
 

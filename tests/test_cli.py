@@ -138,7 +138,7 @@ def test_photocentre(capsys, scans):
 )
 def test_errors_come_first_and_in_one_line(capsys, tmp_path, monkeypatch, arguments, message):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("astrobinary.fitter.solve", lambda *_, **__: pytest.fail("it was fitted"))
+    monkeypatch.setattr("astrobinary.fitter.run", lambda *_, **__: pytest.fail("it was fitted"))
     shutil.copy(EXAMPLE, "star.ecsv")
     simulate.campaign(0.9, rng=0).write("bare.ecsv")
     Path("old.fits").write_text("precious")

@@ -70,8 +70,9 @@ def test_basis(kernel, rng, m):
 @pytest.mark.parametrize("kind", ["round", "elliptical", "scans", "mixed"])
 @pytest.mark.parametrize("full", [True, False])
 def test_fit(kernel, rng, m, kind, full):
-    arguments = random_orbits(rng, m), random_measures(rng, 13, kind), np.empty((13, 0)), full
-    assert_allclose(kernel.fit(*arguments), TWIN.fit(*arguments), rtol=1e-8, atol=1e-8)
+    arguments = random_orbits(rng, m), random_measures(rng, 13, kind), np.empty((13, 0))
+    found, expected = (k.fit(*arguments, False, full) for k in (kernel, TWIN))
+    assert_allclose(found, expected, rtol=1e-8, atol=1e-8)
 
 
 @pytest.mark.parametrize("slower", [1, 300])
@@ -82,25 +83,34 @@ def test_fit_with_nuisance_terms(kernel, rng, slower):
     nuisance = np.linalg.qr(columns)[0]
     measures[:, 3] -= nuisance @ (nuisance.T @ measures[:, 3])
     orbits = random_orbits(rng, 45) / [[slower], [1], [1]]
-    found, expected = (k.fit(orbits, measures, nuisance, True) for k in (kernel, TWIN))
+    found, expected = (k.fit(orbits, measures, nuisance, True, True) for k in (kernel, TWIN))
     assert_allclose(found[0], expected[0], rtol=1e-6)
     assert_allclose(found[1:5], expected[1:5], rtol=1e-3)
+
+
+def test_fit_with_an_offset_alone(kernel, rng):
+    measures = random_measures(rng, 20, "scans")
+    offset = np.linalg.qr(np.hypot(*measures[:, 1:3].T)[:, None])[0]
+    measures[:, 3] -= offset @ (offset.T @ measures[:, 3])
+    orbits = random_orbits(rng, 45) / [[30], [1], [1]]
+    found, expected = (k.fit(orbits, measures, offset, False, False) for k in (kernel, TWIN))
+    assert_allclose(found, expected, rtol=1e-8)
 
 
 def test_singular_fit_is_flagged_and_finite(kernel, rng):
     measures = random_measures(rng, 6, "round")
     measures[:, 0] = np.arange(6) + 0.25
     orbits, none = np.array([[1.0], [0.3], [0.1]]), np.empty((6, 0))
-    result = kernel.fit(orbits, measures, none, True)
+    result = kernel.fit(orbits, measures, none, False, True)
     assert np.isfinite(result).all()
     assert result[-1] == 0
-    assert_allclose(result[0], TWIN.fit(orbits, measures, none, False)[0])
+    assert_allclose(result[0], TWIN.fit(orbits, measures, none, False, False)[0])
 
 
 def test_result_does_not_depend_on_place_in_block(kernel, rng):
     orbits, rest = random_orbits(rng, 77), (random_measures(rng, 9, "mixed"), np.empty((9, 0)))
-    whole = kernel.fit(orbits, *rest, True)
-    assert_array_equal(kernel.fit(orbits[:, 5:], *rest, True), whole[:, 5:])
+    whole = kernel.fit(orbits, *rest, False, True)
+    assert_array_equal(kernel.fit(orbits[:, 5:], *rest, False, True), whole[:, 5:])
 
 
 @pytest.mark.parametrize("m", SIZES)

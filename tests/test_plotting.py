@@ -75,7 +75,7 @@ def test_the_sky_has_north_up_and_east_left(posterior):
     measured = np.column_stack([posterior.observations[axis].value for axis in ("east", "north")])
     assert points(ax, "measure") == pytest.approx(np.delete(measured, [4, 12], axis=0))
     assert points(ax, "flipped by 180°") == pytest.approx(-measured[[4]])
-    assert points(ax, "distrusted") == pytest.approx(measured[[12]])
+    assert points(ax, "outlier") == pytest.approx(measured[[12]])
     east, north = points(ax, "line of nodes").T
     assert np.degrees(np.arctan2(east, north)) == pytest.approx([120, -60], abs=2)
     curve = points(ax, "best orbit")

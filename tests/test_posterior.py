@@ -190,7 +190,7 @@ def test_bad_files(posterior, tmp_path):
     posterior.write(path)
     whole = path.read_text()
     path.write_text(whole[: whole.index("\n", len(whole) // 2) + 1])
-    with pytest.raises(ValueError, match="or is damaged"):
+    with pytest.raises(ValueError, match=r"is damaged.* draws of 16384"):
         OrbitPosterior.read(path)
     path.write_text(whole.replace('"format_version": 1', '"format_version": 2'))
     with pytest.raises(ValueError, match="version 2; update"):

@@ -77,3 +77,8 @@ def to_parallax(parallax: Any, parallax_error: Any) -> tuple[float, float]:
     if error < 0:
         raise ValueError(f"parallax_error cannot be negative, as {parallax_error} is.")
     return value, error
+
+
+def bare(value: Any) -> Any:
+    """The number or array of a Quantity, in its own unit; anything else as it is."""
+    return getattr(value, "value", value)

@@ -9,23 +9,17 @@ import astropy.units as u
 
 from .._core.escaping import one_line
 from .._version import __version__
+from ..estimate import numbers_in
 from ..fitter import BayesianOrbitFitter
+from ..inference.parameters import ELEMENTS, PARAMETERS
 from ..posterior import OrbitPosterior
 from ..posterior.summary import estimates
-from ..priors import Priors
+from ..priors import priors_from_record, priors_to_record
 
 #: Plain values by column; a value that does not apply is left out.
 Row = dict[str, Any]
 
-_ESTIMATES = {
-    **dict.fromkeys(["period", "periastron_epoch"], "yr"),
-    "eccentricity": None,
-    "semimajor_axis": "arcsec",
-    **dict.fromkeys(["inclination", "periastron_argument", "node"], "deg"),
-    "log_mass_parameter": None,
-    **dict.fromkeys(["total_mass", "mass_function"], "solMass"),
-    **dict.fromkeys(["pm_ra", "pm_dec"], "mas / yr"),
-}
+_ESTIMATES = (*ELEMENTS, "log_mass_parameter", "total_mass", "mass_function", "pm_ra", "pm_dec")
 _QUANTILES = {"": "median", "_lower": "lower", "_upper": "upper"}
 _DIAGNOSTICS: dict[str, type] = {
     "noise": str,
@@ -42,7 +36,11 @@ COLUMNS: dict[str, tuple[type, str | None]] = {
     **dict.fromkeys(["name", "file"], (str, None)),
     **dict.fromkeys(["measures", "unused"], (int, None)),
     "time_span": (float, "yr"),
-    **{name + end: (float, unit) for name, unit in _ESTIMATES.items() for end in _QUANTILES},
+    **{
+        name + end: (float, PARAMETERS[name].shown_unit or None)
+        for name in _ESTIMATES
+        for end in _QUANTILES
+    },
     **dict.fromkeys(["log_mass_mean", "log_mass_std"], (float, None)),
     **dict.fromkeys(["parallax", "parallax_error"], (float, "mas")),
     **{name: (kind, None) for name, kind in _DIAGNOSTICS.items()},
@@ -67,7 +65,7 @@ def settings_of(fitter: BayesianOrbitFitter) -> dict[str, Any]:
     """What decides the fitter's results, as plain values."""
     return {
         "astrobinary_version": __version__,
-        **fitter.priors._record(),
+        **priors_to_record(fitter.priors),
         "grid": fitter.grid and list(fitter.grid),
         "profile": bool(fitter.profile),
         "noise": fitter.noise,
@@ -87,7 +85,9 @@ def joined(messages: Iterable[str]) -> str:
 
 def _describe(posterior: OrbitPosterior) -> Row:
     observations, diagnostics = posterior.observations, posterior.diagnostics
-    found = {name: estimate._record() for name, estimate in estimates(posterior).items()}
+    found = {
+        name: numbers_in(estimate)._asdict() for name, estimate in estimates(posterior).items()
+    }
     years = observations["epoch"].jyear
     row = {
         name + end: found[name][quantile]
@@ -128,7 +128,7 @@ def fit_star(task: Task) -> Row:
         warnings.simplefilter("always", UserWarning)
         try:
             fitter = BayesianOrbitFitter(
-                priors=Priors._from_record(settings),
+                priors=priors_from_record(settings),
                 threads=task.threads,
                 **{name: settings[name] for name in ("grid", "profile", "noise")},
             )

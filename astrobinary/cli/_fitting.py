@@ -6,7 +6,7 @@ from typing import Any
 
 import astropy.units as u
 
-from ..fitter import BayesianOrbitFitter
+from ..fitter import NOISE_MODELS, BayesianOrbitFitter
 from ..priors import Priors
 
 
@@ -53,7 +53,7 @@ def add_fitting_options(parser: argparse.ArgumentParser) -> Any:
     method = parser.add_argument_group("method")
     method.add_argument(
         "--noise",
-        choices=("auto", "gaussian", "scaled", "robust"),
+        choices=tuple(NOISE_MODELS),
         default="auto",
         help="how far to trust the stated errors (default: auto)",
     )

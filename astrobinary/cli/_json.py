@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..estimate import Estimate
+from ..estimate import Estimate, numbers_in
+from ..inference.parameters import ELEMENTS
 from ..posterior import OrbitPosterior
-from ..posterior.summary import ELEMENTS, estimates
+from ..posterior.summary import estimates
+from ..priors import priors_to_record
 
 
 def _strict(value: Any) -> Any:
@@ -37,7 +39,7 @@ def _solution(posterior: OrbitPosterior, extra: dict[str, Estimate]) -> dict[str
     if posterior.diagnostics.orbit_detected is not False:
         best = {name: _quantity(getattr(posterior.best, name)) for name in ELEMENTS}
     return {
-        "estimates": {name: estimate._record() for name, estimate in found.items()},
+        "estimates": {name: numbers_in(estimate)._asdict() for name, estimate in found.items()},
         "geometric_mean_mass": _quantity(mass),
         "best": best,
     }
@@ -67,7 +69,7 @@ def describe(posterior: OrbitPosterior, extra: dict[str, Estimate]) -> dict[str,
         "settings": {
             **posterior.settings,
             "priors": {
-                **posterior.priors._record(),
+                **priors_to_record(posterior.priors),
                 "period": _quantity(posterior.priors.period),
                 "total_mass": _quantity(posterior.priors.total_mass),
             },

@@ -83,6 +83,7 @@ def run(args: argparse.Namespace) -> int:
 
     from ..estimate import ONE_SIGMA
     from ..posterior import OrbitPosterior
+    from ..scans import is_photocentre
     from ._angles import angle
     from ._json import dumps
     from ._terminal import say
@@ -97,7 +98,7 @@ def run(args: argparse.Namespace) -> int:
         ranked = ranked["epoch", "log_mass_std", "ratio", "separation"]
     for message in posterior.diagnostics.warnings:
         say("Warning", message)
-    body = "photocentre" if posterior._photocentre else "secondary"
+    body = "photocentre" if is_photocentre(posterior.observations) else "secondary"
     if args.json:
         record = {
             "format_version": 1,
@@ -115,7 +116,7 @@ def run(args: argparse.Namespace) -> int:
     print(_positions(predicted))
     if ranked is not None:
         now = ranked.meta["log_mass_std_now"]
-        print(f"\nDeviation of log M, now {now:.3g} dex, after one more measure to {error:g}:")
+        print(f"\nThe error of log M, now {now:.3g} dex, after one more measure to {error:g}:")
         ranked["epoch"] = [f"{year:.4f}" for year in ranked["epoch"].jyear]
         print("\n".join(ranked.pformat(max_lines=-1, max_width=-1)))
     return 0

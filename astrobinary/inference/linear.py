@@ -13,10 +13,12 @@ import numpy as np
 from .. import kernel
 from .._core.typing import Array
 from .datasets.measures import Measures
+from .draws import Draws
 from .elements import elliptical_coordinates
+from .parameters import FITTED_ELEMENTS
 from .workers import Workers
 
-_DIAGONAL = [0, 2, 5, 9]
+_DIAGONAL = [0, 2, 5, 9]  # of a lower triangle packed by rows
 
 
 def to_thiele_innes(orbits: Array, local: Array) -> Array:
@@ -36,7 +38,7 @@ class LinearFit:
     factor: Array
 
     @property
-    def sound(self) -> np.ndarray:
+    def determined(self) -> np.ndarray:
         """Where the data determine all four constants."""
         first, second, third, fourth = (self.factor[row] for row in _DIAGONAL)
         return first * second * third * fourth > 0
@@ -58,7 +60,11 @@ class LinearFit:
             offset[c] = sum(self.factor[r * (r + 1) // 2 + c] * offset[r] for r in range(c, 4))
         return offset
 
-    def colour(self, white: Array) -> Array:
+    def chi_square_at(self, constants: Array) -> Array:
+        """χ² with other constants than the best."""
+        return self.chi2 + (self.whiten(constants) ** 2).sum(axis=0)
+
+    def unwhiten(self, white: Array) -> Array:
         """The inverse of `whiten`; an undetermined constant keeps its value."""
         offset = np.zeros_like(white)
         for c in (3, 2, 1, 0):
@@ -96,6 +102,15 @@ class Projections:
     def __len__(self) -> int:
         return len(self.time)
 
+    @property
+    def dof(self) -> int:
+        """The degrees of freedom of an orbit's fit."""
+        return self.count - FITTED_ELEMENTS
+
+    def take(self, which: np.ndarray) -> "Projections":
+        """Some of the measures."""
+        return Projections(self.measures.take(which), self.error[which], self.epoch)
+
     def with_error(self, error: Array) -> "Projections":
         """The same measures under other errors."""
         return Projections(self.measures, error, self.epoch)
@@ -105,28 +120,29 @@ class Projections:
         measures = replace(self.measures, value=self.measures.value * sign[:, None])
         return Projections(measures, self.error, self.epoch)
 
-    def chi2(self, orbits: Array) -> Array:
+    def _kernel_fit(self, orbits: Array, full: bool = True) -> Array:
+        return kernel.fit(orbits, self.table, self.nuisance, self.measures.absolute, full)
+
+    def chi_square(self, orbits: Array) -> Array:
         """The least χ² at each orbit (Eq. A.5)."""
-        return kernel.fit(orbits, self.table, self.nuisance, False)[0]
+        return self._kernel_fit(orbits, full=False)[0]
 
     def fit(self, orbits: Array, workers: Workers | None = None) -> LinearFit:
         """The least-squares constants at each orbit, with their errors."""
-        rows = (workers or Workers()).columns(
-            lambda part: kernel.fit(part, self.table, self.nuisance, True), orbits, cost=len(self)
-        )
+        rows = (workers or Workers()).columns(self._kernel_fit, orbits, cost=len(self))
         return LinearFit(rows[0], rows[1:5], rows[5:])
 
-    def positions(self, orbits: Array, local: Array) -> Array:
+    def positions(self, draws: Draws) -> Array:
         """Shape (orbit, measure, north or east)."""
-        return kernel.basis(orbits, self.time).T @ local.T.reshape(-1, 2, 2)
+        return kernel.basis(draws.orbits, self.time).T @ draws.constants.T.reshape(-1, 2, 2)
 
-    def fitted(self, orbit: Array, local: Array) -> Array:
+    def fitted(self, orbit: Draws) -> Array:
         """One orbit's `model`, less what the nuisance terms absorb, to compare with ``value``."""
-        model = self.model(orbit, local)[0]
+        model = self.model(orbit)[0]
         model[:, 0] -= self.nuisance @ (model[:, 0] @ self.nuisance)
         return model
 
-    def model(self, orbits: Array, local: Array) -> Array:
+    def model(self, draws: Draws) -> Array:
         """Each orbit's projections over their errors; shape (orbit, measure, projection)."""
-        position = self.positions(orbits, local)
+        position = self.positions(draws)
         return position[..., :1] * self.axes[..., 0] + position[..., 1:] * self.axes[..., 1]

@@ -19,8 +19,8 @@ from .._core.typing import Array
 
 #: The kernel keeps full precision up to here.
 MAX_ECCENTRICITY = 1 - 1e-9
-_CORE = 0.1
-_TINY = 1e-150
+_CORE = 0.1  # the c of the stretch
+_TINY = 1e-150  # keeps a norm above zero, and its square from underflowing
 
 
 def _unstretch(point: Array) -> Array:
@@ -42,16 +42,16 @@ def _orbits(log_period: Array, x: Array, y: Array, arc: bool) -> Array:
     return np.array([np.exp(-np.clip(log_period, -99, 99)), e, mean_anomaly / (2 * np.pi)])
 
 
-def decode(point: Array, arc: bool) -> Array:
+def to_orbits(point: Array, arc: bool) -> Array:
     """Orbits from coordinates; a point outside the bound orbits gets e = 1."""
     x, y = _unstretch(point)
     return _orbits(point[0], x, y, arc)
 
 
-def encode(orbits: Array, arc: bool) -> tuple[Array, Array]:
+def from_orbits(orbits: Array, arc: bool) -> tuple[Array, Array]:
     """Coordinates of orbits, and ln of the volume in (ln P, e, M) per volume in them."""
     frequency, e, phase = orbits
-    # With e = 0 the formulae of the arc give those of the other chart.
+    # With e = 0 the formulae of the arc give those of the other coordinates.
     shape = e if arc else 0.0
     _, sine, versine = kernel.kepler(2 * np.pi * (phase - np.rint(phase)), shape)
     distance = (1 - shape) + shape * versine
@@ -65,16 +65,16 @@ def encode(orbits: Array, arc: bool) -> tuple[Array, Array]:
 
 
 def suits_arc(orbits: Array, point: Array, span: float) -> np.ndarray:
-    """Where the chart of arcs, in which the orbits lie at ``point``, is the better one.
+    """Where the coordinates for arcs, in which the orbits lie at ``point``, are the better.
 
-    It describes the orbit at the reference epoch, which tells little when that falls in a brief
+    They describe the orbit at the reference epoch, which tells little when that falls in a brief
     periastron passage and the measures cover much of the rest.
     """
     revolutions = orbits[0] * span
     return (revolutions < 1) & ((point[0] > np.log(span / 2)) | (revolutions < 1 / 3))
 
 
-def confine(point: Array, arc: bool) -> Array:
+def nearest_bound(point: Array, arc: bool) -> Array:
     """The nearest bound orbits, for an optimiser's trial steps."""
     x, y = _unstretch(point)
     if arc:

@@ -12,14 +12,16 @@ from .elements import radii
 from .linear import to_thiele_innes
 from .parametrisation import MAX_ECCENTRICITY
 
-# The narrower Gaussian is summed out to _REACH deviations, in steps of a quarter of one.
-_NODES, _REACH = 81, 10.0
+_REACH = 10.0  # the narrower Gaussian is summed out to so many standard deviations,
+_NODES = 81  # in steps of a quarter of one
+_PEAK_MASS_ERROR = 0.3  # in ln M: how well a peak alone is taken to give the mass
+_LARGEST_PEAK_PENALTY = 30  # in log density, so that a wrong mass prior cannot hide the best peak
 
 
-def positive_normal(mean: float, deviation: float, probability: Array) -> Array:
+def positive_normal(mean: float, std: float, probability: Array) -> Array:
     """Quantiles of a Gaussian that is cut off at zero."""
-    lost = ndtr(-mean / deviation) if deviation else 0.0
-    return mean + deviation * ndtri(lost + (1 - lost) * probability)
+    lost = ndtr(-mean / std) if std else 0.0
+    return mean + std * ndtri(lost + (1 - lost) * probability)
 
 
 class MassPrior:
@@ -33,19 +35,17 @@ class MassPrior:
         self._over_parallax = widths[1] < widths[0]
         terms = [(parallax, 3), (mass, 1)]
         (narrow, power), self._wide = terms if self._over_parallax else terms[::-1]
-        mean, deviation = narrow
+        mean, std = narrow
         steps = (
-            np.linspace(max(-_REACH, -0.999 * mean / deviation), _REACH, _NODES)
-            if deviation
-            else np.zeros(1)
+            np.linspace(max(-_REACH, -0.999 * mean / std), _REACH, _NODES) if std else np.zeros(1)
         )
-        self._values, self._power = mean + deviation * steps, power
+        self._values, self._power = mean + std * steps, power
         self._log_weights = -0.5 * steps**2
 
     def _terms(self, x: Array) -> Array:
-        (mean, deviation), power = self._wide
+        (mean, std), power = self._wide
         log_value = np.clip((x[:, None] - self._power * np.log(self._values)) / power, -200, 200)
-        return self._log_weights + log_value - 0.5 * ((np.exp(log_value) - mean) / deviation) ** 2
+        return self._log_weights + log_value - 0.5 * ((np.exp(log_value) - mean) / std) ** 2
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
@@ -108,11 +108,13 @@ class Prior:
         return self.mass.log_density(log_mass_parameter(orbits, local)) if self.mass else 0.0
 
     def rough_log_mass(self, orbits: Array, local: Array) -> Array | float:
-        """The same for a peak, whose own mass is taken to be good to 30 %."""
+        """The same for a peak, whose own mass is uncertain."""
         if not self.mass:
             return 0.0
         offset = log_mass_parameter(orbits, local) - self.mass.centre
-        return -np.minimum(0.5 * offset**2 / (self.mass.width**2 + 0.3**2), 30)
+        return -np.minimum(
+            0.5 * offset**2 / (self.mass.width**2 + _PEAK_MASS_ERROR**2), _LARGEST_PEAK_PENALTY
+        )
 
     def log_geometry(self, local: Array, log_root_determinant: Array) -> Array:
         """The log of the density of the constants.

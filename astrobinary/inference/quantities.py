@@ -6,23 +6,30 @@ from typing import Self
 import numpy as np
 
 from .._core.typing import Array
+from .draws import Draws
 from .elements import campbell, fold_node, wrap
+from .linear import Projections, to_thiele_innes
+from .parameters import cycle_of
 
 Quantities = dict[str, Array]
 
+_NODE, _ARGUMENT, _PHASE = map(cycle_of, ["node", "periastron_argument", "periastron_phase"])
 
-def from_orbits(orbits: Array, constants: Array, epoch: float, first_epoch: float) -> Quantities:
+
+def quantities_of(draws: Draws, data: Projections) -> Quantities:
     """The elements in years, arcsec and degrees, each within its conventional range.
 
-    Phases count from ``epoch``, and τ from ``first_epoch``.
+    Phases count from the reference epoch of the ``data``, and τ from their first.
     """
-    frequency, e, phase = orbits
+    epoch, first_epoch = data.epoch, data.epoch + data.time.min()
+    constants = to_thiele_innes(draws.orbits, draws.constants)
+    frequency, e, phase = draws.orbits
     phase = phase - np.rint(phase)
     a, inclination, argument, node = campbell(constants)
     return {
         "period": 1 / frequency,
         "periastron_epoch": epoch - phase / frequency,
-        "periastron_phase": wrap((epoch - first_epoch) * frequency - phase, 1.0),
+        "periastron_phase": wrap((epoch - first_epoch) * frequency - phase, _PHASE),
         "eccentricity": e,
         "semimajor_axis": a,
         "inclination": np.degrees(inclination),
@@ -60,7 +67,7 @@ def _start(value: Array, weight: Array, turn: float, usual: float = 0.0) -> floa
 
 
 @dataclass(frozen=True)
-class Cuts:
+class BranchCuts:
     """Where each circular quantity's turn starts; ``phase`` is that at ``epoch``."""
 
     node: float
@@ -72,14 +79,14 @@ class Cuts:
     @classmethod
     def choose(cls, values: Quantities, weight: Array, epoch: float) -> Self:
         """Cuts on the far side from a weighted sample."""
-        node = _start(values["node"], weight, 180.0)
+        node = _start(values["node"], weight, _NODE)
         argument = _fold(values, node)[0]
         phase = (epoch - values["periastron_epoch"]) / values["period"]
         return cls(
             node,
-            _start(argument, weight, 360.0),
-            _start(values["periastron_phase"], weight, 1.0),
-            _start(phase, weight, 1.0, -0.5),
+            _start(argument, weight, _ARGUMENT),
+            _start(values["periastron_phase"], weight, _PHASE),
+            _start(phase, weight, _PHASE, -0.5),
             epoch,
         )
 
@@ -92,11 +99,11 @@ class Cuts:
             **values,
             **logarithms(values),
             "node": node,
-            "periastron_argument": wrap(argument, 360.0, self.argument),
-            "periastron_phase": wrap(values["periastron_phase"], 1.0, self.tau),
+            "periastron_argument": wrap(argument, _ARGUMENT, self.argument),
+            "periastron_phase": wrap(values["periastron_phase"], _PHASE, self.tau),
             "periastron_epoch": passage + turns * period,
         }
 
 
 def _fold(values: Quantities, start: float) -> tuple[Array, Array]:
-    return fold_node(values["periastron_argument"], values["node"], start, half_turn=180.0)
+    return fold_node(values["periastron_argument"], values["node"], start, half_turn=_NODE)

@@ -16,9 +16,8 @@ from .._core.typing import Array
 
 T = TypeVar("T")
 
-# Kepler solves in a chunk: two milliseconds at least, to repay the hand-over to a
-# thread, and some tens at most, so that Ctrl-C is answered at once.
-_SMALLEST, _LARGEST = 300_000, 4_000_000
+_SMALLEST = 300_000  # Kepler solves in a chunk: two milliseconds, to repay a thread's hand-over
+_LARGEST = 4_000_000  # some tens of milliseconds, so that Ctrl-C is answered at once
 
 
 def available_cores() -> int:

@@ -16,7 +16,7 @@ cdef extern from "kernel.h" nogil:
     ctypedef struct ab_kernel:
         void kepler(size_t, source, source, double *) noexcept nogil
         void basis(size_t, source, size_t, source, double *) noexcept nogil
-        int fit(size_t, source, size_t, source, int, source, int, double *) noexcept nogil
+        int fit(size_t, source, size_t, source, int, source, int, int, double *) noexcept nogil
         int fit_squares(size_t, source, size_t, source, double *) noexcept nogil
         int robust(
             size_t, source, source, source, source, size_t, source, indices, double *
@@ -85,7 +85,7 @@ cdef class Kernel:
             self.c.basis(m, &o[0], n, &t[0], &out[0])
         return result
 
-    def fit(self, orbits, measures, nuisance, bint full):
+    def fit(self, orbits, measures, nuisance, bint absolute, bint full):
         cdef size_t m = len(orbits[0]), n = len(measures)
         cdef int k = min(nuisance.shape[1], MAX_NUISANCE)
         cdef const double[::1] o = flat(orbits, (3, m)), q = flat(nuisance, (n, k))
@@ -93,7 +93,7 @@ cdef class Kernel:
         result = np.empty((FIT_ROWS if full else 1, m))
         cdef double[::1] out = result.reshape(-1)
         with nogil:
-            check(self.c.fit(m, &o[0], n, &table[0], k, &q[0], full, &out[0]))
+            check(self.c.fit(m, &o[0], n, &table[0], k, &q[0], absolute, full, &out[0]))
         return result
 
     def fit_squares(self, orbits, squares):

@@ -20,8 +20,8 @@ class Twin:
         # Newton's method from π descends monotonically, since the equation is convex there.
         anomaly = np.pi * np.sign(mean_anomaly)
         for _ in range(40):
-            miss = anomaly - eccentricity * np.sin(anomaly) - mean_anomaly
-            anomaly = anomaly - miss / (1 - eccentricity * np.cos(anomaly))
+            residual = anomaly - eccentricity * np.sin(anomaly) - mean_anomaly
+            anomaly = anomaly - residual / (1 - eccentricity * np.cos(anomaly))
         return np.array([anomaly, np.sin(anomaly), 2 * np.sin(anomaly / 2) ** 2])
 
     def basis(self, orbits: Array, time: Array) -> Array:
@@ -40,12 +40,14 @@ class Twin:
         )
         return design.reshape(*design.shape[:3], 4), projections[..., 2]
 
-    def fit(self, orbits: Array, measures: Array, nuisance: Array, full: bool) -> Array:
+    def fit(
+        self, orbits: Array, measures: Array, nuisance: Array, absolute: bool, full: bool
+    ) -> Array:
         """χ² and, if ``full``, the four constants and the normal matrix's Cholesky factor.
 
         ``nuisance`` holds orthonormal columns that act on the first projection and are
-        marginalised. They must include a position and a proper motion, and the values must
-        be orthogonal to them.
+        marginalised. The values must be orthogonal to them. ``absolute`` says that they include a
+        position and a proper motion, which lets the compiled loop keep its precision on short arcs.
         """
         design, value = self._design(orbits, measures)
         design[:, :, 0] -= nuisance @ (nuisance.T @ design[:, :, 0])
@@ -78,8 +80,8 @@ class Twin:
         model = np.einsum("mnpc,cm->mnp", design, constants)
         count = measures[:, 1:].reshape(-1, 2, 3)[..., :2].any(axis=2).sum(axis=1)
         as_is, flipped = (
-            (1 + precision[group].T * (miss**2).sum(axis=2) / 4) ** -(2 + count / 2)
-            for miss in (value - model, value + model)
+            (1 + precision[group].T * (residual**2).sum(axis=2) / 4) ** -(2 + count / 2)
+            for residual in (value - model, value + model)
         )
         return np.log((1 - flip) * as_is.T + flip * flipped.T).sum(axis=0)
 
@@ -101,7 +103,7 @@ class Twin:
         measures = np.array([time, root, zero, root * north, zero, root, root * east]).T
         cell = np.arange(phases)
         orbits = np.array(np.broadcast_arrays(frequency[:, None], e, -(cell + 0.5) / phases))
-        chi2 = self.fit(orbits.reshape(3, -1), measures, np.empty((len(time), 0)), False)
+        chi2 = self.fit(orbits.reshape(3, -1), measures, np.empty((len(time), 0)), False, False)
         tried = (cell - window[:, :1]) % phases < window[:, 1:]
         return tried & (chi2.reshape(tried.shape) <= limit)
 

@@ -1,6 +1,7 @@
 """What the tables of observations share: the star's attributes and checked columns."""
 
 from collections.abc import Callable, Mapping
+from functools import singledispatch
 from typing import Any, ClassVar, Self
 
 import astropy.units as u
@@ -12,6 +13,7 @@ from astropy.utils.masked import Masked
 
 from .._core.typing import Array, Flags
 from .._core.units import to_parallax, to_scalar, to_time, to_value
+from ..inference.datasets.base import Dataset
 
 #: The most rows that one fit takes; time and memory grow in proportion to them.
 MAX_MEASURES = 100_000
@@ -245,3 +247,12 @@ def _floats(table: ObservationTable, name: str, unit: u.UnitBase) -> Array:
     if name in table._POSITIVE:
         refuse(values <= 0, f"{name} must be positive, but is zero or negative", remedy)
     return values
+
+
+@singledispatch
+def to_dataset(table: object) -> Dataset:
+    """The checked rows as inference takes them. Each kind of table registers its own."""
+    raise TypeError(
+        "observations must be a VisualBinaryObservations or a ScanObservations, not a "
+        f"{type(table).__name__}; VisualBinaryObservations.read makes one."
+    )

@@ -79,14 +79,20 @@ def axis_errors(major: Array, minor: Array, angle: Array) -> tuple[Array, Array,
     return first, second, (major**2 - minor**2) * sin * cos / (first * second)
 
 
+def polar(columns: Columns) -> tuple[Array, Array]:
+    """The separation and the position angle of each row, in whichever form it has them."""
+    north, east = columns["north"], columns["east"]
+    return (
+        np.where(np.isnan(north), columns["separation"], np.hypot(north, east)),
+        np.where(np.isnan(north), columns["position_angle"], np.arctan2(east, north)),
+    )
+
+
 def project(columns: Columns, technique: NDArray[np.str_]) -> Measures:
     """The measures of checked columns. Separation-only rows are not linear, and are left out."""
     has = _stated(columns)
     offset, angle_only = has["north"], has["position_angle"] & ~has["separation"]
-    rho = np.where(offset, np.hypot(columns["north"], columns["east"]), columns["separation"])
-    theta = np.where(
-        offset, np.arctan2(columns["east"], columns["north"]), columns["position_angle"]
-    )
+    rho, theta = polar(columns)
 
     # At most one form is stated in a row, and fmax passes over the NaN of the others.
     first = np.fmax.reduce(

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from .._core.precession import J2000, equinox_years, precession
 from .._core.typing import Array
 from ..inference.datasets.measures import Measures
-from .base import ObservationTable, numbers_of
+from ..inference.datasets.positions import Positions
+from .base import ObservationTable, numbers_of, to_dataset
 from .ellipses import axis_errors, check_forms, principal_axes, project
 
 __all__ = ["VisualBinaryObservations"]
@@ -268,3 +269,8 @@ def position_measures(table: VisualBinaryObservations) -> Measures:
         technique = np.strings.strip(np.asarray(codes).astype(str))
         technique[np.ma.getmaskarray(codes)] = ""
     return project(columns, technique)
+
+
+@to_dataset.register
+def _to_dataset(table: VisualBinaryObservations) -> Positions:
+    return Positions(measures=position_measures(table))

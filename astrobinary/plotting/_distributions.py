@@ -11,36 +11,32 @@ from matplotlib.ticker import ScalarFormatter
 
 from .._core.optional import require
 from .._core.rounding import rounded
-from ..estimate import Estimate
+from .._core.units import bare
+from ..estimate import Estimate, numbers_in
 from ..feasible import FeasibleDomain
+from ..inference.parameters import PARAMETERS
 from ..posterior import OrbitPosterior
+from ..scans import is_photocentre
 from . import _style
 
-_LABELS = {
-    "period": "$P$ (yr)",
-    "log_period": r"$\log_{10}(P\,/\,\mathrm{yr})$",
-    "periastron_epoch": "$T$ (yr)",
-    "periastron_phase": r"$\tau$",
-    "eccentricity": "$e$",
-    "semimajor_axis": "$a$ (arcsec)",
-    "log_semimajor_axis": r"$\log_{10}(a\,/\,\mathrm{arcsec})$",
-    "inclination": "$i$ (deg)",
-    "periastron_argument": r"$\omega$ (deg)",
-    "node": r"$\Omega$ (deg)",
-    "log_mass_parameter": r"$\log_{10}(a^3 P^{-2}\,/\,\mathrm{arcsec^3\,yr^{-2}})$",
-    "log_mass": r"$\log_{10}(M\,/\,M_\odot)$",
-}
+
+def _label(name: str) -> str:
+    """For an axis."""
+    parameter = PARAMETERS[name]
+    return f"{parameter.latex} ({parameter.shown_unit})" if parameter.unit else parameter.latex
 
 
-def _mass(posterior: Any, parallax: Any, error: Any) -> tuple[Estimate, str, str | None]:
+def _mass(posterior: OrbitPosterior, parallax: Any, error: Any) -> tuple[Estimate, str, str | None]:
     """The logarithm to draw, its label, and the symbol of the mass if it is one."""
     given = parallax is not None or error is not None
-    if given or not (posterior._photocentre or posterior.observations.parallax is None):
-        return posterior.log_mass(parallax, error), _LABELS["log_mass"], "M"
-    if posterior._photocentre and posterior.estimate("parallax").median > 0:
+    if given or not (
+        is_photocentre(posterior.observations) or posterior.observations.parallax is None
+    ):
+        return posterior.log_mass(parallax, error), _label("log_mass"), "M"
+    if is_photocentre(posterior.observations) and posterior.estimate("parallax").median > 0:
         label = r"Mass function, $\log_{10}(f\,/\,M_\odot)$"
-        return Estimate(np.log10(posterior.mass_function()._values)), label, "f"
-    return posterior.estimate("log_mass_parameter"), _LABELS["log_mass_parameter"], None
+        return Estimate(np.log10(posterior.mass_function().samples.value)), label, "f"
+    return posterior.estimate("log_mass_parameter"), _label("log_mass_parameter"), None
 
 
 def plot_mass(
@@ -73,13 +69,13 @@ def plot_mass(
     """
     _style.check(posterior)
     found, label, symbol = _mass(posterior, parallax, parallax_error)
-    density, edges = Estimate(found._values).density(bins)
-    median, lower, upper = found._quantiles()
+    density, edges = Estimate(bare(found.samples)).density(bins)
+    median, lower, upper = numbers_in(found).quantiles
     ax = _style.panel(ax)
     style = {"color": _style.SKY, "alpha": 0.5, "linewidth": 0}
     ax.stairs(density, edges.clip(lower, upper), fill=True, label="68.3 %", **style)
     ax.stairs(density, edges, color=_style.BLUE, linewidth=1.3)
-    ax.vlines(found._mean, 0, 1.05 * density.max(), "black", "--", linewidth=0.9, label="mean")
+    ax.vlines(bare(found.mean), 0, 1.05 * density.max(), "black", "--", linewidth=0.9, label="mean")
     quantiles = np.array([median, lower, upper])
     texts = rounded(*(10**quantiles if symbol else quantiles))
     value, below, above = (text.partition("e")[0] for text in texts)
@@ -96,15 +92,15 @@ def plot_mass(
     return _style.figure_of(ax)
 
 
-def _is_broad(posterior: Any) -> bool:
+def _is_broad(posterior: OrbitPosterior) -> bool:
     """Whether P and a are better shown as logarithms."""
     return posterior.estimate("log_period").std > 0.05
 
 
-def plot_period_eccentricity(posterior: Any, ax: Any) -> None:
+def plot_period_eccentricity(posterior: OrbitPosterior, ax: Any) -> None:
     """Draw the posterior's draws in the plane of the paper's Fig. 1."""
     name = "log_period" if _is_broad(posterior) else "period"
-    x, y = (posterior.estimate(key)._values[:4000] for key in (name, "eccentricity"))
+    x, y = (bare(posterior.estimate(key).samples)[:4000] for key in (name, "eccentricity"))
     ax = _style.panel(ax)
     style = {"color": _style.BLUE, "alpha": 0.3, "markersize": 2.5, "markeredgewidth": 0}
     ax.plot(x, y, ".", rasterized=True, **style)
@@ -113,7 +109,7 @@ def plot_period_eccentricity(posterior: Any, ax: Any) -> None:
     star = {"label": "best orbit", "clip_on": False, "zorder": 3}
     ax.plot(period, best.eccentricity, "P", color=_style.ORANGE, mec="black", **star)
     low, high = ax.get_ylim()
-    ax.set(xlabel=_LABELS[name], ylabel="Eccentricity $e$", ylim=(max(low, 0), min(high, 1)))
+    ax.set(xlabel=_label(name), ylabel="Eccentricity $e$", ylim=(max(low, 0), min(high, 1)))
     ax.locator_params(axis="x", nbins=5)
     _style.legend_above(ax)
 
@@ -168,7 +164,7 @@ def plot_feasible(
         size = (domain.orbits["best"].log_mass_parameter + 2 * edges[[0, -1]]) / 3
         ax.plot(edges[[0, -1]], size, "--", color=_style.VERMILION, lw=1, label="constant mass")
         ax.legend(loc="lower right", frameon=False, fontsize="small")
-    ax.set(xlabel=_LABELS["log_period"], ylabel=_LABELS[name])
+    ax.set(xlabel=_label("log_period"), ylabel=_label(name))
     return _style.figure_of(ax)
 
 
@@ -199,20 +195,19 @@ def plot_corner(
         if _is_broad(posterior):
             names = ["log_period", "periastron_phase", "eccentricity", "log_semimajor_axis"]
         names += ["inclination", "periastron_argument", "node"]
-        if posterior.observations.parallax is not None and not posterior._photocentre:
+        if posterior.observations.parallax is not None and not is_photocentre(
+            posterior.observations
+        ):
             names.append("log_mass")
     names = [names] if isinstance(names, str) else list(names)
     if not names:
         raise ValueError("names is empty; give some quantities, or leave it out.")
     found = [posterior.log_mass() if n == "log_mass" else posterior.estimate(n) for n in names]
-    ends = np.array([estimate._quantiles(0.998)[1:] for estimate in found])
+    ends = np.array([numbers_in(estimate, 0.998).quantiles[1:] for estimate in found])
     # On a coarse grid a quantity can take one value only.
     ends += np.where(np.ptp(ends, axis=1) > 0, 0, 1e-3 * (abs(ends[:, 0]) + 1))[:, None] * [-1, 1]
     defaults = {
-        "labels": [
-            _LABELS.get(name, name.replace("_", " ") + f" ({estimate.unit})")
-            for name, estimate in zip(names, found, strict=True)
-        ],
+        "labels": [_label(name) for name in names],
         "range": ends.tolist(),
         "bins": 30,
         "color": _style.BLUE,
@@ -231,7 +226,7 @@ def plot_corner(
     if fresh:
         side = 1.75 * len(names) + 1.5
         defaults["fig"] = plt.figure(figsize=(side, side))
-    figure = corner.corner(np.column_stack([e._values for e in found]), **defaults | options)
+    figure = corner.corner(np.column_stack([bare(e.samples) for e in found]), **defaults | options)
     for ax in figure.axes:
         for axis in (ax.xaxis, ax.yaxis):
             if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):

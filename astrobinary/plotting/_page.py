@@ -5,14 +5,16 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 
+from ..posterior import OrbitPosterior
+from ..posterior.concerns import TITLES
 from . import _style
 from ._distributions import plot_mass, plot_period_eccentricity
 from ._series import heights, plot_time_series
 from ._sky import plot_orbit
 
 
-def plot_page(posterior: Any) -> Any:
-    """The figure of `OrbitPosterior.plot`, with the gist of each warning at its foot."""
+def plot_page(posterior: OrbitPosterior) -> Any:
+    """The figure of `OrbitPosterior.plot`, with the title of each warning at its foot."""
     figure: Any
     if posterior.diagnostics.orbit_detected is False:
         figure, ax = plt.subplots(figsize=(8, 4), layout="constrained")
@@ -30,8 +32,8 @@ def plot_page(posterior: Any) -> Any:
         plot_period_eccentricity(posterior, plane)
     figure.suptitle(_style.name_of(posterior), fontsize="x-large", **_style.PLAIN)
     width = int(14 * figure.get_figwidth())
-    gists = [message.split(". ")[0].rstrip(".") for message in posterior.diagnostics.warnings]
-    if gists:
-        notes = "\n".join(textwrap.fill(f"{gist}.", width) for gist in gists)
+    titles = [TITLES[code] for code in posterior.diagnostics.warning_codes]
+    if titles:
+        notes = "\n".join(textwrap.fill(f"{title}.", width) for title in titles)
         figure.supxlabel(notes, fontsize="small", **_style.PLAIN)
     return figure

@@ -10,7 +10,8 @@ from matplotlib.ticker import MultipleLocator
 
 from .._core.typing import Array
 from ..posterior import OrbitPosterior
-from ..scans import ScanObservations
+from ..posterior.core import solution_of
+from ..scans import ScanObservations, is_photocentre
 from . import _style
 from ._tracks import best_track, drawn_tracks, residual_columns
 
@@ -18,7 +19,7 @@ from ._tracks import best_track, drawn_tracks, residual_columns
 _CROWDED = 12
 
 
-def heights(posterior: Any) -> list[float]:
+def heights(posterior: OrbitPosterior) -> list[float]:
     """The relative heights of the panels that suit a posterior."""
     if not isinstance(posterior.observations, ScanObservations):
         return [2.2, 1, 2.2, 1]
@@ -26,11 +27,11 @@ def heights(posterior: Any) -> list[float]:
 
 
 def _points(ax: Any, found: dict[str, Any], value: Array, error: Array, curve: Any = 0.0) -> None:
-    """Measures with errors, in a frame that holds ``curve`` and all but the distrusted ones."""
-    years, distrusted = found["epoch"], found["outlier_probability"] > 0.5
+    """Measures with errors, in a frame that holds ``curve`` and all but the outliers."""
+    years, outlier = found["epoch"], found["outlier_probability"] > 0.5
     ax.vlines(years, value - error, value + error, color=_style.GREY, linewidth=0.6, zorder=1.5)
-    _style.mark(ax, years, value, _style.kinds(found["flipped"], distrusted))
-    shown = np.append(value[~distrusted], curve)
+    _style.mark(ax, years, value, _style.kinds(found["flipped"], outlier))
+    shown = np.append(value[~outlier], curve)
     low, high = np.nanmin(shown), np.nanmax(shown)
     margin = 0.08 * (high - low) + np.median(np.append(error[np.isfinite(error)], 0))
     ax.set_ylim(low - margin, high + margin)
@@ -42,10 +43,10 @@ def _points(ax: Any, found: dict[str, Any], value: Array, error: Array, curve: A
         ax.plot(years[beyond], np.full(beyond.sum(), edge), marker, **style)
 
 
-def _residuals(ax: Any, found: dict[str, Any], miss: Array, error: Array, unit: str) -> None:
+def _residuals(ax: Any, found: dict[str, Any], residual: Array, error: Array, unit: str) -> None:
     ax.axhline(0, color=_style.BLUE, linewidth=0.8)
-    reach = np.nanmax(np.append(abs(miss[found["outlier_probability"] <= 0.5]), 0))
-    _points(ax, found, miss, error, [-reach, reach])
+    reach = np.nanmax(np.append(abs(residual[found["outlier_probability"] <= 0.5]), 0))
+    _points(ax, found, residual, error, [-reach, reach])
     ax.set_ylabel(f"O − C\n({unit})")
 
 
@@ -60,11 +61,13 @@ def _wrap_ticks(ax: Any) -> None:
     ax.yaxis.set_major_formatter(lambda value, _: f"{round(value, 6) % 360:.9g}")
 
 
-def _positions(axes: Sequence, posterior: Any, found: dict, limits: Array, draws: int) -> None:
+def _positions(
+    axes: Sequence, posterior: OrbitPosterior, found: dict, limits: Array, draws: int
+) -> None:
     best, years = best_track(posterior), found["epoch"]
     scale, unit = _style.length_unit(best.place(best.phase(years)))
     # Turns are counted from where the orbit is best known, so that the draws meet there.
-    anchor = np.array([posterior._solution.cuts.epoch])
+    anchor = np.array([solution_of(posterior).cuts.epoch])
     base = best.angle(anchor) - 360 * np.floor(best.angle(years).min() / 360)
     others = drawn_tracks(posterior, draws)
     curves = []
@@ -78,21 +81,23 @@ def _positions(axes: Sequence, posterior: Any, found: dict, limits: Array, draws
         ax.add_collection(LineCollection(lines[1:], color=_style.SKY, lw=0.5, alpha=0.4, zorder=1))
         ax.plot(*lines[0].T, color=_style.BLUE, linewidth=width)
 
-    miss, error = found["position_angle_residual"], found["position_angle_error"]
-    angle = best.angle(years) + base - best.angle(anchor) + miss
+    residual, error = found["position_angle_residual"], found["position_angle_error"]
+    angle = best.angle(years) + base - best.angle(anchor) + residual
     _points(axes[0], found, angle, error, curves[0][:, 1])
-    _residuals(axes[1], found, miss, error, "deg")
-    miss, error = found["separation_residual"], found["separation_error"]
+    _residuals(axes[1], found, residual, error, "deg")
+    residual, error = found["separation_residual"], found["separation_error"]
     _points(axes[2], found, scale * found["separation"], scale * error, curves[0][:, 2])
-    fine, fine_unit = _style.length_unit(np.append(miss[found["outlier_probability"] <= 0.5], 0))
-    _residuals(axes[3], found, fine * miss, fine * error, fine_unit)
+    fine, fine_unit = _style.length_unit(
+        np.append(residual[found["outlier_probability"] <= 0.5], 0)
+    )
+    _residuals(axes[3], found, fine * residual, fine * error, fine_unit)
     _wrap_ticks(axes[0])
     axes[0].set_ylabel(r"Position angle $\theta$ (deg)")
     axes[2].set_ylabel(rf"Separation $\rho$ ({unit})")
     axes[2].set_ylim(bottom=max(axes[2].get_ylim()[0], 0))
 
 
-def _scans(axes: Sequence, posterior: Any, found: dict[str, Any]) -> None:
+def _scans(axes: Sequence, posterior: OrbitPosterior, found: dict[str, Any]) -> None:
     _residuals(axes[-1], found, found["residual"], found["error"], "mas")
     if len(axes) == 1:
         axes[0].set_ylabel("O − C as a single star (mas)")
@@ -101,7 +106,7 @@ def _scans(axes: Sequence, posterior: Any, found: dict[str, Any]) -> None:
     style = {"color": _style.BLUE, "markerfacecolor": "none", "markersize": 6.5, "mew": 0.7}
     axes[0].plot(found["epoch"], computed, "o", label="best orbit", **style)
     _points(axes[0], found, found["orbital_position"], found["error"], computed)
-    removed = ",\nless proper motion and parallax" * posterior._photocentre
+    removed = ",\nless proper motion and parallax" if is_photocentre(posterior.observations) else ""
     axes[0].set_ylabel(f"Along scan (mas){removed}")
     _style.legend_above(axes[0])
 
@@ -110,7 +115,7 @@ def plot_time_series(posterior: OrbitPosterior, *, axes: Any = None, draws: int 
     """Draw the position angle and the separation, or the scans, against time with residuals.
 
     The angle's curve runs on through 360°. Scans are averaged by transit. The markers are those of
-    `plot_orbit`, and a triangle on the edge points to a distrusted measure beyond it.
+    `plot_orbit`, and a triangle on the edge points to an outlier beyond it.
 
     Parameters
     ----------

@@ -7,9 +7,9 @@ from matplotlib.collections import LineCollection
 
 from .._core.typing import Array
 from ..inference.elements import wrap
-from ..observations.positions import position_measures
 from ..posterior import OrbitPosterior
-from ..scans import ScanObservations
+from ..posterior.core import solution_of
+from ..scans import ScanObservations, is_photocentre
 from . import _style
 from ._tracks import Track, best_track, drawn_tracks, residual_columns
 
@@ -24,7 +24,9 @@ def _segments(ax: Any, start: Array, end: Array, **style: Any) -> None:
     ax.add_collection(LineCollection(list(lines), **style), autolim=False)
 
 
-def _measures(posterior: Any, found: dict[str, Array], computed: Array) -> tuple[Array, Array]:
+def _measures(
+    posterior: OrbitPosterior, found: dict[str, Array], computed: Array
+) -> tuple[Array, Array]:
     """Each measure's place, and the half-lengths of its error bars, shape (bar, measure).
 
     A measure in one dimension is put at the point nearest the computed one that it allows.
@@ -32,11 +34,11 @@ def _measures(posterior: Any, found: dict[str, Array], computed: Array) -> tuple
     if isinstance(posterior.observations, ScanObservations):
         along = 1e-3 * np.exp(1j * np.radians(found["scan_angle"]))
         return computed + found["residual"] * along, (found["error"] * along)[None]
-    measures = position_measures(posterior.observations)
-    separation = np.where(measures.complete, found["separation"], np.abs(computed))
+    fit, whole = solution_of(posterior).rows, np.isfinite(found["separation"])
+    separation = np.where(whole, found["separation"], np.abs(computed))
     place = separation * np.exp(1j * np.radians(found["position_angle"] + 180 * found["flipped"]))
-    errors = np.where(np.isfinite(measures.value), posterior._solution.verdicts[:, :2], np.nan)
-    return place, errors.T * np.exp(1j * measures.direction) * [[1], [1j]]
+    errors = np.array([np.where(whole, fit.error[:, 0], np.nan), fit.error[:, 1]])
+    return place, errors * np.exp(1j * fit.direction) * [[1], [1j]]
 
 
 def _frame(places: Array, outline: Array) -> tuple[Array, float]:
@@ -140,10 +142,10 @@ def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) ->
     _style.check(posterior)
     best, others = best_track(posterior), drawn_tracks(posterior, draws)
     found = residual_columns(posterior)
-    years, distrusted = found["epoch"], found["outlier_probability"] > 0.5
+    years, outlier = found["epoch"], found["outlier_probability"] > 0.5
     computed, outline = best.place(best.phase(years)), best.outline(years)
     place, bars = _measures(posterior, found, computed)
-    centre, half = _frame(np.append(place[~distrusted], computed), outline)
+    centre, half = _frame(np.append(place[~outlier], computed), outline)
     scale, unit = _style.length_unit(abs(centre) + half)
     place, bars, computed, centre = (scale * x for x in (place, bars, computed, centre))
     half *= scale
@@ -155,7 +157,7 @@ def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) ->
     lines = [_xy(scale * track.outline(years)) for track in others]
     for view, middle, reach in [
         (ax, centre, half),
-        *_inset(ax, place[~distrusted], bars, centre, half),
+        *_inset(ax, place[~outlier], bars, centre, half),
     ]:
         if lines:
             style: dict[str, Any] = {
@@ -172,13 +174,13 @@ def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) ->
     ends = scale * best.values["semimajor_axis"] * (1 - e**2) / ([1, -1] + e * np.cos(argument))
     nodes = _xy(ends * np.exp(1j * np.radians(best.values["node"])))
     ax.plot(*nodes.T, "-.", color="0.35", linewidth=0.8, label="line of nodes")
-    origin = "centre of mass" if posterior._photocentre else "primary"
+    origin = "centre of mass" if is_photocentre(posterior.observations) else "primary"
     ax.plot(
         0, 0, "*", color="black", markerfacecolor="white", markersize=11, label=origin, zorder=5
     )
     _compass(ax)
     if outside := (abs(_xy(place) - centre) > half).any(axis=1).sum():
-        note = f"{outside} distrusted outside the frame"
+        note = f"{outside} outliers outside the frame"
         ax.text(0.03, 0.03, note, transform=ax.transAxes, fontsize="x-small")
     _view(ax, centre, half)
     ax.set(xlabel=f"East ({unit})", ylabel=f"North ({unit})")

@@ -20,7 +20,7 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 MARKERS: dict[str, dict[str, Any]] = {
     "measure": {"marker": "o", "color": "black", "markeredgewidth": 0},
     "flipped by 180°": {"marker": "s", "color": ORANGE, "markerfacecolor": "white"},
-    "distrusted": {"marker": "x", "color": VERMILION, "markeredgewidth": 1.2},
+    "outlier": {"marker": "x", "color": VERMILION, "markeredgewidth": 1.2},
 }
 
 
@@ -49,7 +49,7 @@ def figure_of(ax: Any) -> Any:
     return ax.figure.figure
 
 
-def name_of(posterior: Any) -> str:
+def name_of(posterior: OrbitPosterior) -> str:
     """The star's name, short enough for a title."""
     name = one_line(posterior.observations.name or "")
     return name if len(name) <= 50 else f"{name[:49]}…"
@@ -60,11 +60,9 @@ def length_unit(arcsec: Array) -> tuple[float, str]:
     return (1e3, "mas") if np.nanmax(np.abs(arcsec)) < 0.5 else (1.0, "arcsec")
 
 
-def kinds(flipped: np.ndarray, distrusted: np.ndarray) -> dict[str, np.ndarray]:
+def kinds(flipped: np.ndarray, outlier: np.ndarray) -> dict[str, np.ndarray]:
     """Which measures get each of `MARKERS`."""
-    return dict(
-        zip(MARKERS, (~flipped & ~distrusted, flipped & ~distrusted, distrusted), strict=True)
-    )
+    return dict(zip(MARKERS, (~flipped & ~outlier, flipped & ~outlier, outlier), strict=True))
 
 
 def mark(ax: Any, x: Array, y: Array, groups: dict[str, np.ndarray]) -> None:

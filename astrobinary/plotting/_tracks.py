@@ -8,7 +8,9 @@ import numpy as np
 
 from .._core.typing import Array
 from ..inference.elements import elliptical_coordinates, positions, wrap
-from ..scans import ScanObservations
+from ..posterior import OrbitPosterior
+from ..posterior.core import solution_of
+from ..scans import ScanObservations, transit_ids
 
 
 @dataclass(frozen=True)
@@ -59,21 +61,21 @@ class Track:
         return rough + wrap(np.angle(self.place(phase), deg=True) - rough, 360.0, -180.0)
 
 
-def best_track(posterior: Any) -> Track:
+def best_track(posterior: OrbitPosterior) -> Track:
     """The best orbit."""
-    return Track(posterior._solution.best)
+    return Track(solution_of(posterior).best)
 
 
-def drawn_tracks(posterior: Any, draws: int) -> list[Track]:
+def drawn_tracks(posterior: OrbitPosterior, draws: int) -> list[Track]:
     """Some draws of the posterior."""
     if not isinstance(draws, Integral) or draws < 0:
         raise ValueError(f"draws must be a whole number from 0 up, not {draws!r}.")
-    samples = posterior._solution.samples
+    samples = solution_of(posterior).samples
     rows = range(min(draws, len(samples["period"])))
     return [Track({name: values[row] for name, values in samples.items()}) for row in rows]
 
 
-def residual_columns(posterior: Any) -> dict[str, np.ndarray]:
+def residual_columns(posterior: OrbitPosterior) -> dict[str, np.ndarray]:
     """The residuals as bare arrays, for the rows that were used or, of scans, for each transit."""
     table, observations = posterior.residuals(), posterior.observations
     columns = {"epoch": np.asarray(table["epoch"].jyear)}
@@ -85,8 +87,7 @@ def residual_columns(posterior: Any) -> dict[str, np.ndarray]:
     if not isinstance(observations, ScanObservations):
         return {name: values[columns["used"]] for name, values in columns.items()}
 
-    transit = np.asarray(observations.columns.get("transit", np.arange(len(table))))
-    _, first, group = np.unique(transit, return_index=True, return_inverse=True)
+    _, first, group = np.unique(transit_ids(observations), return_index=True, return_inverse=True)
     weight = observations["error"].to_value("mas") ** -2
     total = np.bincount(group, weight)
     merged = {name: np.bincount(group, weight * v) / total for name, v in columns.items()}

@@ -3,8 +3,8 @@
 import os
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -14,32 +14,37 @@ from astropy.table import QTable
 from astropy.time import Time
 
 from .._core.typing import Array
+from .._core.units import bare
 from ..diagnostics import Diagnostics
 from ..estimate import ONE_SIGMA, Estimate
 from ..exceptions import FitWarning
-from ..inference.run import ASTROMETRY, Solution
+from ..inference.parameters import ASTROMETRY, ELEMENTS, PARAMETERS
+from ..inference.result import Solution
 from ..observations import VisualBinaryObservations
 from ..orbit import Orbit
 from ..priors import Priors
-from ..scans import ScanObservations
-from . import masses as _masses
-from . import predict as _prediction
-from . import residuals as _residuals
-from . import storage as _saving
-from . import summary as _report
-from . import table as _export
+from ..scans import ScanObservations, is_photocentre
+from . import masses
+from .concerns import no_orbit
+from .predict import best_next_epochs, predict
+from .residuals import position_residuals, scan_residuals
+from .storage import files
+from .storage.schema import Contents
+from .summary import summary_table, summary_text
+from .table import page
 
 __all__ = ["Mode", "OrbitPosterior"]
 
-# The unit that a quantity is shown in, and the factor from the one that it is computed in.
-_UNITS = {
-    **dict.fromkeys(["period", "periastron_epoch"], (u.yr, 1.0)),
-    **dict.fromkeys(["semimajor_axis", "A", "B", "F", "G"], (u.arcsec, 1.0)),
-    **dict.fromkeys(["inclination", "periastron_argument", "node"], (u.deg, 1.0)),
-    **dict.fromkeys(["ra_offset", "dec_offset", "parallax"], (u.mas, 1e3)),
-    **dict.fromkeys(["pm_ra", "pm_dec"], (u.mas / u.yr, 1e3)),
-}
-_PLAIN = None, 1
+
+@cache
+def _shown(name: str) -> tuple[u.UnitBase | None, float]:
+    """The unit that a quantity is shown in, and the factor from the one that it is computed in."""
+    parameter = PARAMETERS.get(name)
+    if parameter is None or not parameter.unit:
+        return None, 1
+    unit = u.Unit(parameter.shown_unit)
+    # Rounded, since astropy goes through radians and misses 1000 in the last digit.
+    return unit, round(u.Unit(parameter.unit).to(unit), 9)
 
 
 @dataclass(frozen=True)
@@ -84,7 +89,7 @@ class OrbitPosterior:
         self.observations, self.priors, self.diagnostics = observations, priors, diagnostics
 
     def __str__(self) -> str:
-        return _report.text(self)
+        return summary_text(self)
 
     def __repr__(self) -> str:
         name = f" of {self.observations.name}" if self.observations.name else ""
@@ -94,7 +99,7 @@ class OrbitPosterior:
         with warnings.catch_warnings():
             # The text holds the warnings.
             warnings.simplefilter("ignore", FitWarning)
-            return _export.page(_report.table(self), str(self))
+            return page(summary_table(self), str(self))
 
     @property
     def settings(self) -> Mapping[str, Any]:
@@ -111,7 +116,7 @@ class OrbitPosterior:
         """
         columns = {}
         for name, values in self._solution.samples.items():
-            unit, factor = _UNITS.get(name, _PLAIN)
+            unit, factor = _shown(name)
             columns[name] = values * factor if unit is None else (values * factor) << unit
         return QTable(columns, copy=False)
 
@@ -120,7 +125,7 @@ class OrbitPosterior:
         """The orbit that fits best within the largest mode; on a fixed grid, the best cell."""
         best = self._solution.best
         return Orbit(
-            **{name: best[name] * _UNITS.get(name, (1,))[0] for name in _report.ELEMENTS},
+            **{name: best[name] * (_shown(name)[0] or 1) for name in ELEMENTS},
             name=self.observations.name,
             coord=self.observations.coord,
         )
@@ -134,7 +139,8 @@ class OrbitPosterior:
         modes = []
         for number, share in enumerate(self.diagnostics.mode_shares):
             part = self._solution.mode(number)
-            diagnostics = self.diagnostics._of_one_mode()
+            # The other geometry's figures say nothing of a mode taken alone.
+            diagnostics = replace(self.diagnostics, mode_shares=[1.0], other_geometry=None)
             posterior = type(self)(
                 part, self.observations, self.priors, self._settings, diagnostics
             )
@@ -147,10 +153,6 @@ class OrbitPosterior:
         values = self._solution.cuts.unwrap(self._solution.samples)
         del values["log_likelihood"], values["mode"]
         return values
-
-    @property
-    def _photocentre(self) -> bool:
-        return self.diagnostics.orbit_detected is not None
 
     def estimate(self, name: str | Callable[[QTable], Any]) -> Estimate:
         """The posterior of an element, or of any function of the elements.
@@ -165,11 +167,11 @@ class OrbitPosterior:
         Returns
         -------
         Estimate
-            For a named quantity on a fixed grid, its mean and deviation are sums over the
+            For a named quantity on a fixed grid, its mean and standard deviation are sums over the
             whole grid.
         """
         if self.diagnostics.orbit_detected is False and name not in ASTROMETRY:
-            warnings.warn(self.diagnostics.warnings[0], FitWarning, stacklevel=2)
+            warnings.warn(no_orbit(self.diagnostics).message, FitWarning, stacklevel=2)
         if callable(name):
             return self._estimate_function(name)
         if name not in self._values:
@@ -177,12 +179,12 @@ class OrbitPosterior:
                 f"There is no quantity {name!r}; choose from {', '.join(self._values)}, or pass a "
                 "function of the samples. For masses, see total_mass."
             )
-        unit, factor = _UNITS.get(name, _PLAIN)
+        unit, factor = _shown(name)
         return Estimate(self._values[name] * factor, unit, self._solution.moments.get(name))
 
     def _estimate_function(self, function: Callable[[QTable], Any]) -> Estimate:
         result = function(self.samples.copy())
-        values = np.asarray(getattr(result, "value", result), dtype=float)
+        values = np.asarray(bare(result), dtype=float)
         if values.shape != (len(self.samples),):
             raise ValueError(
                 f"The function must return one value for each of the {len(self.samples)} samples, "
@@ -207,18 +209,18 @@ class OrbitPosterior:
         Estimate
             In ``dex(solMass)``, with the parallax's error included.
         """
-        if self._photocentre:
+        if is_photocentre(self.observations):
             raise ValueError(
                 "A photocentre's orbit gives no total mass; use mass_function(), or "
                 "companion_mass(primary_mass)."
             )
-        chosen = _masses.choose_parallax(self.observations, parallax, parallax_error)
-        _masses.doubt_parallax(*chosen)
+        chosen = masses.choose_parallax(self.observations, parallax, parallax_error)
+        masses.doubt_parallax(*chosen)
         mass_parameter, moments = self.estimate("log_mass_parameter"), None
         if self.priors.total_mass is None:
-            term = -3 * np.log10(_masses.spread(*chosen, len(mass_parameter._values)))
+            term = -3 * np.log10(masses.even_draws(*chosen, len(mass_parameter.samples)))
             moments = mass_parameter.mean + term.mean(), np.hypot(mass_parameter.std, term.std())
-        elif np.allclose(chosen, _masses.choose_parallax(self.observations, None, None), 1e-9, 0):
+        elif np.allclose(chosen, masses.choose_parallax(self.observations, None, None), 1e-9, 0):
             # The mass prior has already tied each draw to its parallax.
             term = -3 * np.log10(self._values["parallax"])
         else:
@@ -226,7 +228,7 @@ class OrbitPosterior:
                 "The total_mass prior was applied with the observations' own parallax; leave "
                 "parallax out here, or fit again with the new one."
             )
-        return Estimate(mass_parameter._values + term, u.dex(u.solMass), moments)
+        return Estimate(mass_parameter.samples + term, u.dex(u.solMass), moments)
 
     def total_mass(
         self, parallax: u.Quantity | None = None, parallax_error: u.Quantity | None = None
@@ -246,7 +248,7 @@ class OrbitPosterior:
         Estimate
             In solar masses.
         """
-        return Estimate(10 ** self.log_mass(parallax, parallax_error)._values, u.solMass)
+        return Estimate(10 ** self.log_mass(parallax, parallax_error).samples.value, u.solMass)
 
     def mass_function(self) -> Estimate:
         """A photocentre's astrometric mass function, (a / parallax)³ / P².
@@ -256,14 +258,14 @@ class OrbitPosterior:
         Estimate
             In solar masses, from the fitted parallax.
         """
-        if not self._photocentre:
+        if not is_photocentre(self.observations):
             raise ValueError("Only a photocentre has a mass function; use total_mass().")
         if not self.diagnostics.orbit_detected:
             raise ValueError("There is no evidence for an orbit, and so no mass.")
         parallax = self._values["parallax"]
         if np.median(parallax) <= 0:
             raise ValueError("The fitted parallax is not positive; use log_mass_parameter.")
-        _masses.doubt_parallax(float(np.median(parallax)), float(parallax.std()))
+        masses.doubt_parallax(float(np.median(parallax)), float(parallax.std()))
         mass_parameter = 10 ** self._values["log_mass_parameter"]
         return Estimate(mass_parameter[parallax > 0] / parallax[parallax > 0] ** 3, u.solMass)
 
@@ -291,9 +293,9 @@ class OrbitPosterior:
         Estimate
             In solar masses.
         """
-        function = self.mass_function()._values
-        masses = _masses.companion_masses(function, primary_mass, primary_mass_error, flux_ratio)
-        return Estimate(masses, u.solMass)
+        function = self.mass_function().samples.value
+        values = masses.companion_masses(function, primary_mass, primary_mass_error, flux_ratio)
+        return Estimate(values, u.solMass)
 
     def summary(self) -> QTable:
         """The elements and, with a parallax, the mass.
@@ -304,7 +306,7 @@ class OrbitPosterior:
             A row per quantity: ``name``, ``mean``, ``std``, ``median``, ``lower``, ``upper``
             and ``unit``. If no orbit was detected, the elements are left out.
         """
-        return _report.table(self)
+        return summary_table(self)
 
     def residuals(self) -> QTable:
         """Observed minus computed, about the best orbit.
@@ -319,10 +321,10 @@ class OrbitPosterior:
         """
         solution = self._solution
         if isinstance(self.observations, VisualBinaryObservations):
-            return _residuals.position_residuals(self.observations, self.best, solution.verdicts)
+            return position_residuals(self.observations, self.best, solution.rows)
         orbit = None if self.diagnostics.orbit_detected is False else self.best
         astrometry = np.array([solution.best.get(name, 0.0) for name in ASTROMETRY])
-        return _residuals.scan_residuals(self.observations, orbit, astrometry, solution.verdicts)
+        return scan_residuals(self.observations, orbit, astrometry, solution.rows)
 
     def predict(
         self,
@@ -352,7 +354,7 @@ class OrbitPosterior:
             enlarged by ``region_scale``. If the observations have a ``coord``, the secondary's
             is given too, with no allowance for proper motion.
         """
-        return _prediction.predict(self, epoch, level, equinox)
+        return predict(self, self._solution.samples, epoch, level, equinox)
 
     def best_next_epochs(self, candidates: Time | u.Quantity, error: u.Quantity) -> QTable:
         """Rank epochs by how much one more measure of position is expected to narrow the mass.
@@ -367,12 +369,12 @@ class OrbitPosterior:
         Returns
         -------
         `~astropy.table.QTable`
-            The best ``epoch`` first. ``log_mass_std`` is the deviation of log M after the
+            The best ``epoch`` first. ``log_mass_std`` is the standard deviation of log M after the
             measure, averaged over its outcomes and with any parallax's error; ``ratio`` is that
-            over the deviation now. ``separation``, ``position_angle`` and ``error_major`` are
+            over its value now. ``separation``, ``position_angle`` and ``error_major`` are
             those of `predict`.
         """
-        return _prediction.best_next_epochs(self, candidates, error)
+        return best_next_epochs(self, self._solution.samples, candidates, error)
 
     def plot(self) -> Any:
         """Draw the main pictures of `astrobinary.plotting` on one page.
@@ -396,7 +398,8 @@ class OrbitPosterior:
         overwrite : bool, optional
             Whether to replace a file that exists.
         """
-        _saving.write(self, path, overwrite=overwrite)
+        parts = self.observations, self.priors, self._settings, self.diagnostics
+        files.write(Contents(self._solution, *parts), path, overwrite=overwrite)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "OrbitPosterior":
@@ -412,4 +415,9 @@ class OrbitPosterior:
         OrbitPosterior
             The posterior as it was saved.
         """
-        return cls(*_saving.read(path))
+        return cls(**vars(files.read(path)))
+
+
+def solution_of(posterior: OrbitPosterior) -> Solution:
+    """The plain numbers behind a posterior, for the pictures."""
+    return posterior._solution

@@ -10,14 +10,15 @@ from .._core.typing import Array
 from .._core.units import to_parallax, to_scalar
 from ..exceptions import FitWarning
 from ..inference.prior import positive_normal
+from ..observations.base import ObservationTable
 
-_UNCERTAIN = 0.2
+_UNCERTAIN = 0.2  # of the parallax: the mass is then uncertain by a factor of two
 
 
-def spread(mean: float, deviation: float, size: int, stream: int = 0) -> Array:
+def even_draws(mean: float, std: float, size: int, stream: int = 0) -> Array:
     """Even quantiles of a positive Gaussian, in a fixed order unrelated to that of any draws."""
     order = np.random.default_rng([size, stream]).permutation(size)
-    return positive_normal(mean, deviation, (order + 0.5) / size)
+    return positive_normal(mean, std, (order + 0.5) / size)
 
 
 def doubt_parallax(parallax: float, error: float) -> None:
@@ -32,7 +33,9 @@ def doubt_parallax(parallax: float, error: float) -> None:
         )
 
 
-def choose_parallax(observations: Any, parallax: Any, error: Any) -> tuple[float, float]:
+def choose_parallax(
+    observations: ObservationTable, parallax: Any, error: Any
+) -> tuple[float, float]:
     """The parallax and its error in arcsec: those given, or else the observations' own."""
     if parallax is None:
         parallax = observations.parallax
@@ -61,7 +64,7 @@ def companion_masses(function: Array, primary: Any, primary_error: Any, flux_rat
         raise ValueError(
             f"flux_ratio is the companion's light over the primary's, from 0 to 1, not {ratio}."
         )
-    primaries, light = spread(mass, error, len(function), stream=1), ratio / (1 + ratio)
+    primaries, light = even_draws(mass, error, len(function), stream=1), ratio / (1 + ratio)
     low, high = np.full((2, len(function)), [[-40.0], [60.0]])
     for _ in range(50):
         middle = (low + high) / 2

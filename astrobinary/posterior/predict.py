@@ -1,6 +1,8 @@
 """Tables of predicted positions, and of the epochs most worth observing."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
@@ -9,8 +11,14 @@ from astropy.time import Time
 
 from .._core.precession import J2000, equinox_years, precession
 from .._core.rounding import decimals_for
-from .._core.units import to_scalar, to_time
+from .._core.units import bare, to_scalar, to_time
+from ..estimate import numbers_in
 from ..inference.analysis.forecast import Planner, offsets, region
+from ..inference.quantities import Quantities
+from ..scans import is_photocentre
+
+if TYPE_CHECKING:
+    from .core import OrbitPosterior
 
 
 def _epochs(epoch: Any, name: str) -> Time:
@@ -38,7 +46,9 @@ def _table(time: Time, rows: list[dict[str, float]]) -> QTable:
     return table
 
 
-def predict(posterior: Any, epoch: Any, level: float, equinox: Any) -> QTable:
+def predict(
+    posterior: OrbitPosterior, samples: Quantities, epoch: Any, level: float, equinox: Any
+) -> QTable:
     """See `OrbitPosterior.predict`. One epoch's draws are held at a time."""
     if posterior.diagnostics.orbit_detected is False:
         raise ValueError("There is no evidence for an orbit, and so no position to predict.")
@@ -49,22 +59,23 @@ def predict(posterior: Any, epoch: Any, level: float, equinox: Any) -> QTable:
     turn = np.zeros(len(years))
     if equinox is not None:
         turn += precession(primary, J2000, equinox_years(equinox, years))
-    samples = posterior._solution.samples
     rows = [
         region(offsets(samples, year) * np.exp(1j * angle), level)
         for year, angle in zip(years, turn, strict=True)
     ]
     table = _table(time, rows)
     table.meta["level"] = float(level)
-    if primary is not None and not posterior._photocentre:
+    if primary is not None and not is_photocentre(posterior.observations):
         angle = table["position_angle"] - turn * u.rad
         table["coord"] = primary.directional_offset_by(angle, table["separation"])
     return table
 
 
-def best_next_epochs(posterior: Any, candidates: Any, error: Any) -> QTable:
+def best_next_epochs(
+    posterior: OrbitPosterior, samples: Quantities, candidates: Any, error: Any
+) -> QTable:
     """See `OrbitPosterior.best_next_epochs`."""
-    if posterior._photocentre:
+    if is_photocentre(posterior.observations):
         raise ValueError(
             "best_next_epochs plans a measure of the secondary's position for the total mass, and "
             "a photocentre's orbit gives neither; use predict."
@@ -72,7 +83,7 @@ def best_next_epochs(posterior: Any, candidates: Any, error: Any) -> QTable:
     size = to_scalar(error, u.arcsec, "error")
     if not 1e-12 <= size <= 1e12:
         raise ValueError(f"error must be a positive angle, such as 5 * u.mas, not {error}.")
-    predicted = predict(posterior, _epochs(candidates, "candidates"), 0.5, None)
+    predicted = predict(posterior, samples, _epochs(candidates, "candidates"), 0.5, None)
     table = predicted["epoch", "separation", "position_angle", "error_major"]
 
     orbital = mass = posterior.estimate("log_mass_parameter")
@@ -81,9 +92,10 @@ def best_next_epochs(posterior: Any, candidates: Any, error: Any) -> QTable:
     if posterior.priors.total_mass is not None:
         orbital = mass
     # No measure of position narrows the parallax's share of the variance.
-    floor = max(mass._std**2 - orbital._std**2, 0.0)
-    planner, samples = Planner(orbital._values), posterior._solution.samples
-    scale = (orbital._std / planner.deviation) ** 2 if planner.deviation else 0.0
+    now, orbital_std = numbers_in(mass).std, numbers_in(orbital).std
+    floor = max(now**2 - orbital_std**2, 0.0)
+    planner = Planner(bare(orbital.samples))
+    scale = (orbital_std / planner.std) ** 2 if planner.std else 0.0
     expected = np.array(
         [
             np.sqrt(scale * planner.variances(offsets(samples, year), size) + floor).mean()
@@ -92,9 +104,9 @@ def best_next_epochs(posterior: Any, candidates: Any, error: Any) -> QTable:
     )
     order = np.argsort(expected, kind="stable")
     # On average a measure cannot widen a posterior; only the finite outcomes could say so.
-    expected = expected.clip(max=mass._std)
+    expected = expected.clip(max=now)
     table.add_column(expected << u.dex, 1, "log_mass_std")
-    table.add_column(expected / mass._std if mass._std else 1.0, 2, "ratio")
+    table.add_column(expected / now if now else 1.0, 2, "ratio")
     table["log_mass_std"].info.format, table["ratio"].info.format = "#.4g", ".4f"
-    table.meta = {"log_mass_std_now": mass._std, "error_arcsec": size}
+    table.meta = {"log_mass_std_now": now, "error_arcsec": size}
     return table[order]

@@ -8,25 +8,31 @@ from astropy.table import QTable
 from astropy.utils.masked import Masked
 
 from .._core.typing import Array
-from ..inference.datasets.measures import Measures
 from ..inference.elements import wrap
-from ..observations.positions import position_measures
+from ..inference.noise.robust import POSSIBLE_FLIP
+from ..inference.result import RowFit
+from ..observations import VisualBinaryObservations
+from ..observations.base import ObservationTable, numbers_of
+from ..observations.ellipses import polar
 from ..orbit import Orbit
-from ..scans import scan_measures
+from ..scans import ScanObservations, scan_measures
+
+# Near the primary an angle is undefined: its error is given as at most so many radians.
+_LARGEST_ANGLE_ERROR = 3
 
 
-def _computed(measures: Measures, orbit: Orbit) -> Array:
-    """North + i east at each measure."""
-    place = orbit.ephemeris(measures.time * u.yr)
+def _computed(years: Array, orbit: Orbit) -> Array:
+    """North + i east at each epoch."""
+    place = orbit.ephemeris(years * u.yr)
     return place["north"].value + 1j * place["east"].value
 
 
-def _table(observations: Any, measures: Measures, columns: dict[str, Any]) -> QTable:
+def _table(observations: ObservationTable, fit: RowFit, columns: dict[str, Any]) -> QTable:
     """A row per row of the observations, masked wherever there is no value."""
     table = QTable({"epoch": observations["epoch"].copy()})
     for name, values in columns.items():
         whole = np.full(len(table), np.nan)
-        whole[measures.row] = getattr(values, "value", values)
+        whole[fit.row] = getattr(values, "value", values)
         missing = np.isnan(whole)
         if isinstance(values, u.Quantity):
             column = whole * values.unit
@@ -36,59 +42,58 @@ def _table(observations: Any, measures: Measures, columns: dict[str, Any]) -> QT
     return table
 
 
-def position_residuals(observations: Any, orbit: Orbit, verdicts: Array) -> QTable:
-    """For positions; ``verdicts`` are those of `inference.solve.Solution`."""
-    measures = position_measures(observations)
-    first, second, flip, outlier = verdicts.T
-    computed = _computed(measures, orbit)
-    observed = measures.position @ [1, 1j]
-    angle = np.where(measures.complete, np.angle(observed), measures.direction)
-    flipped = (flip > 0.01) & (np.cos(angle - np.angle(computed)) < 0)
-    miss = np.where(flipped, -observed, observed) - computed
-    turn = np.degrees(angle - np.angle(computed)) + 180 * flipped
-    cosine, sine = np.cos(angle - measures.direction), np.sin(angle - measures.direction)
+def position_residuals(observations: VisualBinaryObservations, orbit: Orbit, fit: RowFit) -> QTable:
+    """For positions."""
+    numbers = {name: values[fit.row] for name, values in numbers_of(observations).items()}
+    separation, angle = polar(numbers)
+    computed, whole = _computed(numbers["epoch"], orbit), np.isfinite(separation)
+    flipped = (fit.flip_probability > POSSIBLE_FLIP) & (np.cos(angle - np.angle(computed)) < 0)
+    residual = np.where(flipped, -separation, separation) * np.exp(1j * angle) - computed
+    turn = np.degrees(angle - np.angle(computed)) + np.where(flipped, 180, 0)
+    first, second = fit.error.T
+    cosine, sine = np.cos(angle - fit.direction), np.sin(angle - fit.direction)
     across = np.hypot(first * sine, second * cosine)
-    along = np.where(measures.complete, np.hypot(first * cosine, second * sine), np.nan)
-    lever = np.maximum(np.where(measures.complete, np.abs(observed), np.abs(computed)), across / 3)
+    along = np.where(whole, np.hypot(first * cosine, second * sine), np.nan)
+    lever = np.maximum(np.where(whole, separation, np.abs(computed)), across / _LARGEST_ANGLE_ERROR)
     table = _table(
         observations,
-        measures,
+        fit,
         {
-            "separation": np.abs(observed) * u.arcsec,
+            "separation": separation * u.arcsec,
             "position_angle": wrap(np.degrees(angle), 360.0) * u.deg,
-            "separation_residual": (np.abs(observed) - np.abs(computed)) * u.arcsec,
+            "separation_residual": (separation - np.abs(computed)) * u.arcsec,
             "position_angle_residual": wrap(turn, 360.0, -180.0) * u.deg,
-            "north_residual": miss.real * u.arcsec,
-            "east_residual": miss.imag * u.arcsec,
+            "north_residual": residual.real * u.arcsec,
+            "east_residual": residual.imag * u.arcsec,
             "separation_error": along * u.arcsec,
             "position_angle_error": np.degrees(across / lever) * u.deg,
-            "flip_probability": flip,
-            "outlier_probability": outlier,
+            "flip_probability": fit.flip_probability,
+            "outlier_probability": fit.outlier_probability,
         },
     )
     rows = np.arange(len(table))
-    table["flipped"] = np.isin(rows, measures.row[flipped])
-    table["used"] = np.isin(rows, measures.row)
+    table["flipped"] = np.isin(rows, fit.row[flipped])
+    table["used"] = np.isin(rows, fit.row)
     return table
 
 
 def scan_residuals(
-    observations: Any, orbit: Orbit | None, astrometry: Array, verdicts: Array
+    observations: ScanObservations, orbit: Orbit | None, astrometry: Array, fit: RowFit
 ) -> QTable:
     """For scans, about an ``orbit`` if there is one and a photocentre's best ``astrometry``."""
-    measures = scan_measures(observations)
+    measures = scan_measures(observations).take(fit.row)
     signal = measures.value[:, 0]
     if measures.nuisance is not None:
         signal = signal - measures.nuisance @ astrometry
-    computed = 0 if orbit is None else _computed(measures, orbit) * np.exp(-1j * measures.direction)
+    computed = 0 if orbit is None else _computed(measures.time, orbit) * np.exp(-1j * fit.direction)
     return _table(
         observations,
-        measures,
+        fit,
         {
-            "scan_angle": np.degrees(measures.direction) * u.deg,
+            "scan_angle": np.degrees(fit.direction) * u.deg,
             "orbital_position": 1e3 * signal * u.mas,
             "residual": 1e3 * (signal - np.real(computed)) * u.mas,
-            "error": 1e3 * verdicts[:, 0] * u.mas,
-            "outlier_probability": verdicts[:, 3],
+            "error": 1e3 * fit.error[:, 0] * u.mas,
+            "outlier_probability": fit.outlier_probability,
         },
     )

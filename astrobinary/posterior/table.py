@@ -36,7 +36,7 @@ class Summary(QTable):
         least = np.where(np.array(errors) > 0, errors, np.inf).min(axis=0)
         for name, values in numbers.items():
             if table[name].format is None:
-                # A long tail makes the mean and the deviation far less certain than the quantiles.
+                # A long tail makes the mean and the standard deviation far less certain.
                 error = numbers.get("std", least) if name in ("mean", "std") else least
                 texts = map(to_error, values.tolist(), error.tolist())
                 table[name] = np.array([dress(text) for text in texts], dtype=str)

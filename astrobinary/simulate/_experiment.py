@@ -1,6 +1,5 @@
 """Bias and coverage over repeated campaigns (Lucy 2014, Sects. 5.4 and 5.5)."""
 
-import re
 import warnings
 from collections import Counter
 from numbers import Integral
@@ -11,11 +10,12 @@ from astropy.table import QTable
 from astropy.time import Time
 
 from .._core.typing import Array
-from .._core.units import to_years
+from .._core.units import bare, to_years
 from ..exceptions import FitWarning
 from ..fitter import BayesianOrbitFitter, to_seed
 from ..inference.elements import wrap
 from ..orbit import Orbit
+from ..posterior.concerns import TITLES
 from ._measures import observe
 
 
@@ -33,19 +33,14 @@ def _truth(orbit: Orbit, first_epoch: float) -> dict[str, float]:
     }
 
 
-def _misses(means: Array, truth: dict[str, float]) -> Array:
+def _offsets(means: Array, truth: dict[str, float]) -> Array:
     """Posterior means less the truth, the short way round for those on a circle."""
-    miss = {name: mean - truth[name] for name, mean in zip(truth, means, strict=True)}
-    node = wrap(miss["node"], 180.0, -90.0)
-    argument = wrap(miss["periastron_argument"] + node - miss["node"], 360.0, -180.0)
-    phase = wrap(miss["periastron_phase"], 1.0, -0.5)
-    miss |= {"node": node, "periastron_argument": argument, "periastron_phase": phase}
-    return np.array(list(miss.values()))
-
-
-def _kind(message: str) -> str:
-    """The first sentence of a warning, without the figures that vary from fit to fit."""
-    return re.sub(r"\d+(\.\d+)?(e[-+]?\d+)?", "…", message.split(". ")[0]).rstrip(".")
+    offset = {name: mean - truth[name] for name, mean in zip(truth, means, strict=True)}
+    node = wrap(offset["node"], 180.0, -90.0)
+    argument = wrap(offset["periastron_argument"] + node - offset["node"], 360.0, -180.0)
+    phase = wrap(offset["periastron_phase"], 1.0, -0.5)
+    offset |= {"node": node, "periastron_argument": argument, "periastron_phase": phase}
+    return np.array(list(offset.values()))
 
 
 def experiment(
@@ -77,7 +72,7 @@ def experiment(
         A row per quantity, with its ``name``, ``unit`` and ``truth``; the average ``bias`` of
         the posterior mean, with its standard error ``bias_error``; the ``scatter`` of that mean
         and the average posterior ``std``; and the shares of the trials in which the truth lay
-        within one and two deviations, ``coverage_1_sigma`` and ``coverage_2_sigma``. The row
+        within 1σ and 2σ, ``coverage_1_sigma`` and ``coverage_2_sigma``. The row
         ``log_mass_parameter`` holds for log M too. Angles and τ are compared on the circle.
         ``meta`` has ``trials``, ``seed`` and ``warnings``, a count of each kind of warning.
 
@@ -108,7 +103,7 @@ def experiment(
     if fitter.priors.total_mass is not None:
         raise ValueError("Simulated measures have no parallax; drop the total_mass prior.")
     truth, seed = _truth(orbit, to_years(epoch).min()), to_seed(rng)
-    means, deviations = np.empty((2, len(truth), trials))
+    means, stds = np.empty((2, len(truth), trials))
     doubts: Counter[str] = Counter()
     doubted = 0
     for trial in range(trials):
@@ -117,27 +112,27 @@ def experiment(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)
             posterior = fitter.fit(observations, rng=stream, progress=False)
-        doubts.update(map(_kind, posterior.diagnostics.warnings))
+        doubts.update(TITLES[code] for code in posterior.diagnostics.warning_codes)
         doubted += bool(posterior.diagnostics.warnings)
         found = [posterior.estimate(name) for name in truth]
-        means[:, trial] = [estimate._mean for estimate in found]
-        deviations[:, trial] = [estimate._std for estimate in found]
+        means[:, trial] = [bare(estimate.mean) for estimate in found]
+        stds[:, trial] = [bare(estimate.std) for estimate in found]
 
     if doubted:
         counts = "; ".join(f"{count} × '{kind}'" for kind, count in doubts.most_common())
         warnings.warn(f"{doubted} of {trials} fits warned: {counts}.", FitWarning, stacklevel=2)
-    miss = _misses(means, truth)
-    scatter = miss.std(axis=1, ddof=1)
+    offset = _offsets(means, truth)
+    scatter = offset.std(axis=1, ddof=1)
     table = QTable(
         {
             "name": list(truth),
             "unit": [str(estimate.unit or "") for estimate in found],
             "truth": list(truth.values()),
-            "bias": miss.mean(axis=1),
+            "bias": offset.mean(axis=1),
             "bias_error": scatter / np.sqrt(trials),
             "scatter": scatter,
-            "std": deviations.mean(axis=1),
-            **{f"coverage_{m}_sigma": (abs(miss) < m * deviations).mean(axis=1) for m in (1, 2)},
+            "std": stds.mean(axis=1),
+            **{f"coverage_{m}_sigma": (abs(offset) < m * stds).mean(axis=1) for m in (1, 2)},
         },
         meta={"trials": int(trials), "seed": seed, "warnings": dict(doubts.most_common())},
     )

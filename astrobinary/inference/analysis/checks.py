@@ -1,109 +1,84 @@
-"""The numbers that say how far a fit can be trusted; the keys are fields of `Diagnostics`."""
+"""The numbers that say how far a fit can be trusted."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from scipy.special import chdtrc
 
-from ..._core.typing import Array
-from ..datasets import scans
-from ..datasets.positions import angle_only
-from ..grid.cells import Grid
-from ..noise.robust import Errors, Verdict, relative_scatter
+from ..._core.typing import Array, Indices
+from ..draws import Draws, effective_size, normalise
+from ..motion import Motion
+from ..noise.base import Assessment
 from ..prior import Prior, log_mass_parameter
-from ..sampling.sampler import normalise, sample
+from ..quantities import Quantities
+from ..result import Exploration, Goodness, PriorInfluence
+from ..sampling.sampler import ROUGH_DRAWS, sample
 from ..search.core import Search
-from ..search.optimiser import Peaks
-from ..target import Draws, Target, effective_size
+from ..search.peaks import Peaks
+from ..target import Integration, Target
 from ..workers import Workers
 
-#: Effective draws for a figure that only has to be rough.
-ROUGH = 500
 _ONE_SIGMA = [0.158655, 0.5, 0.841345]
+# So many draws are reweighted for the other geometry,
+_REWEIGHTED_DRAWS = 4096
+# unless their weights would be worth less than this share of them; then it is sampled afresh.
+_LEAST_EFFICIENCY = 0.2
+# In dex: a mass uncertain by a factor of two is the prior's, even if the two geometries agree,
+_UNCONSTRAINED = 0.3
+# and a change under a quarter of the mass does not decide it.
+_NEGLIGIBLE = 0.1
+# A mass prior decides if the result is at least this share as wide as it.
+_PRIOR_WIDTH_SHARE = 0.7
+# The band against an end of the periods is at most this share of their range in log P.
+_EDGE_BAND = 0.05
 
 
-def _weighted_quantiles(value: Array, weight: Array) -> list[float]:
-    return np.quantile(value, _ONE_SIGMA, weights=weight, method="inverted_cdf").tolist()
-
-
-def other_geometry(
-    target: Target, peaks: Peaks, draws: Draws, rng: np.random.Generator, workers: Workers
-) -> list[float]:
-    """Quantiles of log10(a³/P²) under the geometry that was not chosen."""
-    prior = target.prior
-    other = replace(prior, isotropic=not prior.isotropic)
-    root = target.data.fit(draws.orbits, workers).log_root_determinant.clip(-1e3)
-    shift = other.log_geometry(draws.constants, root) - prior.log_geometry(draws.constants, root)
-    weight = normalise(shift)
-    if effective_size(weight) < 0.2 * len(weight):
-        drawn = sample(replace(target, prior=other), peaks, ROUGH, rng, workers)
-        draws, weight = drawn.draws, drawn.weight
-    return _weighted_quantiles(
-        log_mass_parameter(draws.orbits, draws.constants) / np.log(10), weight
+def goodness(found: Search, assessment: Assessment) -> Goodness:
+    """How well the best orbit fits."""
+    dataset = found.dataset
+    noise, dof = dataset.noise, dataset.projections.dof
+    return Goodness(
+        noise=noise.name,
+        noise_reason=found.reason,
+        chi_square=float((assessment.residuals**2).sum()),
+        degrees_of_freedom=dof,
+        fit_probability=float(chdtrc(dof, found.chi2)) if noise.trusts_errors else None,
+        error_scales=dict(zip(noise.errors.names, assessment.scales.tolist(), strict=True)),
+        relative_scatter=dataset.scatter(assessment),
+        excess_noise=dataset.excess_noise,
     )
 
 
-def prior_decides(values: Array, prior: Prior, other: list[float] | None) -> bool:
-    """Whether another reasonable prior would change log10(a³/P²), the ``values``, by much."""
-    own = np.quantile(values, _ONE_SIGMA).tolist()
-    # In dex: a mass uncertain by a factor of two is the prior's, even where the two geometries
-    # happen to agree, and a change under a quarter of the mass does not decide it.
-    if np.diff([own, other or own]).max() > 0.3:
-        return True
-    if prior.mass:
-        return bool(np.ptp(own) / 2 * np.log(10) > 0.7 * min(prior.mass.width, 0.7))
-    narrow, wide = sorted([np.ptp(own) / 2, np.ptp(other or own) / 2])
-    return bool(max(abs((other or own)[1] - own[1]), wide - narrow) > max(narrow / 2, 0.1))
+def exploration(
+    found: Search,
+    integration: Integration,
+    values: Quantities,
+    mode: Indices,
+    grid: tuple[int, int, int] | None,
+    fit: Goodness,
+) -> Exploration:
+    """How well the sampler, or a ``grid`` of so many cells, covers the posterior."""
+    low, high = found.periods
+    explored = Exploration(
+        effective_samples=float(integration.effective_size),
+        period_range=(float(low), float(high)),
+        edge_shares=_edge_shares(values["log_period"], found.periods),
+        mode_shares=(np.bincount(mode) / len(mode)).tolist(),
+    )
+    if grid is None:
+        return explored
+    lengths = {"log_period": np.log10(high / low), "eccentricity": 1, "periastron_phase": 1}
+    cells = [
+        float(integration.moments[name][1] * count / length)
+        for (name, length), count in zip(lengths.items(), grid, strict=True)
+    ]
+    chi2 = np.array([found.chi2, fit.chi_square])
+    best, reached = found.dataset.noise.log_profile(found.dataset.projections, chi2)
+    shortfall = max(float(2 * (best - reached)), 0.0)
+    return replace(explored, cells_per_deviation=cells, grid_shortfall=shortfall)
 
 
-def prior_tension(
-    target: Target, peaks: Peaks, likelihood: Array, values: Array, workers: Workers
-) -> float:
-    """What it costs, in χ², to satisfy both the data and a prior on e or on the mass."""
-    top = Draws(peaks.orbits.T, peaks.constants.T, peaks.noise.T).take(slice(1))
-    free = target.log_likelihood(top, target.data.fit(top.orbits), workers)[0]
-    tension = max(2 * (free - likelihood.max()), 0)
-    if mass := target.prior.mass:
-        tension += ((np.median(values) * np.log(10) - mass.centre) / mass.width) ** 2
-    return float(tension)
-
-
-def judge(target: Target, draws: Draws, best: Draws) -> tuple[Array, dict[str, Any]]:
-    """The verdict on each measure, and the goodness of the fit."""
-    data, errors = target.data, target.errors
-    model = data.fitted(best.orbits, best.constants)
-    flip = outlier = np.zeros(len(data))
-    freedom = data.count - 7
-    if target.noise == "robust":
-        some = draws.take(slice(200))
-        models = data.model(some.orbits, some.constants)
-        verdict = Verdict(data.value, models, data.dimensions, errors, some.noise)
-        flip, outlier = verdict.flip.mean(axis=0), verdict.outlier.mean(axis=0)
-        # An angle alone fits as well either way round; it is flipped if it points away.
-        flip = np.where(angle_only(data.measures), _points_away(target, some), flip)
-        scales = np.exp(np.median(draws.noise[:-1], axis=1))
-        turned = (flip > 0.01) & ((data.value * model).sum(axis=1) < 0)
-        model[turned] *= -1
-    miss = data.value - model
-    if target.noise != "robust":
-        scale = 1.0 if target.noise == "gaussian" else np.sqrt((miss**2).sum() / freedom)
-        scales = np.full(len(errors.names), scale)
-    adopted = data.error * scales[errors.group, None]
-    fit = {
-        "chi_square": float((miss**2).sum()),
-        "degrees_of_freedom": freedom,
-        "error_scales": dict(zip(errors.names, scales.tolist(), strict=True)),
-        "relative_scatter": relative_scatter(data.measures, miss * data.error, adopted),
-    }
-    return np.column_stack([adopted, flip, outlier]), fit
-
-
-def _points_away(target: Target, draws: Draws) -> Array:
-    positions = target.data.positions(draws.orbits, draws.constants)
-    return ((positions * target.data.measures.axes[:, 0]).sum(axis=2) < 0).mean(axis=0)
-
-
-def edge_shares(log_period: Array, periods: tuple[float, float]) -> list[float]:
+def _edge_shares(log_period: Array, periods: tuple[float, float]) -> list[float]:
     """The shares of the draws that lie against each end of the range of periods."""
     low, high = np.log10(periods)
     shares = []
@@ -111,31 +86,69 @@ def edge_shares(log_period: Array, periods: tuple[float, float]) -> list[float]:
         # The band is narrow beside the spread of the nearest draws, so that a peak which merely
         # lies near an end does not count.
         nearest = np.sort(distance)[: len(distance) // 4]
-        band = min(0.05 * (high - low), np.ptp(nearest) / 2 + 1e-9)
+        band = min(_EDGE_BAND * (high - low), np.ptp(nearest) / 2 + 1e-9)
         shares.append(float((distance < band).mean()))
     return shares
 
 
-def detection(found: Search, errors: Errors) -> dict[str, Any]:
-    """Whether a photocentre has an orbit at all."""
-    data = found.data.with_error(errors.value)
-    chance = scans.false_alarm(data, found.peaks.orbits.T, found.periods[0])
-    return {
-        "single_star_chi_square": float((found.data.value**2).sum()),
-        "acceleration_chi_square": scans.acceleration_chi2(found.data),
-        "false_alarm_probability": chance,
-        "orbit_detected": chance < scans.FALSE_ALARM,
-    }
+def prior_influence(
+    target: Target,
+    motion: Motion,
+    draws: Draws,
+    values: Quantities,
+    likelihood: Array,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> PriorInfluence:
+    """How much of the result is the prior's."""
+    prior, peaks, masses = target.prior, motion.found.peaks, values["log_mass_parameter"]
+    tension = other = None
+    if motion.has_orbit and (prior.mass or prior.eccentricity):
+        tension = _prior_tension(target, peaks, likelihood, masses, workers)
+    if motion.has_orbit and not target.profile and not prior.mass:
+        other = _other_geometry(target, peaks, draws.take(slice(_REWEIGHTED_DRAWS)), rng, workers)
+    return PriorInfluence(
+        prior_dominated=_prior_decides(masses, prior, other),
+        other_geometry=other,
+        prior_tension=tension,
+    )
 
 
-def coarseness(
-    grid: Grid, target: Target, moments: dict[str, tuple[float, float]], chi2: Array
-) -> dict[str, Any]:
-    """How well a grid resolves the posterior; ``chi2`` holds the least possible, and its own."""
-    lengths = np.log10(grid.periods[1] / grid.periods[0]), 1, 1
-    axes = zip(("log_period", "eccentricity", "periastron_phase"), grid.shape, lengths, strict=True)
-    best, reached = target.log_profile(chi2)
-    return {
-        "cells_per_deviation": [float(moments[name][1] * n / length) for name, n, length in axes],
-        "grid_shortfall": max(float(2 * (best - reached)), 0.0),
-    }
+def _other_geometry(
+    target: Target, peaks: Peaks, draws: Draws, rng: np.random.Generator, workers: Workers
+) -> list[float]:
+    """Quantiles of log10(a³/P²) under the geometry that was not chosen."""
+    prior = target.prior
+    other = replace(prior, isotropic=not prior.isotropic)
+    root = target.dataset.projections.fit(draws.orbits, workers).log_root_determinant.clip(-1e3)
+    shift = other.log_geometry(draws.constants, root) - prior.log_geometry(draws.constants, root)
+    weight = normalise(shift)
+    if effective_size(weight) < _LEAST_EFFICIENCY * len(weight):
+        draws, weight = sample(replace(target, prior=other), peaks, ROUGH_DRAWS, rng, workers)
+    masses = log_mass_parameter(draws.orbits, draws.constants) / np.log(10)
+    return np.quantile(masses, _ONE_SIGMA, weights=weight, method="inverted_cdf").tolist()
+
+
+def _prior_decides(masses: Array, prior: Prior, other: list[float] | None) -> bool:
+    """Whether another reasonable prior would change log10(a³/P²), the ``masses``, by much."""
+    own = np.quantile(masses, _ONE_SIGMA).tolist()
+    other = other or own
+    if np.diff([own, other]).max() > _UNCONSTRAINED:
+        return True
+    if prior.mass:
+        # A prior wider than a factor of two counts as one of that width.
+        limit = _PRIOR_WIDTH_SHARE * min(prior.mass.width, 0.7)
+        return bool(np.ptp(own) / 2 * np.log(10) > limit)
+    narrow, wide = sorted([np.ptp(own) / 2, np.ptp(other) / 2])
+    return bool(max(abs(other[1] - own[1]), wide - narrow) > max(narrow / 2, _NEGLIGIBLE))
+
+
+def _prior_tension(
+    target: Target, peaks: Peaks, likelihood: Array, masses: Array, workers: Workers
+) -> float:
+    """What it costs, in χ², to satisfy both the data and a prior on e or on the mass."""
+    free = target.dataset.log_likelihood(peaks.best, workers)[0]
+    tension = max(2 * (free - likelihood.max()), 0)
+    if mass := target.prior.mass:
+        tension += ((np.median(masses) * np.log(10) - mass.centre) / mass.width) ** 2
+    return float(tension)

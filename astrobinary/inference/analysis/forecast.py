@@ -6,8 +6,8 @@ from ..._core.typing import Array
 from ..elements import positions, wrap
 from ..quantities import Quantities
 
-# Outcomes of the new measure to average over, and draws that inform each one at the least.
-_OUTCOMES, _NEIGHBOURS = 256, 48
+_OUTCOMES = 256  # of the new measure, to average over
+_NEIGHBOURS = 48  # the draws that inform each outcome, at the least
 # Beyond this many draws the cost grows, and the error is that of the outcomes.
 _MOST_DRAWS = 8192
 
@@ -35,10 +35,10 @@ def region(offset: Array, level: float) -> dict[str, float]:
     median = wrap(ends["position_angle"][0], 360.0)
     ends["position_angle"] = median + (ends["position_angle"] - ends["position_angle"][0])
 
-    miss = np.array([coordinates[name] - ends[name][0] for name in ("north", "east")])
-    variance, axes = np.linalg.eigh(miss @ miss.T / len(offset))
+    centred = np.array([coordinates[name] - ends[name][0] for name in ("north", "east")])
+    variance, axes = np.linalg.eigh(centred @ centred.T / len(offset))
     minor, major = np.sqrt(variance.clip(min=1e-200))
-    radius = np.hypot(*(axes.T @ miss / [[minor], [major]]))
+    radius = np.hypot(*(axes.T @ centred / [[minor], [major]]))
     return {
         **{name: values[0] for name, values in ends.items()},
         **{
@@ -54,7 +54,7 @@ def region(offset: Array, level: float) -> dict[str, float]:
 
 
 class Planner:
-    """The deviation of a quantity after one more measure of position, for each likely outcome.
+    """The variance of a quantity after one more measure of position, for each likely outcome.
 
     Weighting the draws by the new measure's likelihood is exact, but leaves one draw with all the
     weight once the error is far below their spacing. So the likelihood is split in two. A wider
@@ -71,10 +71,11 @@ class Planner:
         keep = np.sort(np.argsort(self._which)[:_MOST_DRAWS])
         self._which, self._count = self._which[keep], count[keep].astype(float)
         self._value = value[keep] - np.average(value[keep], weights=self._count)
-        #: The deviation now, in the draws that are used.
-        self.deviation = float(np.sqrt(np.average(self._value**2, weights=self._count)))
-        # Every epoch gets the same outcomes, so that their chance errors cancel in a ranking:
-        # even quantiles of the quantity, with noise from a low-discrepancy sequence.
+        #: The standard deviation now, in the draws that are used.
+        self.std = float(np.sqrt(np.average(self._value**2, weights=self._count)))
+        # Every epoch gets the same outcomes, so that their random errors cancel in a ranking:
+        # even quantiles of the quantity, with noise from the additive recurrence of the plastic
+        # number, which fills a square evenly.
         step = np.arange(_OUTCOMES) + 0.5
         self._truth = np.searchsorted(self._count.cumsum(), step / _OUTCOMES * self._count.sum())
         radius = np.sqrt(-2 * np.log(step * 0.7548776662 % 1))

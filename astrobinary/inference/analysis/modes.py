@@ -1,22 +1,24 @@
-"""Separate modes of an equal-weight sample, told by deep valleys in one quantity at a time."""
+"""Separate modes of an equal-weight sample, told by deep minima in one marginal density at a time.
+
+The density is the inverse of the spacing between order statistics (Loftsgaarden & Quesenberry
+1965, Ann. Math. Stat. 36, 1049), which needs no bandwidth.
+"""
 
 import numpy as np
 
 from ..._core.typing import Array, Indices
-from ..quantities import Cuts
+from ..quantities import BranchCuts, Quantities
 
-_TELLING = ("log_period", "inclination", "eccentricity", "log_mass_parameter")
-# A valley parts two modes if its density is this many times below the peaks on both sides.
-_CONTRAST = 10.0
-# The draws between two rungs of the ladder on which density is measured, as a share of all. A
-# mode needs about two rungs to be seen.
-_RUNG, _FEWEST = 1 / 200, 16
+_MARGINALS = ("log_period", "inclination", "eccentricity", "log_mass_parameter")
+_CONTRAST = 10.0  # a minimum parts two modes if it is so many times below the peaks on both sides
+_BIN_SHARE = 1 / 200  # of the draws, in each bin; a mode needs about two bins to be seen
+_FEWEST_IN_BIN = 16  # fewer would give the density a scatter of over a quarter
 
 
-def _valley(value: Array, rung: int) -> float | None:
-    """Where the deepest valley lies, if it is deep enough."""
+def _deepest_minimum(value: Array, per_bin: int) -> float | None:
+    """Where the density has its deepest minimum, if that is deep enough."""
     ordered = np.sort(value)
-    spacing, steps = np.diff(ordered[rung // 4 :: rung]), np.diff(ordered)
+    spacing, steps = np.diff(ordered[per_bin // 4 :: per_bin]), np.diff(ordered)
     if len(spacing) < 3 or not steps.any():
         return None
     # On a grid many draws share a value, which is no sharper a peak than the step between cells.
@@ -26,26 +28,26 @@ def _valley(value: Array, rung: int) -> float | None:
     deepest = contrast.argmax()
     if contrast[deepest] < _CONTRAST:
         return None
-    inside = ordered[rung // 4 + deepest * rung :][: rung + 1]
+    inside = ordered[per_bin // 4 + deepest * per_bin :][: per_bin + 1]
     widest = np.diff(inside).argmax()
     return float(inside[widest : widest + 2].mean())
 
 
-def label_modes(values: dict[str, Array], cuts: Cuts) -> Indices:
+def label_modes(values: Quantities, cuts: BranchCuts) -> Indices:
     """Each draw's mode, numbered from the heaviest; ``values`` are unwrapped at ``cuts``."""
     # From the middle of its turn, since the cut may pass through a mode 180 degrees away.
     turned = np.abs(values["periastron_argument"] - cuts.argument - 180)
-    telling = np.array([*(values[name] for name in _TELLING), turned])
+    marginals = np.array([*(values[name] for name in _MARGINALS), turned])
     # A draw that was repeated would pass for a peak, so each counts once.
     _, first, copy_of = np.unique(
         values["log_mass_parameter"], return_index=True, return_inverse=True
     )
-    telling, rung = telling[:, first], max(int(len(first) * _RUNG), _FEWEST)
+    marginals, per_bin = marginals[:, first], max(int(len(first) * _BIN_SHARE), _FEWEST_IN_BIN)
     pending, found = [np.arange(len(first))], []
     while pending:
         members = pending.pop()
-        for value in telling[:, members]:
-            if (cut := _valley(value, rung)) is not None:
+        for value in marginals[:, members]:
+            if (cut := _deepest_minimum(value, per_bin)) is not None:
                 pending += [members[value < cut], members[value >= cut]]
                 break
         else:

@@ -1,11 +1,12 @@
 """Measures as one-dimensional projections: the one form that inference knows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..._core.typing import Array, Indices
+from ..._core.typing import Array, Flags, Indices, Labels
+
+_GAP = 0.2  # of the time span: a longer gap ends a run of measures
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,9 @@ class Measures:
     row
         The row of the user's table that each measure came from.
     nuisance
-        For scans of a photocentre, the derivatives of the first projection with respect to
-        further linear terms, shape (n, k).
+        The derivatives of the first projection with respect to further linear terms, shape (n, k).
+    absolute
+        Whether those terms include a position and a proper motion, as a photocentre's do.
     """
 
     time: Array
@@ -48,10 +50,11 @@ class Measures:
     error: Array
     angle_error: Array
     weight: Array
-    technique: NDArray[np.str_]
+    technique: Labels
     aperture: Array
     row: Indices
     nuisance: Array | None = None
+    absolute: bool = False
 
     def __len__(self) -> int:
         return len(self.time)
@@ -63,7 +66,7 @@ class Measures:
         return np.stack([cosine, sine, -sine, cosine], axis=1).reshape(-1, 2, 2)
 
     @property
-    def complete(self) -> NDArray[np.bool_]:
+    def complete(self) -> Flags:
         """Which measures are whole positions."""
         return np.isfinite(self.value[:, 0] + self.value[:, 1])
 
@@ -72,6 +75,49 @@ class Measures:
         """North and east, shape (n, 2); NaN where a measure is not a whole position."""
         return (self.value[..., None] * self.axes).sum(axis=1)
 
+    @property
+    def angle_only(self) -> Flags:
+        """Which measures give an angle but no separation."""
+        return np.isnan(self.value[:, 0])
+
     def take(self, which: np.ndarray) -> "Measures":
         """Some of the measures."""
-        return Measures(**{k: v[which] for k, v in vars(self).items() if v is not None})
+        arrays = {k: v[which] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)
+
+    def numbers_by_epoch(self) -> Array:
+        """How many independent numbers each distinct epoch gives: two at most."""
+        _, epoch = np.unique(self.time, return_inverse=True)
+        return np.bincount(epoch, np.isfinite(self.value).sum(axis=1)).clip(max=2)
+
+    def runs(self) -> Indices:
+        """The runs of measures between long gaps, numbered from the largest."""
+        ordered = np.sort(self.time)
+        starts = ordered[1:][np.diff(ordered) > _GAP * np.ptp(self.time)]
+        run = np.searchsorted(starts, self.time, "right")
+        return np.argsort(np.argsort(-np.bincount(run), kind="stable"))[run]
+
+    def separations(self) -> Array:
+        """Each measure's separation, or that of its neighbours in time if it gives none."""
+        size = np.sqrt(np.nansum(self.value**2, axis=1))
+        whole = np.flatnonzero(self.complete)
+        if not len(whole):
+            return np.full(len(size), np.sqrt(2 * np.mean(size**2)))
+        whole = whole[np.argsort(self.time[whole], kind="stable")]
+        return np.where(self.complete, size, np.interp(self.time, self.time[whole], size[whole]))
+
+    def relative_scatter(self, residuals: Array, error: Array) -> float:
+        """The median residual over the median separation; both arrays are lengths, shape (n, 2).
+
+        Only the most precise quarter of the measures count, or eight, as the rest may be too
+        coarse to tell a good orbit from a bad one.
+        """
+        size = error.mean(axis=1)
+        finest = size <= np.quantile(size, min(max(0.25, 8 / len(size)), 1))
+        scatter = np.median(np.hypot(*residuals[finest].T))
+        return float(scatter / typical_separation(self.separations()))
+
+
+def typical_separation(separation: Array) -> float:
+    """The median of those above zero."""
+    return float(np.median(separation[separation > 0]))

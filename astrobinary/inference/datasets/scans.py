@@ -1,107 +1,176 @@
-"""What scans need beyond positions: transits, excess noise, and a photocentre's own motion."""
+"""One-dimensional scans: of the secondary relative to the primary, or of a photocentre."""
 
-from dataclasses import replace
+# ruff: noqa: D102 (the base class describes each method)
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import betainc
 
 from ..._core.typing import Array, Indices
+from ..draws import Draws
 from ..linear import Projections
-from ..target import Draws
+from ..noise.base import Assessment
+from ..noise.gaussian import Gaussian, Scaled
+from ..parameters import ASTROMETRY
+from ..prior import Prior
+from ..result import RowFit
+from ..workers import Workers
+from .base import Dataset, shortest_period
 from .measures import Measures
 
-# Independent orbits that a search tries per revolution of its shortest period. It is an upper
-# estimate: benchmarks/gaia.py measures the rate of false alarms that results.
-_TRIALS = 100
-#: An orbit is reported when noise alone would give as good a one less often than this.
-FALSE_ALARM = 1e-3
+# Beyond so many time spans, proper motion and acceleration absorb any orbit alike.
+_LONGEST_PERIOD = 100
+# Models are computed for so many draws at a time, which bounds memory.
+_BATCH_SIZE = 1024
 
 
-def merge_transits(measures: Measures, transit: Indices) -> Measures:
-    """One weighted mean per transit, which is too short for the star or the scan to turn."""
-    weight = measures.error[:, 0] ** -2
-    _, first, member = np.unique(transit, return_index=True, return_inverse=True)
-    total = np.bincount(member, weight)
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Scans(Dataset):
+    """Scans of a relative orbit. Its ``measures`` are the means of the transits."""
 
-    def mean(values: Array) -> Array:
-        return np.bincount(member, weight * values) / total
+    #: The scans as the user's table has them, and the measure that each went into.
+    rows: Measures
+    transit: Indices
+    #: Added in quadrature to each transit's error, in arcsec (Lindegren et al. 2012, A&A 538, A78).
+    excess: float = 0.0
 
-    merged, unknown = measures.take(first), np.full(len(first), np.nan)
-    nuisance = measures.nuisance
-    return replace(
-        merged,
-        time=mean(measures.time),
-        direction=np.arctan2(mean(np.sin(measures.direction)), mean(np.cos(measures.direction))),
-        value=np.column_stack([mean(measures.value[:, 0]), unknown]),
-        error=np.column_stack([total**-0.5, unknown]),
-        nuisance=None if nuisance is None else np.column_stack([mean(c) for c in nuisance.T]),
-    )
+    @classmethod
+    def from_rows(cls, rows: Measures, transit_id: Indices) -> Self:
+        """With one weighted mean a transit, which is too short for the star or the scan to turn."""
+        weight = rows.error[:, 0] ** -2
+        _, first, transit = np.unique(transit_id, return_index=True, return_inverse=True)
+        total = np.bincount(transit, weight)
+
+        def mean(values: Array) -> Array:
+            return np.bincount(transit, weight * values) / total
+
+        unknown, nuisance = np.full(len(first), np.nan), rows.nuisance
+        means = replace(
+            rows.take(first),
+            time=mean(rows.time),
+            direction=np.arctan2(mean(np.sin(rows.direction)), mean(np.cos(rows.direction))),
+            value=np.column_stack([mean(rows.value[:, 0]), unknown]),
+            error=np.column_stack([total**-0.5, unknown]),
+            nuisance=None if nuisance is None else np.column_stack([mean(c) for c in nuisance.T]),
+        )
+        return cls(measures=means, rows=rows, transit=transit)
+
+    @cached_property
+    def projections(self) -> Projections:
+        return self.project(np.hypot(self.noise.error, self.excess))
+
+    @cached_property
+    def stated(self) -> Projections:
+        """The linear problem under the stated errors alone."""
+        return self.project(self.noise.errors.value)
+
+    @property
+    def rows_used(self) -> Indices:
+        return self.rows.row
+
+    @property
+    def excess_noise(self) -> float:
+        return self.excess
+
+    def with_excess(self, residuals: Array, dof: int) -> Self:
+        """With the excess noise that explains ``residuals``, which are over the stated errors."""
+        excess = fit_excess(self.stated, residuals, dof)
+        # The scale is then left free, which carries the uncertainty of the excess.
+        model = Scaled if excess else Gaussian
+        return replace(self, excess=excess, noise_model=model, epoch=self.stated.epoch)
+
+    def describe_excess(self) -> str:
+        """In words, for the summary."""
+        if not self.excess:
+            return "the stated errors explain the scatter"
+        return f"each transit has an excess noise of {1e3 * self.excess:.2g} mas"
+
+    def row_fit(self, assessment: Assessment) -> RowFit:
+        (scale,) = assessment.scales
+        error = scale * np.hypot(self.rows.error[:, 0], self.excess)
+        return RowFit(
+            row=self.rows_used,
+            direction=self.rows.direction,
+            error=np.column_stack([error, error]),
+            flip_probability=assessment.flip_probability[self.transit],
+            outlier_probability=assessment.outlier_probability[self.transit],
+        )
+
+    def scatter(self, assessment: Assessment) -> None:
+        return None
 
 
-def excess_noise(data: Projections, miss: Array, freedom: int) -> float:
-    """The noise to add to each error for χ² to equal ``freedom``; ``miss`` is in errors."""
-    error = data.error[:, 0]
+class Photocentre(Scans):
+    """Scans of an unresolved pair, whose position, proper motion and parallax are fitted too."""
+
+    parameters = ASTROMETRY
+    # Twelve unknowns, one degree of freedom, and one scan that the test for an orbit leaves out.
+    fewest_numbers = 14
+    fewest_measures = "14 transits"
+    searched_in_stages = False
+
+    @property
+    def _columns(self) -> Array:
+        """The derivatives of the scans by `parameters`."""
+        assert self.measures.nuisance is not None
+        return self.measures.nuisance
+
+    def check_size(self) -> None:
+        super().check_size()
+        if np.linalg.matrix_rank(self._columns) < len(self.parameters):
+            raise ValueError(
+                "The scans cannot separate position, proper motion and parallax; their angles and "
+                "parallax factors must vary."
+            )
+
+    def period_limits(self, prior: Prior) -> tuple[float, float]:
+        span = np.ptp(self.projections.time)
+        return shortest_period(span), _LONGEST_PERIOD * span
+
+    def widen(self, data: Projections, share: float) -> Projections:
+        size = np.std(data.value[:, 0] * data.error[:, 0])
+        return data.with_error(np.hypot(data.error, share * size))
+
+    def thin(self, data: Projections) -> Projections:
+        # An orbit may be near the noise, so every scan counts.
+        return data
+
+    def draw_parameters(self, orbits: Draws | None, size: int, rng: np.random.Generator) -> Array:
+        data = self.projections
+        chi2 = np.full(size, (data.value**2).sum())
+        if orbits is not None:
+            chi2 = data.fit(orbits.orbits, Workers()).chi_square_at(orbits.constants)
+        deviates = rng.standard_normal((len(self.parameters), size))
+        return self._solve(orbits, deviates * self.noise.draw_scale(data, chi2, rng, fitted=0))
+
+    def best_parameters(self, orbit: Draws | None) -> Array:
+        return self._solve(orbit, np.zeros((len(self.parameters), 1)))[:, 0]
+
+    def _solve(self, orbits: Draws | None, deviates: Array) -> Array:
+        """Least squares for `parameters` about each orbit, moved by whitened ``deviates``."""
+        data = self.projections
+        inverse = data.inverse_error[:, 0]
+        basis, triangle = np.linalg.qr(self._columns * inverse[:, None])
+        projected = deviates + ((self.measures.value[:, 0] * inverse) @ basis)[:, None]
+        if orbits is not None:
+            for start in range(0, len(orbits), _BATCH_SIZE):
+                batch = slice(start, start + _BATCH_SIZE)
+                model = data.model(orbits.take(batch))[..., 0]
+                projected[:, batch] -= np.einsum("mn,nk->km", model, basis)
+        return np.einsum("jk,km->jm", np.linalg.inv(triangle), projected)
+
+
+def fit_excess(stated: Projections, residuals: Array, dof: int) -> float:
+    """The noise to add to each error for χ² to equal ``dof``; ``residuals`` are over the errors."""
+    error = stated.error[:, 0]
 
     def surplus(extra: float) -> float:
-        return float(((miss * error) ** 2 / (error**2 + extra**2)).sum() - freedom)
+        return float(((residuals * error) ** 2 / (error**2 + extra**2)).sum() - dof)
 
     if surplus(0) <= 0:
         return 0.0
-    upper = 2 * np.linalg.norm(miss * error) / np.sqrt(freedom)
+    upper = 2 * np.linalg.norm(residuals * error) / np.sqrt(dof)
     return float(brentq(surplus, 0, upper, xtol=1e-9 * upper))
-
-
-def describe_excess(excess: float) -> str:
-    """In words, for the summary."""
-    if not excess:
-        return "the stated errors explain the scatter"
-    return f"each transit has an excess noise of {1e3 * excess:.2g} mas"
-
-
-def as_single_star(stated: Projections) -> tuple[Projections, float]:
-    """The scans with the excess noise that a single star needs, and that noise."""
-    excess = excess_noise(stated, stated.value[:, 0], stated.count)
-    return stated.with_error(np.hypot(stated.error, excess)), excess
-
-
-def false_alarm(stated: Projections, orbits: Array, shortest: float) -> float:
-    """The chance that a single star would gain as much from the best of ``orbits``.
-
-    This is an F test, under the excess noise that a single star would need, times the number of
-    trials. It is made with and without the worst scan, so that one bad scan is not an orbit.
-    """
-    worst = np.abs(stated.value[:, 0]).argmax()
-    chances = []
-    for keep in (np.arange(len(stated)), np.delete(np.arange(len(stated)), worst)):
-        some = Projections(stated.measures.take(keep), stated.error[keep], stated.epoch)
-        data = as_single_star(some)[0]
-        left = data.chi2(orbits).min() / max((data.value**2).sum(), 1e-300)
-        chances.append(betainc((data.count - 4) / 2, 2, min(left, 1)))
-    return float(min(max(chances) * _TRIALS * max(np.ptp(stated.time) / shortest, 1), 1))
-
-
-def acceleration_chi2(data: Projections) -> float:
-    """χ² of a star with an acceleration and its rate of change: the limit of long periods."""
-    time = data.time[:, None] / np.ptp(data.time)
-    design = np.hstack([data.axes[:, 0] * time**2, data.axes[:, 0] * time**3])
-    design -= data.nuisance @ (data.nuisance.T @ design)
-    value = data.value[:, 0]
-    return float(((value - design @ np.linalg.lstsq(design, value)[0]) ** 2).sum())
-
-
-def draw_astrometry(data: Projections, draws: Draws | None, noise: Array) -> Array:
-    """Position, proper motion and parallax given each orbit, or for a single star if `None`.
-
-    ``noise`` has shape (5, draw): deviates times the error scale, or zeros for the best values.
-    """
-    assert data.measures.nuisance is not None
-    inverse = data.inverse_error[:, 0]
-    basis, triangle = np.linalg.qr(data.measures.nuisance * inverse[:, None])
-    projected = noise + ((data.measures.value[:, 0] * inverse) @ basis)[:, None]
-    for start in range(0, len(draws or ()), 1024):
-        assert draws is not None
-        part = draws.take(slice(start, start + 1024))
-        model = data.model(part.orbits, part.constants)[..., 0]
-        projected[:, start : start + 1024] -= np.einsum("mn,nk->km", model, basis)
-    return np.einsum("jk,km->jm", np.linalg.inv(triangle), projected)

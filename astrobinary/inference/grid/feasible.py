@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..._core.typing import Array, Indices
-from ..linear import LinearFit, to_thiele_innes
-from ..quantities import Quantities, from_orbits, logarithms
+from ..draws import Draws
+from ..linear import LinearFit
+from ..quantities import Quantities, logarithms, quantities_of
 from ..workers import Workers
 from .cells import Grid
 
@@ -64,8 +65,7 @@ def project(
 
     def visit(orbits: Array, fit: LinearFit, _: int) -> Quantities:
         orbits, fit = orbits[:, fit.chi2 <= limit], fit.take(fit.chi2 <= limit)
-        constants, epoch = to_thiele_innes(orbits, fit.constants), grid.data.epoch
-        values = from_orbits(orbits, constants, epoch, epoch + grid.first)
+        values = quantities_of(Draws.of(orbits, fit.constants), grid.data)
         return values | logarithms(values) | {"chi2": fit.chi2}
 
     counts, sizes = np.zeros((periods, eccentricities), dtype=np.intp), Histogram(periods)

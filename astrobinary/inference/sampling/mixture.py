@@ -1,4 +1,7 @@
-"""Mixtures of Student-t components that learn the shape of a weighted sample."""
+"""Mixtures of Student-t terms, fitted to a weighted sample by expectation-maximisation.
+
+See Peel & McLachlan 2000, Stat. Comput. 10, 339.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,18 +10,16 @@ from math import lgamma
 import numpy as np
 
 from ... import kernel
-from ..._core.typing import Array, Indices
+from ..._core.typing import Array
+from ..draws import resample
 
-
-def systematic(weight: Array, size: int, rng: np.random.Generator) -> Indices:
-    """``size`` indices, in order, each as often as its weight asks to within one."""
-    total = np.cumsum(weight)
-    return np.searchsorted(total[:-1], (rng.random() + np.arange(size)) / size * total[-1], "right")
+_NEW_TERM_WIDTH = 0.8  # of the term that covered its place
+_NEGLIGIBLE_SHARE = 2e-4  # a term with less is dropped
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """Components, each with a ``share``, a ``mean`` and a triangular ``root`` of its scale."""
+    """Terms, each with a ``share``, a ``mean`` and a triangular ``root`` of its scale."""
 
     share: Array
     mean: Array
@@ -33,15 +34,15 @@ class Mixture:
         return (self.mean.shape[1] + 6) // 2
 
     @property
-    def freedom(self) -> int:
+    def dof(self) -> int:
         """The degrees of freedom ν."""
         return 2 * self.power - self.mean.shape[1]
 
     @cached_property
     def _for_kernel(self) -> tuple[Array, Array, Array, int]:
-        d, freedom = self.mean.shape[1], self.freedom
-        whiten = np.linalg.inv(self.root) / np.sqrt(freedom)
-        norm = np.exp(lgamma(self.power) - lgamma(freedom / 2)) / np.pi ** (d / 2)
+        d, dof = self.mean.shape[1], self.dof
+        whiten = np.linalg.inv(self.root) / np.sqrt(dof)
+        norm = np.exp(lgamma(self.power) - lgamma(dof / 2)) / np.pi ** (d / 2)
         height = self.share * norm * np.diagonal(whiten, axis1=1, axis2=2).prod(axis=1)
         return self.mean, whiten, height, self.power
 
@@ -50,15 +51,15 @@ class Mixture:
         return kernel.mixture_density(points, *self._for_kernel) + 1e-250
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        """Points as columns, in the order of their components."""
-        ends = np.searchsorted(systematic(self.share, size, rng), np.arange(len(self) + 1))
+        """Points as columns, in the order of their terms."""
+        ends = np.searchsorted(resample(self.share, size, rng), np.arange(len(self) + 1))
         points = rng.standard_normal((self.mean.shape[1], size))
-        points *= np.sqrt(self.freedom / rng.chisquare(self.freedom, size))
+        points *= np.sqrt(self.dof / rng.chisquare(self.dof, size))
         for mean, root, start, end in zip(self.mean, self.root, ends, ends[1:], strict=False):
             points[:, start:end] = mean[:, None] + root @ points[:, start:end]
         return points
 
-    def blend(self, other: "Mixture", share: float) -> "Mixture":
+    def combine(self, other: "Mixture", share: float) -> "Mixture":
         """The mixture, with ``share`` of the whole given to another."""
         return Mixture(
             np.concatenate([(1 - share) * self.share, share * other.share]),
@@ -66,30 +67,32 @@ class Mixture:
             np.concatenate([self.root, other.root]),
         )
 
-    def sprout(self, points: Array, share: float) -> "Mixture":
-        """With new components at ``points``, each a smaller copy of the one that covers it."""
+    def add_terms(self, points: Array, share: float) -> "Mixture":
+        """With new terms at ``points``, each a smaller copy of the one that covers it."""
         mean, whiten, height, power = self._for_kernel
         distance = ((whiten @ (points - mean[..., None])) ** 2).sum(axis=1)
         parent = (height[:, None] * (1 + distance) ** -power).argmax(axis=0)
-        new = Mixture(np.full(len(parent), 1 / len(parent)), points.T, 0.8 * self.root[parent])
-        return self.blend(new, share)
+        new = Mixture(
+            np.full(len(parent), 1 / len(parent)), points.T, _NEW_TERM_WIDTH * self.root[parent]
+        )
+        return self.combine(new, share)
 
     def refit(self, points: Array, weight: Array, most: int) -> "Mixture":
-        """One step of expectation-maximisation, keeping at ``most`` so many components."""
+        """One step of expectation-maximisation, keeping at ``most`` so many terms."""
         d = len(points)
         sums = kernel.mixture_moments(points, weight / self.density(points), *self._for_kernel)
         share = sums[:, 0] / sums[:, 0].sum()
-        keep = np.argsort(-share, kind="stable")[: min(most, (share > 2e-4).sum())]
+        keep = np.argsort(-share, kind="stable")[: min(most, (share > _NEGLIGIBLE_SHARE).sum())]
         sums, share, root = sums[keep], share[keep], self.root[keep]
         moments = np.zeros((len(keep), d + 1, d + 1))
         moments[:, *np.tril_indices(d + 1)] = sums[:, 2:]
         moments += np.tril(moments, -1).mT
         shift = moments[:, 0, 1:] / moments[:, :1, 0]
         scale = moments[:, 1:, 1:] / moments[:, :1, :1] - shift[:, None] * shift[..., None]
-        # A component that few points inform stays near what it was.
+        # A term that few points inform stays near what it was.
         count = sums[:, 0] ** 2 / sums[:, 1]
-        trust = (count / (count + 2 * d))[:, None, None]
-        scale = trust * self.freedom * scale + (1 - trust) * np.eye(d)
-        shift = np.sqrt(self.freedom) * (count / (count + 1))[:, None] * shift
+        reliance = (count / (count + 2 * d))[:, None, None]
+        scale = reliance * self.dof * scale + (1 - reliance) * np.eye(d)
+        shift = np.sqrt(self.dof) * (count / (count + 1))[:, None] * shift
         mean = self.mean[keep] + (root @ shift[..., None])[..., 0]
         return Mixture(share / share.sum(), mean, root @ np.linalg.cholesky(scale))

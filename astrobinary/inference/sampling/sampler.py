@@ -1,51 +1,158 @@
-"""Adaptive importance sampling, from the peaks outward.
+"""Adaptive importance sampling, from the peaks outward (Cappé et al. 2008, Stat. Comput. 18, 447).
 
 The proposal learns from its own weighted draws, with the weights tempered while they are too
 uneven to learn from. The result comes from the last proposal alone, so its draws are independent
 and their effective number is a true measure of the Monte Carlo error.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..._core.typing import Array
-from ..search.optimiser import Peaks
-from ..target import Draws, Target, effective_size
+from ..draws import Draws, effective_size, normalise, resample
+from ..quantities import BranchCuts, quantities_of
+from ..search.peaks import Peaks
+from ..target import Integration, Target
 from ..workers import Workers
-from . import proposal
+from .proposal import Proposal, WeightedDraws
 
-# Rounds of learning, at least and at most; and the most draws in one batch, which bounds memory.
-_FEWEST_ROUNDS, _MOST_ROUNDS, _LARGEST_BATCH = 3, 40, 32_768
-# The draws to spend before giving up, per effective draw that is wanted.
-_PATIENCE = 250
-# The flattened posterior has the likelihood to the power 1 - _FLATTENING, lifted by at most _LIFT
-# in its logarithm so that a vast poor region cannot take over. The proposal gives it the share
-# _WIDE, and encloses the posterior once its efficiency for the flattened one is _ENCLOSED.
-_FLATTENING, _LIFT, _WIDE, _ENCLOSED = 0.7, 5.0, 0.4, 0.08
+#: Effective draws for a figure that only has to be rough: a quantile is good to 0.02.
+ROUGH_DRAWS = 500
+_BATCH_SIZE = 4096  # draws to learn from in seven dimensions; three need half as many
+_ROUNDS_PER_GROWTH = 6  # after each so many rounds, batches grow by their first size
+_LARGEST_BATCH = 32_768  # bounds memory
+_FEWEST_ROUNDS = 3
+_MOST_ROUNDS = 40
+_ROUNDS_TO_ENCLOSE = 12  # after so many, an efficient proposal is used though it may not enclose
+_BUDGET = 250  # the draws to spend before giving up, per effective draw that is wanted
+_GOOD_EFFICIENCY = 0.3  # more learning would not repay itself
+# If the efficiency falls below this share of what it seemed, a rare heavy draw has shown a region
+# that the proposal missed.
+_EFFICIENCY_DROP = 0.4
+# The flattened posterior has the likelihood to the power 1 - _FLATTENING,
+_FLATTENING = 0.7
+# raised by at most this in its logarithm, so that a vast poor region cannot take over.
+_LARGEST_RISE = 5.0
+_FLATTENED_SHARE = 0.4  # of the proposal
+# The proposal encloses the posterior once its efficiency for the flattened one is this high,
+_ENCLOSING_EFFICIENCY = 0.08
+# in every component that holds more than this share.
+_SIGNIFICANT_SHARE = 0.02
+_DRAWS_FOR_CUTS = 2048  # enough to find the far side of a circular quantity
 
 
-@dataclass(frozen=True)
-class Sample:
-    """Draws with weights that sum to one."""
+def sample_evenly(
+    target: Target, peaks: Peaks, wanted: int, kept: int, rng: np.random.Generator, workers: Workers
+) -> Integration:
+    """``kept`` draws of equal weight, from weighted ones that are worth ``wanted``."""
+    weighted, weight = sample(target, peaks, wanted, rng, workers)
+    draws = weighted.take(rng.permutation(resample(weight, kept, rng)))
+    data = target.dataset.projections
+    some = quantities_of(draws.take(slice(_DRAWS_FOR_CUTS)), data)
+    cuts = BranchCuts.choose(some, np.ones(_DRAWS_FOR_CUTS), data.epoch)
+    return Integration(draws, cuts, min(effective_size(weight), kept))
 
-    draws: Draws
-    weight: Array
 
-    @property
-    def effective_size(self) -> float:
-        """How many independent draws they are worth."""
-        return effective_size(self.weight)
+def sample(
+    target: Target, peaks: Peaks, wanted: int, rng: np.random.Generator, workers: Workers
+) -> tuple[Draws, Array]:
+    """Draws and weights worth ``wanted`` or, if that proves out of reach, the best attempt."""
+    batches = _adapt_and_draw(Proposal.around(target, peaks), wanted, rng, workers)
+    draws = Draws.join([batch.draws for batch in batches])
+    if target.marginalised:
+        fit = target.dataset.projections.fit(draws.orbits, workers)
+        draws.constants[:] = target.draw_constants(fit, rng)
+    return draws, _weights(batches)
 
 
-def normalise(log_weight: Array) -> Array:
-    """Weights that sum to one."""
-    if not np.isfinite(log_weight).any():
-        raise ValueError(
-            "No orbit that the priors allow could be fitted to these measures; widen the priors."
-        )
-    weight = np.exp(log_weight - log_weight.max())
-    return weight / weight.sum()
+def _adapt_and_draw(
+    proposal: Proposal, wanted: int, rng: np.random.Generator, workers: Workers
+) -> list[WeightedDraws]:
+    """Batches from the last of a series of proposals."""
+    batch_size = _BATCH_SIZE // 2 if proposal.target.marginalised else _BATCH_SIZE
+    # A rough figure needs as good a proposal as any other.
+    budget = _BUDGET * max(wanted, 2000)
+    for done in range(_MOST_ROUNDS):
+        size = batch_size * (1 + done // _ROUNDS_PER_GROWTH)
+        batch = proposal.draw(size, rng, workers)
+        budget -= size
+        last = done == _MOST_ROUNDS - 1 or budget < 0
+        if last or _is_ready(proposal, batch, done, size, batch_size, wanted):
+            batches, spent = _draw_more(proposal, batch, size, wanted, last, rng, workers)
+            if last or effective_size(_weights(batches)) >= wanted:
+                break
+            budget -= spent
+            batch = max(batches, key=lambda each: each.log_weight.max())
+        proposal = proposal.adapt(batch, _learning_weights(batch), rng)
+    return batches
+
+
+def _weights(batches: list[WeightedDraws]) -> Array:
+    return normalise(np.concatenate([batch.log_weight for batch in batches]))
+
+
+def _is_ready(
+    proposal: Proposal, batch: WeightedDraws, done: int, size: int, batch_size: int, wanted: int
+) -> bool:
+    """Whether to stop learning after ``done`` rounds, given a batch of ``size`` draws."""
+    if done < _FEWEST_ROUNDS:
+        return False
+    weight = normalise(batch.log_weight)
+    efficiency = effective_size(weight) / size
+    # A poor proposal will do once the draws that it needs cost little beside the learning.
+    if efficiency <= _GOOD_EFFICIENCY and wanted / efficiency >= 4 * done * size:
+        return False
+    if done >= _ROUNDS_TO_ENCLOSE:
+        return True
+    # Even weights prove nothing about places never visited. Even weights well beyond the
+    # posterior's edge show that the proposal encloses it; an easy component must not hide a hard
+    # one.
+    flattened = normalise(_flattened(batch, weight)) * batch.responsibility
+    return all(
+        effective_size(part) > _ENCLOSING_EFFICIENCY * batch_size * component.share
+        for component, part in zip(proposal.components, flattened, strict=True)
+        if part.sum() > _SIGNIFICANT_SHARE
+    )
+
+
+def _draw_more(
+    proposal: Proposal,
+    first: WeightedDraws,
+    size: int,
+    wanted: int,
+    last: bool,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> tuple[list[WeightedDraws], int]:
+    """Batches until they are worth ``wanted``, and the draws spent, with ``size`` on the first.
+
+    Unless this is the ``last`` proposal, it stops early when there is more to learn.
+    """
+    batches, spent = [first], size
+    efficiency = effective_size(_weights(batches)) / size
+    while True:
+        reached = effective_size(_weights(batches))
+        workers.report("Sampling", min(int(reached), wanted), wanted)
+        missed = reached < _EFFICIENCY_DROP * efficiency * spent and not last
+        if reached >= wanted or missed or spent > _BUDGET * wanted / 4:
+            return batches, spent
+        size = min(int(1.1 * (wanted - reached) * spent / reached) + 256, _LARGEST_BATCH)
+        batches.append(proposal.draw(size, rng, workers))
+        spent += size
+
+
+def _learning_weights(batch: WeightedDraws) -> Array:
+    """Part posterior and part flattened posterior, each tempered until a tenth of them count."""
+    enough = len(batch.draws) / 10
+    weight = _tempered(batch.log_weight, enough)
+    flattened = _tempered(_flattened(batch, weight), enough)
+    return (1 - _FLATTENED_SHARE) * weight + _FLATTENED_SHARE * flattened
+
+
+def _flattened(batch: WeightedDraws, weight: Array) -> Array:
+    """Log weights for a flattened posterior, which reaches about twice as far."""
+    likelihood = np.maximum(batch.log_likelihood, -1e300)
+    rise = _FLATTENING * (weight @ likelihood - likelihood)
+    return batch.log_weight + np.minimum(rise, _LARGEST_RISE)
 
 
 def _tempered(log_weight: Array, wanted: float) -> Array:
@@ -54,6 +161,7 @@ def _tempered(log_weight: Array, wanted: float) -> Array:
     wanted = min(wanted, np.isfinite(log_weight).sum() / 3)
     if effective_size(weight) >= wanted:
         return weight
+    # Bisection in the logarithm of the power, to 5 %.
     low, high = -25.0, 0.0
     for _ in range(9):
         middle = (low + high) / 2
@@ -62,69 +170,3 @@ def _tempered(log_weight: Array, wanted: float) -> Array:
         else:
             low = middle
     return normalise(np.exp(low) * log_weight)
-
-
-def _outskirts(batch: proposal.Batch, weight: Array) -> Array:
-    """Log weights for a flattened posterior, which reaches about twice as far."""
-    likelihood = np.maximum(batch.log_likelihood, -1e300)
-    return batch.log_weight + np.minimum(_FLATTENING * (weight @ likelihood - likelihood), _LIFT)
-
-
-def _encloses(
-    frames: list[proposal.Frame], batch: proposal.Batch, weight: Array, size: int
-) -> bool:
-    """Whether every frame that matters has even weights; an easy one must not hide a hard one."""
-    own = (weight * part for part in batch.responsibility)
-    return all(
-        effective_size(part) > _ENCLOSED * size * frame.share
-        for frame, part in zip(frames, own, strict=True)
-        if part.sum() > 0.02
-    )
-
-
-def sample(
-    target: Target, peaks: Peaks, wanted: int, rng: np.random.Generator, workers: Workers
-) -> Sample:
-    """At least ``wanted`` effective draws or, if those prove out of reach, the best attempt."""
-    frames = proposal.first_frames(target, peaks)
-    lesson = 2048 if target.collapsed else 4096
-    budget = _PATIENCE * max(wanted, 2000)
-    batches: list[proposal.Batch] = []
-    for turn in range(_MOST_ROUNDS):
-        size = lesson * (1 + turn // 6)
-        batch = proposal.draw(frames, target, size, rng, workers)
-        weight = normalise(batch.log_weight)
-        efficiency = effective_size(weight) / size
-        # Even weights prove nothing about places never visited. Even weights well beyond the
-        # posterior's edge show that the proposal encloses it.
-        enclosed = _encloses(frames, batch, normalise(_outskirts(batch, weight)), lesson)
-        budget -= size
-        last = turn == _MOST_ROUNDS - 1 or budget < 0
-        affordable = efficiency > 0.3 or wanted / efficiency < 4 * turn * size
-        if last or (turn >= _FEWEST_ROUNDS and affordable and (enclosed or turn >= 12)):
-            batches, spent = [batch], size
-            while True:
-                weight = normalise(np.concatenate([b.log_weight for b in batches]))
-                reached = effective_size(weight)
-                workers.report("Sampling", min(int(reached), wanted), wanted)
-                # A rare heavy draw shows a region that the proposal has missed: learn from it.
-                missed = reached < 0.4 * efficiency * spent and not last
-                if reached >= wanted or missed or spent > _PATIENCE * wanted / 4:
-                    break
-                size = min(int(1.1 * (wanted - reached) * spent / reached) + 256, _LARGEST_BATCH)
-                batches.append(proposal.draw(frames, target, size, rng, workers))
-                spent += size
-            if reached >= wanted or last:
-                break
-            budget -= spent
-            batch = max(batches, key=lambda b: b.log_weight.max())
-        enough = len(batch.draws) / 10
-        weight = _tempered(batch.log_weight, enough)
-        weight = (1 - _WIDE) * weight + _WIDE * _tempered(_outskirts(batch, weight), enough)
-        frames = proposal.adapt(frames, batch, weight, rng)
-
-    draws = Draws.join([b.draws for b in batches])
-    if target.collapsed:
-        constants = target.draw_constants(target.data.fit(draws.orbits, workers), rng)
-        draws = Draws(draws.orbits, constants, draws.noise)
-    return Sample(draws, weight)

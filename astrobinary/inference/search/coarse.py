@@ -1,46 +1,50 @@
-"""A coarse survey of (P, e, phase) that yields starting points for every competitive mode."""
+"""A coarse search of (P, e, phase) that yields starting points for every competitive mode."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from ... import kernel
-from ..._core.typing import Array
+from ..._core.typing import Array, Indices
 from ..linear import Projections
-from ..noise.robust import separations
 from ..workers import Workers
 
-# Steps in frequency per revolution across the time span, steps in ln P beyond the span, and
-# trial (e, phase) at each. Neighbouring steps try different ones.
-_OVERSAMPLING, _LOG_STEP, _SHAPES = 6, 0.12, 96
-# The mesh cannot place an orbit better than to about this share of its size, so errors are
-# widened by it; otherwise a few precise measures would rank the cells by luck.
-_MESH = 0.06
-# More measures than this add little to the ranking.
-_ENOUGH = 100
+#: The mesh cannot place an orbit better than to about this share of its size, so the errors are
+#: widened by it; otherwise a few precise measures would rank the cells by luck.
+MESH_ERROR = 0.06
+_OVERSAMPLING = 6  # steps in frequency per revolution across the time span
+_LOG_STEP = 0.12  # the step in ln P for periods beyond the span
+_FEWEST_STEPS = 8  # added to each of those two ranges, so that a narrow one is still searched
+_TRIALS = 96  # values of (e, phase) at each frequency; neighbouring frequencies try different ones
+_LARGEST_ECCENTRICITY = 0.97  # beyond it the optimiser takes over
+_ECCENTRICITY_POWER = 0.6  # crowds the trials towards high e, where the phase matters more
 _GOLDEN = (np.sqrt(5) - 1) / 2
-_ROWS_AT_ONCE = 64
+_BATCH_SIZE = 64  # frequencies at a time, which bounds memory
+_DEEPEST_MINIMA = 24  # the minima in frequency to keep, and the square root of the steps more
+_MINIMA_PER_OCTAVE = 6  # short periods have many more minima, which must not crowd out the rest
+_BEST_CELLS = 10  # kept whether or not they are minima
+_LONG_PERIOD_STRIDE = 6  # every sixth long period is kept, since χ² is nearly flat there
 
 
-def soften(data: Projections, share: float = _MESH) -> Projections:
-    """The measures with a share of the orbit's size added to their errors."""
-    if data.nuisance.size:
-        size = np.full(len(data), np.std(data.value[:, 0] * data.error[:, 0]))
-    else:
-        size = separations(data.measures)
-        # A wild separation widens its own error, and so cannot take over.
-        size = np.maximum(size, np.median(size))
-    return data.with_error(np.hypot(data.error, share * size[:, None]))
+def coarse_search(
+    data: Projections, span: float, periods: tuple[float, float], workers: Workers, *, blind: bool
+) -> Array:
+    """Starting orbits within ``periods``; if ``blind``, whatever measures are flipped.
 
+    The ``data`` may be a selection from measures that cover ``span`` years.
+    """
+    chi_square = _blind_to_flips(data) if blind else data.chi_square
+    frequency = _frequencies(span, periods)
 
-def _thin(data: Projections) -> Projections:
-    """The most precise measure of each run in time."""
-    if len(data) <= _ENOUGH or data.nuisance.size:
-        return data
-    weight = (data.inverse_error**2).sum(axis=1)
-    runs = np.array_split(np.argsort(data.time, kind="stable"), _ENOUGH)
-    chosen = np.array([run[weight[run].argmax()] for run in runs])
-    return Projections(data.measures.take(chosen), data.error[chosen], data.epoch)
+    def best_cells(first: int) -> Array:
+        cells = _cells(frequency[first : first + _BATCH_SIZE], first, span)
+        chi2 = chi_square(cells.reshape(3, -1)).reshape(-1, _TRIALS)
+        best = np.arange(len(chi2)), chi2.argmin(axis=1)
+        return np.vstack([cells[:, *best], chi2[best]])
+
+    firsts = range(0, len(frequency), _BATCH_SIZE)
+    rows = np.hstack(list(workers.map(best_cells, firsts, "Searching periods")))
+    return rows[:3, _promising(rows[3], frequency * span)]
 
 
 def _blind_to_flips(data: Projections) -> Callable[[Array], Array]:
@@ -54,18 +58,23 @@ def _blind_to_flips(data: Projections) -> Callable[[Array], Array]:
 
 
 def _frequencies(span: float, periods: tuple[float, float]) -> Array:
+    """Even in ln P for long periods, and in frequency from where the two steps are equal."""
     low, high = 1 / periods[1], 1 / periods[0]
     turn = np.clip(1 / (_OVERSAMPLING * _LOG_STEP * span), low, high)
-    slow = np.geomspace(low, turn, int(np.log(turn / low) / _LOG_STEP) + 8 * (turn > low))
-    fast = np.linspace(turn, high, int((high - turn) * span * _OVERSAMPLING) + 8 * (high > turn))
-    return np.concatenate([slow, fast])
+    parts = []
+    if turn > low:
+        parts.append(np.geomspace(low, turn, int(np.log(turn / low) / _LOG_STEP) + _FEWEST_STEPS))
+    if high > turn:
+        steps = int((high - turn) * span * _OVERSAMPLING) + _FEWEST_STEPS
+        parts.append(np.linspace(turn, high, steps))
+    return np.concatenate(parts)
 
 
 def _cells(frequency: Array, first_row: int, span: float) -> Array:
-    """A sunflower of (e, phase) at each frequency; shape (3, frequency, shape)."""
-    row, petal = first_row + np.arange(len(frequency))[:, None], np.arange(_SHAPES)
-    e = 0.97 * ((petal + row * _GOLDEN % 1) / _SHAPES) ** 0.6
-    phase = petal * _GOLDEN + row * np.sqrt(2)
+    """A Fibonacci lattice of (e, phase) at each frequency; shape (3, frequency, trial)."""
+    row, trial = first_row + np.arange(len(frequency))[:, None], np.arange(_TRIALS)
+    e = _LARGEST_ECCENTRICITY * ((trial + row * _GOLDEN % 1) / _TRIALS) ** _ECCENTRICITY_POWER
+    phase = trial * _GOLDEN + row * np.sqrt(2)
     # A long period shows only a little of the orbit, and the curved part near periastron matters
     # more than its share of time: there the steps are even in eccentric anomaly.
     slow = frequency * span < 0.5
@@ -73,34 +82,17 @@ def _cells(frequency: Array, first_row: int, span: float) -> Array:
     return np.array(np.broadcast_arrays(frequency[:, None], e, phase - np.rint(phase)))
 
 
-def census(
-    data: Projections, periods: tuple[float, float], workers: Workers, *, blind: bool = False
-) -> Array:
-    """Starting orbits within ``periods``; if ``blind``, whatever measures are flipped."""
-    span = np.ptp(data.time)
-    data = _thin(soften(data))
-    chi2 = _blind_to_flips(data) if blind else data.chi2
-    frequency = _frequencies(span, periods)
-
-    def best_cells(first: int) -> Array:
-        cells = _cells(frequency[first : first + _ROWS_AT_ONCE], first, span)
-        misfit = chi2(cells.reshape(3, -1)).reshape(-1, _SHAPES)
-        best = np.arange(len(misfit)), misfit.argmin(axis=1)
-        return np.vstack([cells[:, *best], misfit[best]])
-
-    firsts = range(0, len(frequency), _ROWS_AT_ONCE)
-    rows = np.hstack(list(workers.map(best_cells, firsts, "Searching periods")))
-    orbits, misfit = rows[:3], rows[3]
-    padded = np.pad(misfit, 1, constant_values=np.inf)
-    dip = (misfit <= padded[:-2]) & (misfit <= padded[2:])
-    order = np.argsort(misfit, kind="stable")
-    # The deepest dips, their best neighbours, and a sprinkling along the valley of long periods.
-    ranked = order[dip[order]]
-    # Short periods have many more dips, which must not crowd out the best of each octave.
-    octave = np.floor(np.log2(frequency[ranked] * span)).clip(0)
-    dips = [
-        ranked[: 24 + int(np.sqrt(len(order)))],
-        *(ranked[octave == k][:6] for k in np.unique(octave)),
+def _promising(chi2: Array, revolutions: Array) -> Indices:
+    """The frequencies worth optimising from."""
+    padded = np.pad(chi2, 1, constant_values=np.inf)
+    is_minimum = (chi2 <= padded[:-2]) & (chi2 <= padded[2:])
+    order = np.argsort(chi2, kind="stable")
+    minima = order[is_minimum[order]]
+    octave = np.floor(np.log2(revolutions[minima])).clip(0)
+    chosen = [
+        minima[: _DEEPEST_MINIMA + int(np.sqrt(len(order)))],
+        *(minima[octave == k][:_MINIMA_PER_OCTAVE] for k in np.unique(octave)),
+        order[:_BEST_CELLS],
+        np.flatnonzero(revolutions < 1)[::_LONG_PERIOD_STRIDE],
     ]
-    slow = np.flatnonzero(frequency * span < 1)[::6]
-    return orbits[:, np.unique(np.concatenate([*dips, order[:10], slow]))]
+    return np.unique(np.concatenate(chosen))

@@ -1,79 +1,39 @@
-"""Climbing from many starting points at once to the peaks of the likelihood.
+"""Optimising from many starting points at once.
 
-The steps are Levenberg-Marquardt's in (P, e, phase), with the constants solved afresh at each
-(variable projection). Under the robust model each is also a step of expectation-maximisation in
-the flips, the weights and the error scales.
+The steps are those of Levenberg and Marquardt (Marquardt 1963, J. SIAM 11, 431) in (P, e, phase),
+with the constants solved afresh at each: variable projection (Golub & Pereyra 1973, SIAM J. Numer.
+Anal. 10, 413). If the noise model has parameters, each is also a step of expectation-maximisation
+in those and in the weights (Dempster, Laird & Rubin 1977, J. R. Stat. Soc. B 39, 1).
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ... import kernel
-from ..._core.typing import Array
-from .. import parametrisation as charts
+from ..._core.typing import Array, Flags
+from .. import parametrisation
+from ..draws import Draws
 from ..linear import Projections
-from ..noise.robust import Errors, Verdict, flip_chance
+from ..noise.base import NoiseModel, Weighting
 from ..prior import Prior
+from .peaks import Peaks
 
-_STEP = 1e-7
-_NARROW = 0.05  # in ln P
-# Inverse variances of the prior in a chart, roughly: they bound a flat likelihood's width.
-_PRIOR_CURVATURE = np.diag([1.0, 8.0, 8.0])
-# Climbing stops when no contender can gain more than this in log likelihood.
-_CONVERGED = 2e-3
-
-
-@dataclass(frozen=True)
-class Peaks:
-    """Trial solutions; the first axis of every array runs over them."""
-
-    orbits: Array
-    #: Which chart each is in, and where.
-    arc: NDArray[np.bool_]
-    point: Array
-    constants: Array
-    #: Log likelihood, with the robust model's prior.
-    score: Array
-    #: Curvature and slope of the score in the chart.
-    curvature: Array
-    slope: Array
-    chi2: Array
-    #: The robust model's parameters, and each measure's weight and expected sign under it.
-    noise: Array
-    weight: Array
-    sign: Array
-
-    def __len__(self) -> int:
-        return len(self.score)
-
-    def take(self, which: np.ndarray | list[int]) -> "Peaks":
-        """Some of the peaks."""
-        return Peaks(**{name: array[which] for name, array in vars(self).items()})
-
-    def join(self, other: "Peaks") -> "Peaks":
-        """These peaks and more."""
-        return Peaks(**{k: np.concatenate([v, vars(other)[k]]) for k, v in vars(self).items()})
-
-    def precision(self) -> Array:
-        """Inverse covariance of each peak in its chart."""
-        return self.curvature + _PRIOR_CURVATURE
-
-    def log_volume(self) -> Array:
-        """Of each peak in its chart, up to a constant."""
-        return -np.log(np.linalg.eigvalsh(self.precision()).clip(1)).sum(axis=1) / 2
-
-    def distinct(self, depth: float, most: int) -> "Peaks":
-        """The best ones, in order, down to ``depth`` below the top and without repeats."""
-        order = np.argsort(-self.score, kind="stable")
-        peaks = self.take(order[self.score[order] >= self.score[order[0]] - depth][: 4 * most])
-        offset = peaks.point[None] - peaks.point[:, None]
-        near = ((offset @ peaks.precision()) * offset).sum(axis=2) < 0.5
-        near &= peaks.arc == peaks.arc[:, None]
-        near &= (peaks.sign**2).sum(axis=1) - peaks.sign @ peaks.sign.T < 1
-        return peaks.take(np.flatnonzero(~np.triu(near, 1).any(axis=0))[:most])
+_DIFFERENCE_STEP = 1e-7  # for derivatives: about the square root of the kernel's precision
+_NARROW_PERIODS = 0.05  # in ln P: a narrower prior is a thin curved slab in the coordinates of arcs
+_CONVERGED = 2e-3  # in log likelihood: a smaller gain from a step ends the steps
+_FIRST_DAMPING = 1e-3
+_DAMPING_AFTER_GAIN = 0.15  # the factor on the damping after a step that gains
+_DAMPING_AFTER_LOSS = 12.0  # and after one that loses
+_LARGEST_DAMPING = 1e4  # beyond this, steps are too short to gain anything
+# A start is given up if it would stay so far below the best, in log likelihood,
+_HOPELESS = 100
+# even if every remaining step gained so many times more than the last.
+_OPTIMISM = 30
+# Rounds of reweighting at a new starting point, whose weights are not yet known.
+_FIRST_REWEIGHTINGS = 3
+# The radius in the plane of (e, phase) over which new starts are spread; it reaches e = 1.
+_SPREAD_RADIUS = 1.15
 
 
 def _solve(matrix: Array, right: Array) -> Array:
@@ -82,84 +42,89 @@ def _solve(matrix: Array, right: Array) -> Array:
     return np.asarray(np.linalg.solve(matrix + ridge, right), dtype=float)
 
 
-def _in_charts(
-    function: Callable[[Array, bool], Array], columns: Array, arc: NDArray[np.bool_]
-) -> Array:
-    """Apply a function of `charts` to each column in its own chart."""
+def _each_in_own(function: Callable[[Array, bool], Array], columns: Array, arc: Flags) -> Array:
+    """Apply a function of `parametrisation` to each column in its own coordinates."""
     if arc.all() or not arc.any():
         return function(columns, bool(arc[0]))
     return np.where(arc, function(columns, True), function(columns, False))
 
 
-class Climber:
-    """Finds peaks within the bounds of ``prior``, under the ``noise`` model named."""
+def _positive_part(matrix: Array) -> Array:
+    """Rounding can leave a flat direction of a curvature slightly negative."""
+    size, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(size, 1e-14 * size[:, -1:]).clip(0)[:, None]) @ vectors.mT
 
-    def __init__(self, data: Projections, errors: Errors, noise: str, prior: Prior) -> None:
-        self.data, self.errors, self.noise, self.prior = data, errors, noise, prior
-        self.members = np.eye(len(errors.names))[errors.group]
-        # The seven fitted elements use up a share of each group's freedom.
-        self.freedom = data.dimensions @ self.members * max(1 - 7 / data.count, 0.1)
-        # A narrow range of periods is a thin curved slab in the chart of arcs: use the other.
+
+class Optimiser:
+    """Finds peaks of the likelihood of ``data`` under ``noise``, within the bounds of ``prior``."""
+
+    def __init__(self, data: Projections, noise: NoiseModel, prior: Prior) -> None:
+        self.data, self.noise, self.prior = data, noise, prior
         low, high = np.log(prior.periods or (1e-99, 1e99))
-        narrow = high - low < _NARROW
-        self.span = np.inf if narrow else np.ptp(data.time)
-        self.confinement = np.diag([12 / (high - low) ** 2 * narrow, 0, 0])
+        self._span, self._prior_curvature = float(np.ptp(data.time)), np.zeros((3, 3))
+        if high - low < _NARROW_PERIODS:
+            # No orbit counts as an arc, and the prior's variance bounds each peak's.
+            self._span, self._prior_curvature[0, 0] = np.inf, 12 / (high - low) ** 2
 
     def start(self, orbits: Array, sign: Array | None) -> Peaks:
         """Trial solutions at ``orbits``, with each measure's ``sign`` or those that suit each."""
-        m, n, orbits = orbits.shape[1], len(self.data), self.prior.clip(orbits)
-        sign = self._likely_signs(orbits) if sign is None else np.tile(sign, (m, 1))
-        noise = np.tile(self.errors.centre, (m, 1))
-        return self._evaluate(orbits, noise, np.ones((m, n)), sign, fresh=True)
+        count, orbits = orbits.shape[1], self.prior.clip(orbits)
+        sign = self._likely_signs(orbits) if sign is None else np.tile(sign, (count, 1))
+        parameters = np.tile(self.noise.start[:, None], count)
+        return self._evaluate(orbits, Weighting(parameters, np.ones_like(sign), sign), first=True)
 
-    def adopt(self, peaks: Peaks) -> Peaks:
+    def restart(self, peaks: Peaks) -> Peaks:
         """Peaks found under other errors, as starting points under these."""
-        weight = np.ones_like(peaks.weight)
-        return self._evaluate(peaks.orbits.T, peaks.noise, weight, peaks.sign, fresh=True)
+        weighting = Weighting(self._parameters(peaks), np.ones_like(peaks.weight), peaks.sign)
+        return self._evaluate(peaks.draws.orbits, weighting, first=True)
 
     def mirror(self, peaks: Peaks) -> Peaks:
         """The same orbits with every measure's flip reversed."""
-        return self._evaluate(peaks.orbits.T, peaks.noise, peaks.weight, -peaks.sign)
+        weighting = Weighting(self._parameters(peaks), peaks.weight, -peaks.sign)
+        return self._evaluate(peaks.draws.orbits, weighting)
 
-    def scatter(self, peaks: Peaks, count: int) -> Peaks:
-        """For each peak, ``count`` starting points that differ from it in shape alone."""
-        copies = peaks.take(np.repeat(np.arange(len(peaks)), count))
-        petal = np.tile(np.arange(count) + 0.5, len(peaks))
-        place = 1.15 * np.sqrt(petal / count) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * petal)
-        point = np.array([copies.point[:, 0], place.real, place.imag])
-        orbits = self._confine(point, copies.arc)
-        return self._evaluate(orbits, copies.noise, copies.weight, copies.sign)
+    def spread(self, peaks: Peaks, count: int) -> Peaks:
+        """For each peak, ``count`` starting points that differ from it in e and phase alone.
 
-    def _confine(self, point: Array, arc: NDArray[np.bool_]) -> Array:
-        return self.prior.clip(_in_charts(charts.confine, point, arc))
-
-    def climb(self, peaks: Peaks, steps: int, drag: float = 0.0) -> Peaks:
-        """Up to ``steps`` steps uphill; those that have arrived drop out of the work.
-
-        Along directions whose curvature is below ``drag`` they hardly move.
+        They fill a disc evenly, along Vogel's spiral (1979, Math. Biosci. 44, 179).
         """
-        peaks = peaks.take(np.arange(len(peaks)))
-        damping = np.full(len(peaks), 1e-3)
+        copies = peaks.take(np.repeat(np.arange(len(peaks)), count))
+        index = np.tile(np.arange(count) + 0.5, len(peaks))
+        radius, angle = _SPREAD_RADIUS * np.sqrt(index / count), np.pi * (3 - np.sqrt(5)) * index
+        place = radius * np.exp(1j * angle)
+        return self._move(copies, np.array([copies.point[:, 0], place.real, place.imag]))
+
+    def optimise(self, peaks: Peaks, steps: int, least_damping: float = 0.0) -> Peaks:
+        """Up to ``steps`` steps uphill; those that have converged drop out of the work.
+
+        Along directions whose curvature is below ``least_damping`` they hardly move.
+        """
         active = np.arange(len(peaks))
+        peaks, damping = peaks.take(active), np.full(len(peaks), _FIRST_DAMPING)
         for left in range(steps, 0, -1):
             now = peaks.take(active)
-            # In the chart's own units, so that a step stays where the chart is nearly linear.
-            stiffness = damping[active] * np.maximum(np.abs(now.slope).sum(axis=1), 1) * 1e2
-            matrix = now.curvature + (stiffness[:, None, None] + drag) * np.eye(3)
-            step = _solve(matrix, now.slope[..., None])[..., 0]
-            orbits = self._confine((now.point + step).T, now.arc)
-            trial = self._evaluate(orbits, now.noise, now.weight, now.sign)
+            # In the coordinates' own units, so that a step stays where they are nearly linear.
+            ridge = damping[active] * np.maximum(np.abs(now.slope).sum(axis=1), 1) * 1e2
+            matrix = now.curvature + (ridge[:, None, None] + least_damping) * np.eye(3)
+            trial = self._move(now, (now.point + _solve(matrix, now.slope[..., None])[..., 0]).T)
             gain = trial.score - now.score
             better = gain > 0
-            for name, array in vars(peaks).items():
-                array[active[better]] = vars(trial)[name][better]
-            damping[active] *= np.where(better, 0.15, 12.0)
-            arrived = (np.abs(gain) < _CONVERGED) | (damping[active] > 1e4)
-            hopeless = better & (trial.score + 30 * left * gain < peaks.score.max() - 100)
-            active = active[~(arrived | hopeless)]
+            peaks.put(active[better], trial.take(better))
+            damping[active] *= np.where(better, _DAMPING_AFTER_GAIN, _DAMPING_AFTER_LOSS)
+            converged = (np.abs(gain) < _CONVERGED) | (damping[active] > _LARGEST_DAMPING)
+            reach = trial.score + _OPTIMISM * left * gain
+            active = active[~(converged | (better & (reach < peaks.score.max() - _HOPELESS)))]
             if not len(active):
                 break
         return peaks
+
+    def _parameters(self, peaks: Peaks) -> Array:
+        return peaks.draws.select(self.noise.parameters)
+
+    def _move(self, peaks: Peaks, point: Array) -> Peaks:
+        """The peaks at new coordinates, or as near as the prior allows."""
+        orbits = self.prior.clip(_each_in_own(parametrisation.nearest_bound, point, peaks.arc))
+        return self._evaluate(orbits, Weighting(self._parameters(peaks), peaks.weight, peaks.sign))
 
     def _likely_signs(self, orbits: Array) -> Array:
         """Flips from the constants that best point the model along each measure's line."""
@@ -173,109 +138,89 @@ class Climber:
         root = np.linalg.inv(np.linalg.cholesky(total + 1e-200 * np.eye(4)))
         along = along @ root.mT
         # The leading eigenvector maximises the share of the model that lies along those lines.
-        lead = np.linalg.eigh(along.mT @ along)[1][..., -1:]
+        leading = np.linalg.eigh(along.mT @ along)[1][..., -1:]
         sign = np.ones((len(basis), len(data)))
-        found = np.sign(along @ lead)[..., 0]
+        found = np.sign(along @ leading)[..., 0]
         sign[:, whole] = found * np.where(found.sum(axis=1) < 0, -1, 1)[:, None]
         return sign
 
-    def _project(self, columns: Array) -> Array:
-        """Flatten (peak, column, measure, projection), and take out the nuisance terms."""
+    def _evaluate(self, orbits: Array, weighting: Weighting, *, first: bool = False) -> Peaks:
+        """Solve for the constants at each orbit, and find the slope and curvature there."""
+        arc, point = self._coordinates(orbits)
+        basis, derivatives = self._basis(arc, point)
+        design = self._design(basis)
+        constants, weighting = self._fit_constants(design, weighting, first)
+        chi2, reduced = self._normal_equations(design, derivatives, constants, weighting)
+        score, variance = self.noise.score(self.data, chi2, weighting)
+        reduced = reduced / np.reshape(variance, (-1, 1, 1))
+        return Peaks(
+            draws=Draws.of(orbits, constants.T, self.noise.parameters, weighting.parameters),
+            arc=arc,
+            point=point.T,
+            score=score,
+            curvature=_positive_part(reduced[:, :3, :3]) + self._prior_curvature,
+            slope=reduced[:, :3, 3],
+            chi2=chi2,
+            weight=weighting.weight,
+            sign=weighting.sign,
+        )
+
+    def _coordinates(self, orbits: Array) -> tuple[Flags, Array]:
+        """Which orbits suit the parametrisation for arcs, and each one's coordinates."""
+        point = parametrisation.from_orbits(orbits, True)[0]
+        arc = parametrisation.suits_arc(orbits, point, self._span)
+        if not arc.all():
+            point = np.where(arc, point, parametrisation.from_orbits(orbits, False)[0])
+        return arc, point
+
+    def _basis(self, arc: Flags, point: Array) -> tuple[Array, Array]:
+        """The basis, shape (orbit, 2, measure), and its derivatives, (orbit, 3, 2, measure)."""
+        stepped = (point[:, None] + _DIFFERENCE_STEP * np.eye(3, 4, 1)[..., None]).reshape(3, -1)
+        orbits = _each_in_own(parametrisation.to_orbits, stepped, np.tile(arc, 4))
+        orbits[1] = np.minimum(orbits[1], parametrisation.MAX_ECCENTRICITY)
+        basis = kernel.basis(orbits, self.data.time).reshape(2, -1, 4, len(arc))
+        basis = basis.transpose(3, 2, 0, 1)
+        return basis[:, 0], (basis[:, 1:] - basis[:, :1]) / _DIFFERENCE_STEP
+
+    def _design(self, basis: Array) -> Array:
+        """The derivatives of the projections by the constants."""
+        columns = basis[:, :, None, :, None] * self.data.axes.transpose(2, 0, 1)
+        return self._without_nuisance(columns.reshape(len(basis), 4, -1, 2))
+
+    def _without_nuisance(self, columns: Array) -> Array:
+        """Flatten (orbit, column, measure, projection), and take out the nuisance terms."""
         if (nuisance := self.data.nuisance).size:
             columns[..., 0] -= columns[..., 0] @ nuisance @ nuisance.T
         return columns.reshape(*columns.shape[:2], -1)
 
-    def _evaluate(
-        self, orbits: Array, noise: Array, weight: Array, sign: Array, *, fresh: bool = False
-    ) -> Peaks:
-        data, m = self.data, orbits.shape[1]
-        point = charts.encode(orbits, True)[0]
-        arc = charts.suits_arc(orbits, point, self.span)
-        if not arc.all():
-            point = np.where(arc, point, charts.encode(orbits, False)[0])
-        nudged = (point[:, None] + _STEP * np.eye(3, 4, 1)[..., None]).reshape(3, -1)
-        nudged = _in_charts(charts.decode, nudged, np.tile(arc, 4))
-        nudged[1] = np.minimum(nudged[1], charts.MAX_ECCENTRICITY)
-        basis = kernel.basis(nudged, data.time).reshape(2, -1, 4, m).transpose(3, 2, 0, 1)
-        change = (basis[:, 1:] - basis[:, :1]) / _STEP
+    def _values(self, weighting: Weighting) -> Array:
+        return (weighting.sign[..., None] * self.data.value).reshape(len(weighting.sign), -1)
 
-        axes = data.axes.transpose(2, 0, 1)
-        design = self._project((basis[:, 0, :, None, :, None] * axes).reshape(m, 4, -1, 2))
+    def _least_squares(self, design: Array, weighting: Weighting) -> Array:
+        weighted = design * np.repeat(weighting.weight, 2, axis=1)[:, None]
+        return _solve(weighted @ design.mT, weighted @ self._values(weighting)[..., None])[..., 0]
 
-        def solve() -> tuple[Array, Array]:
-            weighted = design * np.repeat(weight, 2, axis=1)[:, None]
-            value = (sign[..., None] * data.value).reshape(m, -1, 1)
-            return _solve(weighted @ design.mT, weighted @ value)[..., 0], value[..., 0]
+    def _fit_constants(
+        self, design: Array, weighting: Weighting, first: bool
+    ) -> tuple[Array, Weighting]:
+        """Iteratively reweighted least squares."""
+        constants = self._least_squares(design, weighting)
+        if self.noise.parameters:
+            for done in range(_FIRST_REWEIGHTINGS if first else 1):
+                model = (constants[:, None] @ design).reshape(len(design), -1, 2)
+                weighting = self.noise.reweight(self.data, model, weighting, first and not done)
+                constants = self._least_squares(design, weighting)
+        return constants, weighting
 
-        constants, value = solve()
-        score = None
-        if self.noise == "robust":
-            for _ in range(3 if fresh else 1):
-                model = (constants[:, None] @ design).reshape(m, -1, 2)
-                noise, weight, sign, score = self._judge(model, noise, fresh)
-                constants, value = solve()
-                fresh = False
-
-        motion = constants.reshape(m, 1, 2, 2).mT @ change
-        columns = motion[:, :, 0, :, None] * axes[0] + motion[:, :, 1, :, None] * axes[1]
-        residual = value - (constants[:, None] @ design)[:, 0]
-        columns = np.concatenate([design, self._project(columns), residual[:, None]], axis=1)
-        normal = (columns * np.repeat(weight, 2, axis=1)[:, None]) @ columns.mT
-        rest = normal[:, 4:, 4:] - normal[:, 4:, :4] @ _solve(normal[:, :4, :4], normal[:, :4, 4:])
-        chi2 = normal[:, 7, 7]
-        if self.noise == "scaled":
-            variance = (chi2 + rounding_floor(data)) / (data.count - 4)
-            score, rest = -(data.count - 4) / 2 * np.log(variance), rest / variance[:, None, None]
-        elif score is None:
-            score = -chi2 / 2
-        # Rounding can leave a flat direction slightly negative.
-        size, vectors = np.linalg.eigh(rest[:, :3, :3])
-        curvature = (vectors * np.maximum(size, 1e-14 * size[:, -1:]).clip(0)[:, None]) @ vectors.mT
-        curvature += self.confinement
-        return Peaks(
-            orbits.T,
-            arc,
-            point.T,
-            constants,
-            score,
-            curvature,
-            rest[:, :3, 3],
-            chi2,
-            noise,
-            weight,
-            sign,
-        )
-
-    def _judge(self, model: Array, noise: Array, fresh: bool) -> tuple[Array, Array, Array, Array]:
-        """New noise parameters, weights and signs for a model, and its score."""
-        data, errors = self.data, self.errors
-        verdict = Verdict(data.value, model, data.dimensions, errors, noise.T)
-        noise = noise.copy()
-        scale = noise[:, :-1]
-        if fresh:
-            # Far from a peak the misses are far larger than the errors: start from their size.
-            typical = np.log(np.minimum(*verdict.misses) + 1e-12) @ self.members
-            scale[:] = np.maximum(typical / self.members.sum(axis=0) / 2, 0)
-        else:
-            misses = sum(w * miss for w, miss in zip(verdict.weights, verdict.misses, strict=True))
-            squares, stiffness = misses @ self.members, errors.width[:-1] ** -2
-            for _ in range(3):
-                scatter = squares * np.exp(-2 * scale)
-                pull = scatter - self.freedom - stiffness * (scale - errors.centre[:-1])
-                scale += np.clip(pull / (scatter + self.freedom + stiffness), -1, 1)
-            np.maximum(scale, -12, out=scale)
-            chance, whole = flip_chance(noise.T), data.dimensions == 2
-            pull = (verdict.stray[:, whole].sum(axis=1) - chance * whole.sum()) * (1 - 2 * chance)
-            pull = pull / (1 - chance) - (noise[:, -1] - errors.centre[-1]) / errors.width[-1] ** 2
-            noise[:, -1] += np.clip(pull / (chance * whole.sum() + errors.width[-1] ** -2), -2, 2)
-        verdict = Verdict(data.value, model, data.dimensions, errors, noise.T)
-        as_is, flipped = verdict.weights
-        score = verdict.log_likelihood - scale @ self.freedom
-        total = as_is + flipped
-        sign = np.where(data.dimensions == 2, (as_is - flipped) / total, np.sign(as_is - flipped))
-        return noise, total * verdict.precision, sign, score + errors.log_prior(noise.T)
-
-
-def rounding_floor(data: Projections) -> float:
-    """A χ² below which a fit is perfect; it keeps a fitted error scale above zero."""
-    return 1e-16 * float((data.value**2).sum())
+    def _normal_equations(
+        self, design: Array, derivatives: Array, constants: Array, weighting: Weighting
+    ) -> tuple[Array, Array]:
+        """χ², and the normal matrix of (three coordinates, residual) with the constants free."""
+        north, east = self.data.axes.transpose(2, 0, 1)
+        motion = constants.reshape(-1, 1, 2, 2).mT @ derivatives
+        jacobian = motion[:, :, 0, :, None] * north + motion[:, :, 1, :, None] * east
+        residual = self._values(weighting) - (constants[:, None] @ design)[:, 0]
+        columns = np.concatenate([design, self._without_nuisance(jacobian), residual[:, None]], 1)
+        normal = (columns * np.repeat(weighting.weight, 2, axis=1)[:, None]) @ columns.mT
+        absorbed = normal[:, 4:, :4] @ _solve(normal[:, :4, :4], normal[:, :4, 4:])
+        return normal[:, 7, 7], normal[:, 4:, 4:] - absorbed

@@ -1,124 +1,111 @@
 """Choosing the noise model, and finding the peaks under it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import singledispatch
 
 import numpy as np
 from scipy.special import chdtrc
 
-from ..datasets import positions as angles
-from ..datasets.measures import Measures
-from ..datasets.scans import as_single_star, describe_excess, excess_noise
-from ..linear import Projections
-from ..noise.robust import Errors, Verdict
+from ..datasets.base import Dataset
+from ..datasets.scans import Scans
+from ..noise.base import NoiseModel
+from ..noise.gaussian import Gaussian, Scaled
+from ..noise.robust import Robust
 from ..prior import Prior
 from ..workers import Workers
-from .core import Search, residuals, search
+from .core import Search, search
 
 _ACCEPTED = "every error is stated and the fit is acceptable"
-
-
-@dataclass(frozen=True)
-class Selection:
-    """The search under the chosen noise model, and why that one was chosen."""
-
-    found: Search
-    errors: Errors
-    reason: str
-    #: Noise that was added to the error of each transit, in arcsec.
-    excess: float = 0.0
-
-
-def _prepare(measures: Measures, errors: Errors, noise: str) -> Projections:
-    error = errors.of(noise)
-    weight = np.where(np.isfinite(measures.value), error**-2, 0).sum(axis=1)
-    return Projections(measures, error, float(np.average(measures.time, weights=weight)))
-
-
-def _misfit(found: Search) -> str:
-    freedom = found.data.count - 7
-    if chdtrc(freedom, found.chi2) > 0.01:
-        return "a measure lies far outside its stated error"
-    return f"the stated errors give χ² = {found.chi2:.4g} for {freedom} degrees of freedom"
-
-
-def _suspects(found: Search, errors: Errors) -> bool:
-    """Whether the best robust peak flips or distrusts a measure."""
-    data, best = found.data, found.peaks.take([0])
-    model = data.model(best.orbits.T, best.constants.T)
-    verdict = Verdict(data.value, model, data.dimensions, errors, best.noise.T)
-    flipped = verdict.flip[0, data.measures.complete] > 0.5
-    return bool(flipped.any() or (verdict.outlier > 0.5).any())
-
-
-def _for_positions(
-    measures: Measures, errors: Errors, noise: str, prior: Prior, may_flip: bool, workers: Workers
-) -> Selection:
-    def attempt(model: str, thorough: bool = True) -> Search:
-        data = _prepare(measures, errors, model)
-        return search(data, errors, model, prior, workers, thorough=thorough)
-
-    unstated = np.flatnonzero(~errors.stated)
-    if noise == "gaussian" and len(unstated):
-        raise ValueError(
-            f"noise='gaussian' needs every error, but row {measures.row[unstated[0]]} (of "
-            f"{len(unstated)} such) lacks one; give the errors, or use noise='auto'."
-        )
-    if noise != "auto":
-        return Selection(attempt(noise), errors, "as requested")
-    if len(unstated):
-        reason = f"{len(unstated)} of {len(measures)} measures do not state their errors in full"
-    elif (plain := attempt("gaussian", thorough=not may_flip)).acceptable:
-        return Selection(plain, errors, _ACCEPTED)
-    else:
-        reason = _misfit(plain)
-    if not may_flip:
-        reason += "; flips and outliers are modelled only by the adaptive method, without profile"
-        return Selection(attempt("scaled"), errors, reason)
-    robust = attempt("robust")
-    if _suspects(robust, errors):
-        return Selection(robust, errors, f"{reason}, and some look flipped or wrong")
-    # The robust search may have found the orbit at a shorter period than the first one tried.
-    deeper = not len(unstated) and robust.periods[0] < plain.periods[0]
-    if deeper and (plain := attempt("gaussian")).acceptable:
-        return Selection(plain, errors, _ACCEPTED)
-    if len(errors.names) > 1 or (errors.floored[:, 1] != errors.value[:, 1]).any():
-        return Selection(robust, errors, f"{reason}, and their kinds of error differ")
-    return Selection(attempt("scaled"), errors, f"{reason}, but none looks flipped or wrong")
-
-
-def _for_scans(measures: Measures, errors: Errors, prior: Prior, workers: Workers) -> Selection:
-    """Add as much noise to each transit as the fit leaves unexplained."""
-    stated = _prepare(measures, errors, "scaled")
-    found, excess = search(stated, errors, "scaled", prior, workers), 0.0
-    for _ in range(2):
-        miss = residuals(found.data, found.peaks)[:, 0] * found.data.error[:, 0]
-        excess = excess_noise(stated, miss / stated.error[:, 0], stated.count - 7)
-        # The scale is then left free, which carries the uncertainty of the excess.
-        noise = "scaled" if excess else "gaussian"
-        data = stated.with_error(np.hypot(stated.error, excess))
-        found = found.under(data, errors, noise)
-    return Selection(found, errors, describe_excess(excess), excess)
-
-
-def for_single_star(chosen: Selection) -> Selection:
-    """With no evidence for an orbit, the noise is all that a single star leaves unexplained."""
-    data, excess = as_single_star(chosen.found.data.with_error(chosen.errors.value))
-    found = chosen.found.under(data, chosen.errors, "scaled" if excess else "gaussian")
-    return Selection(found, chosen.errors, describe_excess(excess), excess)
+# If χ² is likelier than this, it was one measure and not the whole that made the fit unacceptable.
+_ORDINARY_CHI_SQUARE = 0.01
+# Each round moves the orbit by far less than the last.
+_LINEARISATIONS = 3
+_EXCESS_ROUNDS = 2
 
 
 def select(
-    measures: Measures, noise: str, prior: Prior, workers: Workers, *, may_flip: bool, scans: bool
-) -> Selection:
-    """Resolve ``noise="auto"``, and search under the model that results."""
-    rough, errors = angles.lend_separations(measures)
-    if scans and noise == "auto":
-        return _for_scans(measures, errors, prior, workers)
-    chosen = _for_positions(rough, errors, noise, prior, may_flip, workers)
-    for _ in range(3 * angles.angle_only(measures).any()):
-        found, best = chosen.found, chosen.found.peaks.take([0])
-        position = found.data.positions(best.orbits.T, best.constants.T)[0]
-        linear, errors = angles.linearise(measures, position)
-        data = Projections(linear, errors.of(found.noise), found.data.epoch)
-        chosen = replace(chosen, found=found.under(data, errors, found.noise), errors=errors)
-    return chosen
+    dataset: Dataset,
+    noise_model: type[NoiseModel] | None,
+    prior: Prior,
+    workers: Workers,
+    *,
+    conjugate: bool,
+) -> Search:
+    """Search under a noise model or, if it is `None`, under the simplest that suits the data.
+
+    If ``conjugate``, only models that suit the fixed grid are considered.
+    """
+    if noise_model is None:
+        found = _choose(dataset, prior, workers, conjugate)
+    else:
+        dataset = dataset.under(noise_model)
+        if noise_model.trusts_errors:
+            _require_errors(dataset)
+        found = search(dataset, prior, workers)
+    for _ in range(_LINEARISATIONS):
+        if (dataset := found.dataset.linearised(found.peaks.best)) is not found.dataset:
+            found = found.under(dataset)
+    return found
+
+
+def _require_errors(dataset: Dataset) -> None:
+    if len(unstated := dataset.measures.row[~dataset.noise.errors.stated]):
+        raise ValueError(
+            f"noise={dataset.noise.name!r} needs every error, but row {unstated[0]} (of "
+            f"{len(unstated)} such) lacks one; give the errors, or use noise='auto'."
+        )
+
+
+@singledispatch
+def _choose(dataset: Dataset, prior: Prior, workers: Workers, conjugate: bool) -> Search:
+    """Gaussian errors if they fit; else robust ones if the measures need them; else scaled."""
+
+    def attempt(model: type[NoiseModel], thorough: bool = True) -> Search:
+        return search(dataset.under(model), prior, workers, thorough=thorough)
+
+    errors, plain = dataset.noise.errors, None
+    if unstated := np.count_nonzero(~errors.stated):
+        reason = f"{unstated} of {len(errors.stated)} measures do not state their errors in full"
+    elif (plain := attempt(Gaussian, thorough=conjugate)).acceptable:
+        return replace(plain, reason=_ACCEPTED)
+    else:
+        reason = _why_unacceptable(plain)
+    if conjugate:
+        reason += "; flips and outliers are modelled only by the adaptive method, without profile"
+        return replace(attempt(Scaled), reason=reason)
+    robust = attempt(Robust)
+    if _has_flips_or_outliers(robust):
+        return replace(robust, reason=f"{reason}, and some look flipped or wrong")
+    # The robust search may have found the orbit at a shorter period than the first one tried.
+    if plain and robust.periods[0] < plain.periods[0] and (plain := attempt(Gaussian)).acceptable:
+        return replace(plain, reason=_ACCEPTED)
+    if len(errors.names) > 1 or (errors.floored[:, 1] != errors.value[:, 1]).any():
+        return replace(robust, reason=f"{reason}, and their kinds of error differ")
+    return replace(attempt(Scaled), reason=f"{reason}, but none looks flipped or wrong")
+
+
+@_choose.register
+def _choose_for_scans(scans: Scans, prior: Prior, workers: Workers, conjugate: bool) -> Search:
+    """Add as much noise to each transit as the fit leaves unexplained."""
+    scans = scans.under(Scaled)
+    found = search(scans, prior, workers)
+    for _ in range(_EXCESS_ROUNDS):
+        lengths = found.residuals()[:, 0] * scans.projections.error[:, 0]
+        scans = scans.with_excess(lengths / scans.stated.error[:, 0], scans.stated.dof)
+        found = found.under(scans)
+    return replace(found, reason=scans.describe_excess())
+
+
+def _why_unacceptable(found: Search) -> str:
+    dof = found.dataset.projections.dof
+    if chdtrc(dof, found.chi2) > _ORDINARY_CHI_SQUARE:
+        return "a measure lies far outside its stated error"
+    return f"the stated errors give χ² = {found.chi2:.4g} for {dof} degrees of freedom"
+
+
+def _has_flips_or_outliers(found: Search) -> bool:
+    """Whether some measure is more likely than not to be either, at the best peak."""
+    data, best = found.dataset.projections, found.peaks.best
+    assessment = found.dataset.noise.assess(data, best, best)
+    flipped = assessment.flip_probability[data.measures.complete] > 0.5
+    return bool(flipped.any() or (assessment.outlier_probability > 0.5).any())

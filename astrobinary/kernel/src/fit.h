@@ -23,10 +23,10 @@ INLINE void solve_normal(int size, block *restrict matrix, block *restrict vecto
         }
         EACH(i) {
             double pivot = matrix[PACKED(r, r)][i];
-            double sound = pivot > SINGULAR * reference[r][i] ? 1. : 0.;
+            double determined = pivot > SINGULAR * reference[r][i] ? 1. : 0.;
             double root = sqrt(fabs(pivot) + 1e-300);
-            matrix[PACKED(r, r)][i] = sound * root;
-            inverse[r][i] = sound / root;
+            matrix[PACKED(r, r)][i] = determined * root;
+            inverse[r][i] = determined / root;
         }
         for (int k = 0; k < r; k++)
             EACH_VEC(i) AT(vector[r] + i) -= AT(matrix[PACKED(r, k)] + i) * AT(vector[k] + i);
@@ -152,21 +152,21 @@ INLINE void chi_square(size_t n, const double *measures, int k, const double *nu
             const double *p = measures + j * MEASURE_COLUMNS;
             vec u = AT(x[j] + i), v = AT(y[j] + i);
             vec north = c[0] * u + c[2] * v, east = c[1] * u + c[3] * v;
-            vec miss_1 = p[VALUE_1] - p[NORTH_1] * north - p[EAST_1] * east;
-            vec miss_2 = p[VALUE_2] - p[NORTH_2] * north - p[EAST_2] * east;
+            vec residual_1 = p[VALUE_1] - p[NORTH_1] * north - p[EAST_1] * east;
+            vec residual_2 = p[VALUE_2] - p[NORTH_2] * north - p[EAST_2] * east;
             for (int s = 0; s < k; s++)
-                miss_1 += nuisance[j * k + s] * absorbed[s];
-            first += miss_1 * miss_1;
-            second += miss_2 * miss_2;
+                residual_1 += nuisance[j * k + s] * absorbed[s];
+            first += residual_1 * residual_1;
+            second += residual_2 * residual_2;
         }
         AT(chi2 + i) = first + second;
     }
 }
 
-/* Writes FIT_ROWS rows if `full`, else chi-square alone. The k nuisance columns must span a
- * position and a proper motion, and the values must already be orthogonal to them. */
+/* Writes FIT_ROWS rows if `full`, else chi-square alone. The values must already be orthogonal to
+ * the k nuisance columns, which span a position and a proper motion if `absolute`. */
 LOOP int fit(size_t m, const double *orbits, size_t n, const double *measures, int k,
-             const double *nuisance, int full, double *out)
+             const double *nuisance, int absolute, int full, double *out)
 {
     block *x = malloc(n * (2 * sizeof(block) + sizeof(weighted)));
     if (!x)
@@ -182,7 +182,7 @@ LOOP int fit(size_t m, const double *orbits, size_t n, const double *measures, i
         load_orbits(&o, orbits, start, m);
         for (size_t j = 0; j < n; j++)
             basis_at(&o, measures[j * MEASURE_COLUMNS + TIME], x[j], y[j]);
-        if (k)
+        if (absolute)
             remove_tangent(&o, n, measures, x, y);
         /* Literal arguments, so that each case is compiled without the other's work. */
         if (round)

@@ -33,8 +33,8 @@ INLINE void load_shapes(shapes *s, const double *e, size_t start, size_t m)
 /* A step of third order from y towards x^(-1/3). */
 INLINE float better_root(float x, float y)
 {
-    float miss = 1 - (x * y) * (y * y);
-    return y + (y * miss) * (1.f / 3 + miss * (2.f / 9));
+    float residual = 1 - (x * y) * (y * y);
+    return y + (y * residual) * (1.f / 3 + residual * (2.f / 9));
 }
 
 /* Markley's (1995, Celest. Mech. 63, 101) cubic starter, good to 5e-4, so that single precision

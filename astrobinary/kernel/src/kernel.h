@@ -24,7 +24,7 @@ typedef struct {
     void (*kepler)(size_t m, const double *mean_anomaly, const double *e, double *out);
     void (*basis)(size_t m, const double *orbits, size_t n, const double *time, double *out);
     int (*fit)(size_t m, const double *orbits, size_t n, const double *measures, int k,
-               const double *nuisance, int full, double *out);
+               const double *nuisance, int absolute, int full, double *out);
     int (*fit_squares)(size_t m, const double *orbits, size_t n, const double *squares,
                        double *chi2);
     int (*robust)(size_t m, const double *orbits, const double *constants,

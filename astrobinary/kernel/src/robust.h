@@ -1,7 +1,7 @@
 /* The likelihood of Student-t errors (4 degrees of freedom) when a measure may be 180 degrees off.
  *
  * `precision` has a row per group of measures, the inverse square of its error scale, and `flip`
- * is the chance of a flip. Writes the log likelihood, less the terms in the scales alone. */
+ * is the probability of a flip. Writes the log likelihood, less the terms in the scales alone. */
 LOOP int robust(size_t m, const double *orbits, const double *constants, const double *precision,
                 const double *flip, size_t n, const double *measures, const ptrdiff_t *group,
                 double *out)
@@ -15,10 +15,10 @@ LOOP int robust(size_t m, const double *orbits, const double *constants, const d
 
     for (size_t start = 0; start < m; start += BLOCK) {
         orbit_block o;
-        block c[4], chance, product;
+        block c[4], probability, product;
         uint64_t exponent[BLOCK] = {0};
         load_orbits(&o, orbits, start, m);
-        load(chance, flip, start, m);
+        load(probability, flip, start, m);
         for (int r = 0; r < 4; r++)
             load(c[r], constants + r * m, start, m);
         for (ptrdiff_t g = 0; g < groups; g++)
@@ -52,7 +52,8 @@ LOOP int robust(size_t m, const double *orbits, const double *constants, const d
                 }
             /* Keep the product's binary exponent apart: no logarithms, and no underflow. */
             EACH(i) {
-                double value = product[i] * ((1 - chance[i]) / as_is[i] + chance[i] / flipped[i]);
+                double either = (1 - probability[i]) / as_is[i] + probability[i] / flipped[i];
+                double value = product[i] * either;
                 uint64_t bits;
                 memcpy(&bits, &value, 8);
                 exponent[i] += bits >> 52;
@@ -63,8 +64,8 @@ LOOP int robust(size_t m, const double *orbits, const double *constants, const d
         EACH(i) {
             /* A NaN or an infinity leaves the largest exponent; no true density exceeds one. */
             double power = (double)exponent[i] - 1023. * (double)n;
-            int sound = power <= 0 && isfinite(c[0][i] + c[1][i] + c[2][i] + c[3][i]);
-            product[i] = sound ? log(product[i]) + power * 0.69314718055994531 : -INFINITY;
+            int valid = power <= 0 && isfinite(c[0][i] + c[1][i] + c[2][i] + c[3][i]);
+            product[i] = valid ? log(product[i]) + power * 0.69314718055994531 : -INFINITY;
         }
         store(out, product, start, m);
     }

@@ -1,0 +1,168 @@
+"""What every kind of data provides."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+
+from ..._core.typing import Array, Indices
+from ..draws import Draws
+from ..linear import LinearFit, Projections
+from ..noise.base import Assessment, NoiseModel
+from ..noise.errors import Errors, adopt_errors
+from ..noise.gaussian import Gaussian
+from ..parameters import FITTED_ELEMENTS
+from ..prior import Prior
+from ..result import RowFit
+from ..workers import Workers
+from .measures import Measures
+
+DAY = 1 / 365.25
+MAX_AUTO_REVOLUTIONS = 3000  # the automatic search stops at P = span / 3000
+_HEAVIEST = 300.0  # solar masses: no pair has more, which sets the shortest period
+_LIGHTEST = 1e-3  # solar masses: a Jupiter, which sets the longest
+_SEARCHED_MEASURES = 100  # more add little to the ranking in the coarse search
+# Epochs are evenly spaced if every gap is this near a whole multiple of the smallest.
+_EVEN_SPACING = 1e-3
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Dataset:
+    """Measures of one kind, with the model of their errors. It is immutable.
+
+    The methods here suit any measures of the secondary relative to the primary.
+    """
+
+    measures: Measures
+    noise_model: type[NoiseModel] = Gaussian
+    #: The zero of time in `projections`; by default the weighted mean of the epochs.
+    epoch: float | None = None
+
+    #: The names of its own linear terms, which are fitted with the constants.
+    parameters: ClassVar[tuple[str, ...]] = ()
+    #: The fewest independent numbers that give an orbit, and the same in the user's words.
+    fewest_numbers: ClassVar[int] = FITTED_ELEMENTS + 1
+    fewest_measures: ClassVar[str] = "4 positions at distinct epochs"
+    #: Whether to search long periods first, and stop when they fit.
+    searched_in_stages: ClassVar[bool] = True
+    #: Whether a measure may be 180 degrees off in the ordinary way of things.
+    may_flip: ClassVar[bool] = False
+
+    @cached_property
+    def linear_form(self) -> tuple[Measures, Errors]:
+        """The measures as linear functions of the constants, with their starting errors."""
+        return self.measures, adopt_errors(self.measures, self.measures.separations())
+
+    @cached_property
+    def noise(self) -> NoiseModel:
+        """The noise model, for these measures."""
+        return self.noise_model(self.linear_form[1])
+
+    @cached_property
+    def projections(self) -> Projections:
+        """The linear problem under the noise model's errors."""
+        return self.project(self.noise.error)
+
+    def project(self, error: Array) -> Projections:
+        """The linear problem under some errors."""
+        measures, epoch = self.linear_form[0], self.epoch
+        if epoch is None:
+            weight = np.where(np.isfinite(measures.value), error**-2, 0).sum(axis=1)
+            epoch = float(np.average(measures.time, weights=weight))
+        return Projections(measures, error, epoch)
+
+    @property
+    def rows_used(self) -> Indices:
+        """The rows of the user's table that it holds."""
+        return self.measures.row
+
+    def under(self, noise_model: type[NoiseModel]) -> Self:
+        """The same measures under another noise model."""
+        return replace(self, noise_model=noise_model)
+
+    def linearised(self, best: Draws) -> Self:
+        """The same measures, with any that are not linear made so about the ``best`` orbit."""
+        return self
+
+    def check_size(self) -> None:
+        """Refuse measures that cannot determine an orbit."""
+        numbers = self.measures.numbers_by_epoch()
+        if numbers.sum() < self.fewest_numbers:
+            raise ValueError(
+                f"Too few distinct epochs: {len(numbers)} give {numbers.sum():.0f} numbers, and an "
+                f"orbit needs {self.fewest_numbers}; give at least {self.fewest_measures}."
+            )
+        if not np.nan_to_num(self.measures.value).any():
+            raise ValueError("No measure has a separation above zero, so the orbit has no size.")
+
+    def log_likelihood(self, draws: Draws, workers: Workers, fit: LinearFit | None = None) -> Array:
+        """Of each draw; ``fit`` is that of `projections` at the same orbits, if at hand."""
+        return self.noise.log_likelihood(self.projections, draws, workers, fit)
+
+    def period_limits(self, prior: Prior) -> tuple[float, float]:
+        """The shortest period worth trying and the longest worth keeping."""
+        data = self.projections
+        span = np.ptp(data.time)
+        low, high = shortest_period(span), max(1000 * span, 1e4)
+        gaps = np.diff(np.unique(data.time))
+        steps = gaps / gaps.min()
+        if np.abs(steps - np.rint(steps)).max() < _EVEN_SPACING:
+            # On evenly spaced epochs every shorter period is an exact alias of a longer one.
+            low = max(low, 2 * gaps.min())
+        if prior.parallax:
+            # Kepler's law, with a at least half of the separation.
+            separation = np.quantile(data.measures.separations(), 0.8)
+            parallax, error = prior.parallax
+            low = max(low, np.sqrt((separation / (parallax + 3 * error) / 2) ** 3 / _HEAVIEST))
+            high = max(high, min(np.sqrt((separation / parallax) ** 3 / _LIGHTEST), 1e9))
+        return low, high
+
+    def widen(self, data: Projections, share: float) -> Projections:
+        """``data`` with a ``share`` of the orbit's size added to the errors, for the search."""
+        size = data.measures.separations()
+        # A wild separation widens its own error, and so cannot take over.
+        size = np.maximum(size, np.median(size))
+        return data.with_error(np.hypot(data.error, share * size[:, None]))
+
+    def thin(self, data: Projections) -> Projections:
+        """The most precise of ``data`` in each stretch of time, for the coarse search."""
+        if len(data) <= _SEARCHED_MEASURES:
+            return data
+        weight = (data.inverse_error**2).sum(axis=1)
+        stretches = np.array_split(np.argsort(data.time, kind="stable"), _SEARCHED_MEASURES)
+        return data.take(np.array([rows[weight[rows].argmax()] for rows in stretches]))
+
+    def row_fit(self, assessment: Assessment) -> RowFit:
+        """What the fit says of each row of the user's table that it used."""
+        return RowFit(
+            row=self.rows_used,
+            direction=self.measures.direction,
+            error=self.projections.error * assessment.scales[self.noise.errors.group, None],
+            flip_probability=assessment.flip_probability,
+            outlier_probability=assessment.outlier_probability,
+        )
+
+    def scatter(self, assessment: Assessment) -> float | None:
+        """The residuals relative to the size of the orbit, if the measures show that size."""
+        data = self.projections
+        adopted = data.error * assessment.scales[self.noise.errors.group, None]
+        return data.measures.relative_scatter(assessment.residuals * data.error, adopted)
+
+    @property
+    def excess_noise(self) -> float | None:
+        """The noise that was added to every error, in arcsec, if this kind of data has any."""
+        return None
+
+    def draw_parameters(self, orbits: Draws | None, size: int, rng: np.random.Generator) -> Array:
+        """A row for each of `parameters`, given each of the ``orbits`` or that there is none."""
+        return np.empty((0, size))
+
+    def best_parameters(self, orbit: Draws | None) -> Array:
+        """The best `parameters`, given one ``orbit`` or that there is none."""
+        return np.empty(0)
+
+
+def shortest_period(span: float) -> float:
+    """The shortest period that is tried unasked: a day, unless the measures span under ten."""
+    return min(max(DAY, span / MAX_AUTO_REVOLUTIONS), span / 10)

@@ -1,0 +1,137 @@
+"""The ways in which a star may move: on a Keplerian orbit, or as one of its rivals."""
+
+# ruff: noqa: D102 (the base class describes each method)
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import betainc
+
+from .._core.typing import Array
+from .datasets.scans import Photocentre, fit_excess
+from .draws import Draws
+from .linear import Projections
+from .noise.base import Assessment
+from .parameters import FITTED_CONSTANTS, FITTED_ELEMENTS
+from .result import Detection
+from .search.core import Search
+
+#: An orbit is reported when noise alone would give as good a one less often than this.
+FALSE_ALARM = 1e-3
+# Independent orbits that a search tries per revolution of its shortest period. It is an upper
+# estimate: benchmarks/gaia.py measures the rate of false alarms that results.
+_TRIALS = 100
+
+
+@dataclass(frozen=True)
+class Motion(ABC):
+    """A model of the motion, fitted to the data in which the search for an orbit has ``found``."""
+
+    found: Search
+
+    #: How many numbers it fits, beyond the dataset's own.
+    fitted: ClassVar[int]
+    #: Whether the orbit is part of it.
+    has_orbit: ClassVar[bool] = False
+
+    @abstractmethod
+    def residuals(self) -> Array:
+        """About its best fit, over the errors; shape (n, 2)."""
+
+    @property
+    def chi_square(self) -> float:
+        """The least."""
+        return float((self.residuals() ** 2).sum())
+
+    @property
+    def dof(self) -> int:
+        """The numbers measured, less those fitted."""
+        return self.found.dataset.projections.count - self.fitted
+
+    def orbits(self, draws: Draws) -> Draws | None:
+        """The part of ``draws`` that moves the star."""
+        return draws if self.has_orbit else None
+
+    def row_assessment(self, assessment: Assessment) -> Assessment:
+        """An ``assessment`` of the measures about the orbit, as it stands under this motion."""
+        if self.has_orbit:
+            return assessment
+        scale = self.found.dataset.noise.best_scale(self.chi_square, self.dof)
+        return replace(assessment, scales=np.full_like(assessment.scales, scale))
+
+
+class Keplerian(Motion):
+    """A bound orbit."""
+
+    fitted = FITTED_ELEMENTS
+    has_orbit = True
+
+    def residuals(self) -> Array:
+        return self.found.residuals()
+
+
+class SingleStar(Motion):
+    """A photocentre with position, proper motion and parallax alone."""
+
+    fitted = 0
+
+    def residuals(self) -> Array:
+        return self.found.dataset.projections.value
+
+    def with_own_noise(self) -> "SingleStar":
+        """With the excess noise that a single star leaves unexplained."""
+        dataset = self.found.dataset
+        assert isinstance(dataset, Photocentre)
+        dataset = dataset.with_excess(dataset.stated.value[:, 0], self.dof)
+        return SingleStar(replace(self.found.under(dataset), reason=dataset.describe_excess()))
+
+
+class AcceleratingStar(Motion):
+    """A photocentre with an acceleration and its rate of change: the limit of long periods."""
+
+    fitted = 4
+
+    def residuals(self) -> Array:
+        data = self.found.dataset.projections
+        time = data.time[:, None] / np.ptp(data.time)
+        design = np.hstack([data.axes[:, 0] * time**2, data.axes[:, 0] * time**3])
+        design -= data.nuisance @ (data.nuisance.T @ design)
+        residuals = data.value.copy()
+        residuals[:, 0] -= design @ np.linalg.lstsq(design, residuals[:, 0])[0]
+        return residuals
+
+
+def choose_motion(found: Search, *, refit_noise: bool) -> tuple[Motion, Detection | None]:
+    """The orbit, unless a rival does as well; and for a photocentre the figures that decided."""
+    if not isinstance(found.dataset, Photocentre):
+        return Keplerian(found), None
+    single = SingleStar(found)
+    probability = _false_alarm(found.dataset.stated, found.peaks.draws.orbits, found.periods[0])
+    detection = Detection(
+        single_star_chi_square=single.chi_square,
+        acceleration_chi_square=AcceleratingStar(found).chi_square,
+        false_alarm_probability=probability,
+        orbit_detected=probability < FALSE_ALARM,
+    )
+    if detection.orbit_detected:
+        return Keplerian(found), detection
+    return single.with_own_noise() if refit_noise else single, detection
+
+
+def _false_alarm(stated: Projections, orbits: Array, shortest: float) -> float:
+    """The probability that a single star would gain as much from the best of ``orbits``.
+
+    This is an F test, under the excess noise that a single star would need, times the number of
+    trials. It is made with and without the worst scan, so that one bad scan is not an orbit.
+    """
+    every, worst = np.arange(len(stated)), np.abs(stated.value[:, 0]).argmax()
+    probabilities = []
+    for some in (stated.take(every), stated.take(np.delete(every, worst))):
+        excess = fit_excess(some, some.value[:, 0], some.count)
+        data = some.with_error(np.hypot(some.error, excess))
+        left = data.chi_square(orbits).min() / max((data.value**2).sum(), 1e-300)
+        dof = data.count - FITTED_CONSTANTS
+        probabilities.append(betainc(dof / 2, FITTED_CONSTANTS / 2, min(left, 1)))
+    return float(min(max(probabilities) * _TRIALS * max(np.ptp(stated.time) / shortest, 1), 1))

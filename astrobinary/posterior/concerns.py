@@ -1,0 +1,173 @@
+"""The warnings that a fit's diagnostics call for: what a user must know, and what to do."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..diagnostics import Diagnostics
+from ..inference.parameters import FITTED_ELEMENTS
+from ..inference.search.core import ACCEPTABLE
+
+#: Each code, with its warning in a few words.
+TITLES = {
+    "no-orbit": "There is no evidence for an orbit",
+    "acceleration-only": "The scans show only an acceleration",
+    "few-samples": "The sampler reached too few effective samples",
+    "poor-fit": "The fit is poor, so the intervals are too narrow",
+    "prior-conflict": "The priors and the data disagree",
+    "flips-unchecked": "Flipped or wrong measures were not looked for",
+    "few-measures": "With so few measures, a flipped or wrong one could pass unnoticed",
+    "large-scatter": "The measures scatter so much that the orbit may be spurious",
+    "shortest-period": "The result depends on the shortest period allowed",
+    "longest-period": "The result depends on the longest period allowed",
+    "coarse-grid": "The grid is too coarse for this posterior",
+    "modes": "The posterior has separate modes",
+    "mass-prior-decides": "The mass prior, not the data, decides the mass",
+    "prior-decides": "The prior, not the data, decides the mass",
+}
+
+_FEW_SAMPLES = 1000  # the ends of a 68 % interval are then uncertain by a twentieth of its width
+_PILED_UP = 0.02  # of the posterior against an end of the periods: enough to move a 95 % interval
+_COARSE = 0.5  # a mid-point sum resolves a Gaussian once its σ exceeds about half a cell
+_SHORTFALL = 6.0  # in χ²: the best cell then lies outside the 90 % region of three parameters
+_SCATTERED = 0.25  # of the separation: a wrong orbit can fit as well
+_TENSION = 16.0  # in χ²: four standard deviations
+_FEW_DEGREES = 5  # of freedom: six positions
+_CURVED = 14.0  # three more elements gain this much in χ² by chance three times in a thousand
+
+
+class Concern(NamedTuple):
+    """A reason to doubt a fit; its ``code`` is a key of `TITLES`."""
+
+    code: str
+    message: str
+
+
+def no_orbit(found: Diagnostics) -> Concern:
+    """For a photocentre whose orbit was not detected."""
+    return Concern(
+        "no-orbit",
+        "There is no evidence for an orbit: a single star with noisy scans would seem to have as "
+        f"good a one with probability {found.false_alarm_probability:.2g}. Quote no elements.",
+    )
+
+
+def concerns(
+    found: Diagnostics, *, mass_prior: bool, unchecked: bool, automatic: bool
+) -> list[Concern]:
+    """All that apply. The noise model was ``automatic``, and ``unchecked`` if blind to flips."""
+    if found.orbit_detected is False:
+        return [no_orbit(found)]
+    return [
+        *_of_acceleration(found),
+        *_of_fit(found),
+        *(_of_automatic_noise(found, unchecked) if automatic else ()),
+        *_of_scatter(found),
+        *_of_period_limits(found),
+        *_of_grid(found),
+        *_of_ambiguity(found, mass_prior),
+    ]
+
+
+def _of_acceleration(found: Diagnostics) -> Iterator[Concern]:
+    if found.acceleration_chi_square is None:
+        return
+    variance = max(found.error_scales.values()) ** 2
+    if (found.acceleration_chi_square - found.chi_square) / variance < _CURVED:
+        yield Concern(
+            "acceleration-only",
+            "The scans show only an acceleration: any long period fits about as well as the best "
+            "orbit, since proper motion absorbs the rest. Quote the period as a lower limit.",
+        )
+
+
+def _of_fit(found: Diagnostics) -> Iterator[Concern]:
+    if found.effective_samples < _FEW_SAMPLES:
+        yield Concern(
+            "few-samples",
+            f"The sampler reached only {found.effective_samples:.0f} effective samples, so the "
+            "intervals are unreliable. Narrow the period prior, or compare several seeds.",
+        )
+    if found.fit_probability is not None and found.fit_probability < ACCEPTABLE:
+        yield Concern(
+            "poor-fit",
+            f"The fit is poor (χ² = {found.chi_square:.4g} for {found.degrees_of_freedom} degrees "
+            "of freedom), so the intervals are too narrow. Look at the residuals, widen the period "
+            "prior, or fit with noise='auto' (--noise auto).",
+        )
+    if (found.prior_tension or 0) > _TENSION:
+        yield Concern(
+            "prior-conflict",
+            f"The priors and the data disagree (by {found.prior_tension:.0f} in χ²), so the result "
+            "suits neither. Check the priors and the parallax, or fit without them.",
+        )
+
+
+def _of_automatic_noise(found: Diagnostics, unchecked: bool) -> Iterator[Concern]:
+    if unchecked:
+        yield Concern(
+            "flips-unchecked",
+            "The errors were scaled to fit, but flipped or wrong measures were not looked for: "
+            "the fixed grid and the profile cannot. Compare with a fit by the default method.",
+        )
+    if found.degrees_of_freedom <= _FEW_DEGREES:
+        yield Concern(
+            "few-measures",
+            f"With only {found.degrees_of_freedom + FITTED_ELEMENTS} numbers for {FITTED_ELEMENTS} "
+            "elements, a flipped or wrong measure could pass unnoticed and change the orbit. Check "
+            "each one, or add more.",
+        )
+
+
+def _of_scatter(found: Diagnostics) -> Iterator[Concern]:
+    if (found.relative_scatter or 0) > _SCATTERED:
+        yield Concern(
+            "large-scatter",
+            f"The measures scatter about the best orbit by {found.relative_scatter:.0%} of the "
+            "separation, so it may be spurious. Look at the residuals, and check the units, the "
+            "epochs and the period prior.",
+        )
+
+
+def _of_period_limits(found: Diagnostics) -> Iterator[Concern]:
+    ends = zip(("shortest", "longest"), found.period_range.value, found.edge_shares, strict=True)
+    for end, period, share in ends:
+        if share > _PILED_UP:
+            yield Concern(
+                f"{end}-period",
+                f"{share:.0%} of the posterior lies against the {end} period allowed, {period:.4g} "
+                "yr, so the result depends on that limit. Widen the period prior (--period), or "
+                "quote the period as a limit.",
+            )
+
+
+def _of_grid(found: Diagnostics) -> Iterator[Concern]:
+    if (cells := found.cells_per_deviation) is None:
+        return
+    axes = [axis for axis, n in zip(("log P", "e", "τ"), cells, strict=True) if n < _COARSE]
+    if axes or (found.grid_shortfall or 0) > _SHORTFALL:
+        where = f" in {', '.join(axes)}" if axes else ""
+        yield Concern(
+            "coarse-grid",
+            f"The grid is too coarse for this posterior{where}, so its estimates are unreliable. "
+            "Use more cells, a narrower period prior, or the adaptive method (grid=None).",
+        )
+
+
+def _of_ambiguity(found: Diagnostics, mass_prior: bool) -> Iterator[Concern]:
+    if len(shares := found.mode_shares) > 1:
+        yield Concern(
+            "modes",
+            f"The posterior has {len(shares)} separate modes, the largest with {shares[0]:.0%} of "
+            "it; means and intervals may span them. Read each mode, and observe where they differ.",
+        )
+    if found.prior_dominated and mass_prior:
+        yield Concern(
+            "mass-prior-decides",
+            "The mass prior, not the data, decides the mass. Do not quote it as measured.",
+        )
+    elif found.prior_dominated:
+        yield Concern(
+            "prior-decides",
+            "The prior, not the data, decides the mass. Observe more of the orbit; until then "
+            "quote it under both geometries, or not at all.",
+        )
