@@ -299,3 +299,19 @@ def test_kill_and_resume(tmp_path, capsys, fits_made):
     assert (records(journal)[: len(saved)], len(fits_made)) == (saved, count - len(saved))
     assert main([*command, str(tmp_path / "whole.ecsv")]) == 0
     assert (tmp_path / "out.ecsv").read_bytes() == (tmp_path / "whole.ecsv").read_bytes()
+
+
+@posix
+def test_ctrl_c_at_a_terminal_leaves_one_line_and_no_worker(tmp_path):
+    journal = tmp_path / "out.ecsv.journal"
+    long_table(16).write(tmp_path / "long.ecsv")
+    command = [sys.executable, "-m", "astrobinary", "batch", tmp_path / "long.ecsv", *OPTIONS]
+    command += ["--workers", "1", "--output", tmp_path / "out.ecsv"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True) as batch:
+        wait_for(lambda: journal.exists() and records(journal))
+        # A terminal signals the whole group.
+        os.killpg(batch.pid, signal.SIGINT)
+        said = batch.communicate(timeout=30)[1].decode()
+    assert batch.returncode == 130
+    assert said == "Interrupted: finished stars are saved; the same command resumes.\n"
+    assert not any("error" in record["row"] for record in records(journal))

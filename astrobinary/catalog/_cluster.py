@@ -10,16 +10,22 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._core.optional import require
 from .._version import __version__
 from ..exceptions import AstrobinaryWarning
+from ._back_end import STARS_PER_WORKER, Result
 from ._processes import Processes
 from ._rows import Row, Task
 
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
 # Seconds between counts of the workers, which may come and go.
-_RECOUNT = 5.0
+_COUNT_INTERVAL = 5.0
+# Seconds to wait for the workers to end their processes; one that hangs must not hold up the exit.
+_RELEASE_TIMEOUT = 5
 # On a Dask worker, that worker's processes. It starts none until it is given a star.
 _PROCESSES = Processes()
 
@@ -38,7 +44,7 @@ def _release() -> None:
 class Cluster:
     """A Dask cluster, from its client or its scheduler's address."""
 
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: "Client | str") -> None:
         self._dask = require("distributed", extra="dask", purpose="Fitting on a Dask cluster")
         self._own = isinstance(client, str) and bool(client.strip())
         if self._own:
@@ -54,23 +60,24 @@ class Cluster:
                 "client (--scheduler) must be a blocking dask.distributed.Client or a scheduler's "
                 f"address, not {client!r}."
             )
-        self._client = client
-        self._futures: set[Any] = set()
-        self._threads, self._counted = -1, -float("inf")
+        self._client: Client = client
+        self._futures: set[Future] = set()
+        self._threads: int | None = None
+        self._counted = -float("inf")
 
     def capacity(self) -> int:
-        """How many stars to have in flight."""
-        if time.monotonic() > self._counted + _RECOUNT:
+        """How many stars may be submitted and unfinished."""
+        if time.monotonic() > self._counted + _COUNT_INTERVAL:
             try:
                 threads = sum(self._client.nthreads().values())
             except Exception as error:
                 raise self._lost(error) from error
             # Workers often start a little after their scheduler.
-            if not threads and not self._threads:
+            if threads == 0 and self._threads == 0:
                 message = "The cluster has no workers; waiting for some."
                 warnings.warn(message, AstrobinaryWarning, stacklevel=1)
             self._threads, self._counted = threads, time.monotonic()
-        return 4 * max(self._threads, 1)
+        return STARS_PER_WORKER * (self._threads or 1)
 
     @staticmethod
     def _lost(error: BaseException) -> OSError:
@@ -79,8 +86,8 @@ class Cluster:
             "up and that every node has astrobinary, then run again."
         )
 
-    def submit(self, task: Task, done: Callable[[Callable[[], Row | None]], None]) -> None:
-        """Start a fit. ``done`` gets, in any thread, a function that returns its result."""
+    def submit(self, task: Task, done: Callable[[Result], None]) -> None:
+        """Start a fit, and call ``done``, in any thread, when it ends."""
 
         def result() -> Row | None:
             try:
@@ -106,6 +113,6 @@ class Cluster:
         with suppress(Exception):
             if self._client.status == "running":
                 self._client.cancel(list(self._futures))
-                self._client.run(_release, on_error="ignore", callback_timeout=5)
+                self._client.run(_release, on_error="ignore", callback_timeout=_RELEASE_TIMEOUT)
         if self._own:
             self._client.close()

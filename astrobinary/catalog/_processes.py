@@ -1,7 +1,9 @@
 """Worker processes, which fit a star at a time.
 
 They are plain subprocesses. `multiprocessing` would either fork, which is unsafe beside threads,
-or import the user's script again; and its workers outlive a parent that is killed.
+or import the user's script again; and its workers outlive a parent that is killed. So do loky's,
+which also reports leaked semaphores after such a kill, and cannot start inside a Dask worker,
+since that is a daemonic process.
 """
 
 import os
@@ -14,10 +16,12 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import IO, Any
+from typing import IO
 
+from ._back_end import STARS_PER_WORKER, Result
 from ._rows import Row, Task, fit_star
 
+# A worker may be killed by chance once or twice; after three deaths the star is the likely cause.
 _ATTEMPTS = 3
 # More than one BLAS thread a process would crowd the cores, and can change the last digits.
 _ONE_THREAD = dict.fromkeys(
@@ -30,7 +34,7 @@ _PROGRAM = (
 )
 
 
-def _send(message: Any, pipe: IO[bytes]) -> None:
+def _send(message: Task | Row | str, pipe: IO[bytes]) -> None:
     pickle.dump(message, pipe)
     pipe.flush()
 
@@ -57,7 +61,7 @@ def serve(descriptor: int) -> None:
         os._exit(1)
 
 
-def _start() -> subprocess.Popen:
+def _start() -> subprocess.Popen[bytes]:
     return subprocess.Popen(
         [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
         stdin=subprocess.PIPE,
@@ -73,8 +77,8 @@ class Processes:
 
     def __init__(self) -> None:
         self._mutex, self._closed = threading.Lock(), False
-        self._all: set[Any] = set()
-        self._idle: list[Any] = []
+        self._all: set[subprocess.Popen[bytes]] = set()
+        self._idle: list[subprocess.Popen[bytes]] = []
 
     def fit(self, task: Task) -> Row | None:
         """The star's row, or `None` if every worker that was given it died."""
@@ -84,8 +88,10 @@ class Processes:
                 if self._closed:
                     raise OSError("The run has been stopped.")
                 ready = bool(self._idle)
-                process: Any = self._idle.pop() if ready else _start()
+                process = self._idle.pop() if ready else _start()
                 self._all.add(process)
+            assert process.stdin is not None
+            assert process.stdout is not None
             try:
                 if not ready:
                     pickle.load(process.stdout)
@@ -102,7 +108,7 @@ class Processes:
             raise OSError(f"Workers cannot start; check that {sys.executable} imports astrobinary.")
         return None
 
-    def _end(self, process: Any) -> None:
+    def _end(self, process: subprocess.Popen[bytes]) -> None:
         process.kill()
         with suppress(OSError), process:
             pass
@@ -132,11 +138,11 @@ class LocalCores:
         self._threads = ThreadPoolExecutor(workers)
 
     def capacity(self) -> int:
-        """How many stars to have in flight."""
-        return 4 * self._workers
+        """How many stars may be submitted and unfinished."""
+        return STARS_PER_WORKER * self._workers
 
-    def submit(self, task: Task, done: Callable[[Callable[[], Row | None]], None]) -> None:
-        """Start a fit. ``done`` gets, in any thread, a function that returns its result."""
+    def submit(self, task: Task, done: Callable[[Result], None]) -> None:
+        """Start a fit, and call ``done``, in any thread, when it ends."""
         future: Future[Row | None] = self._threads.submit(self._processes.fit, task)
         future.add_done_callback(lambda _: done(future.result))
 

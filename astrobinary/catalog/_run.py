@@ -1,14 +1,14 @@
-"""A run over a catalogue: stars in, a bounded number in flight, rows out."""
+"""A run over a catalogue: stars are read, fitted a few at a time, and written as rows."""
 
 import os
 import queue
 import warnings
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from astropy.table import QTable
 
@@ -17,6 +17,7 @@ from .._core.units import is_count
 from ..exceptions import DataWarning, FitWarning
 from ..fitter import BayesianOrbitFitter, to_seed
 from ..inference.workers import available_cores
+from ._back_end import BackEnd, Result
 from ._cluster import Cluster
 from ._journal import Journal
 from ._processes import LocalCores
@@ -24,12 +25,45 @@ from ._rows import Row, Task, settings_of
 from ._stars import Star, Stars
 from ._tables import WRITERS, to_table, write_table
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+# Seconds to wait for a result before looking again at the back end, and for Ctrl-C.
+_POLL_INTERVAL = 1.0
 _DIED = (
     "Every worker that was given this star died, perhaps for lack of memory; run again to retry."
 )
 
 
-def _own_files(output: Any, stars: Stars, overwrite: bool) -> tuple[Path, Path]:
+class _OutputFiles(NamedTuple):
+    table: Path
+    journal: Path
+
+
+class _Finished(NamedTuple):
+    row: Row
+    #: Whether an earlier run made the row.
+    resumed: bool
+
+
+@dataclass
+class Counts:
+    """The stars of a run: all, those of earlier runs, those with an error and with warnings."""
+
+    stars: int = 0
+    resumed: int = 0
+    failed: int = 0
+    warned: int = 0
+
+
+class Outcome(NamedTuple):
+    """The counts of a run, and its table if that was loaded."""
+
+    table: QTable | None
+    counts: Counts
+
+
+def _output_files(output: str | os.PathLike[str], stars: Stars, overwrite: bool) -> _OutputFiles:
     """The table and its journal, if they may be written."""
     target = check_writable(output, overwrite=True)
     if target.suffix.lower() not in WRITERS:
@@ -39,10 +73,10 @@ def _own_files(output: Any, stars: Stars, overwrite: bool) -> tuple[Path, Path]:
         if stars.reads(target):
             raise ValueError(f"The output {output} is among the input; choose another name.")
         check_writable(output, overwrite=overwrite)
-    return target, journal
+    return _OutputFiles(target, journal)
 
 
-def _back_end(workers: Any, client: Any, threads: int) -> LocalCores | Cluster:
+def _back_end(workers: int | None, client: "Client | str | None", threads: int) -> BackEnd:
     if client is not None:
         if workers is not None:
             raise ValueError("workers (--workers) does not apply to a Dask cluster; leave it out.")
@@ -53,13 +87,13 @@ def _back_end(workers: Any, client: Any, threads: int) -> LocalCores | Cluster:
 
 
 def _results(
-    stars: Iterator[Star], task: Callable[[Star], Task], back_end: Any, journal: Journal
-) -> Iterator[tuple[Row, bool]]:
-    """Each star's row once it is in the journal, and whether it was there before."""
+    stars: Iterator[Star], task: Callable[[Star], Task], back_end: BackEnd, journal: Journal
+) -> Iterator[_Finished]:
+    """Each star's row once it is in the journal."""
     finished: queue.SimpleQueue[Row | BaseException] = queue.SimpleQueue()
-    flying = 0
+    unfinished = 0
 
-    def record(star: Star, result: Callable[[], Row | None]) -> None:
+    def record(star: Star, result: Result) -> None:
         # In the back end's thread, so that a slow source does not keep a result from the disk.
         try:
             fitted = result()
@@ -69,40 +103,44 @@ def _results(
         except BaseException as error:
             finished.put(error)
 
-    def collect(ending: bool) -> Iterator[tuple[Row, bool]]:
-        nonlocal flying
-        while flying and (flying >= back_end.capacity() or ending or not finished.empty()):
+    def collect(ending: bool) -> Iterator[_Finished]:
+        nonlocal unfinished
+        while unfinished and (unfinished >= back_end.capacity() or ending or not finished.empty()):
             with suppress(queue.Empty):
-                outcome = finished.get(timeout=1)
+                outcome = finished.get(timeout=_POLL_INTERVAL)
                 if isinstance(outcome, BaseException):
                     raise outcome
-                flying -= 1
-                yield outcome, False
+                unfinished -= 1
+                yield _Finished(outcome, resumed=False)
 
     for star in stars:
         if known := journal.want(star.key):
-            yield known, True
+            yield _Finished(known, resumed=True)
         elif star.error:
             journal.add(star.key, row := star.row({"error": star.error}))
-            yield row, False
+            yield _Finished(row, resumed=False)
         else:
             back_end.submit(task(star), partial(record, star))
-            flying += 1
+            unfinished += 1
         yield from collect(ending=False)
     yield from collect(ending=True)
 
 
-def _count(results: Iterator[tuple[Row, bool]], progress: bool | None) -> Counter[str]:
+def _count(results: Iterator[_Finished], progress: bool | None) -> Counts:
     from tqdm.std import tqdm
 
-    counts: Counter[str] = Counter()
+    counts = Counts()
     hidden = None if progress is None else not progress
     with tqdm(results, desc="Fitting", unit=" stars", leave=False, disable=hidden) as bar:
         for row, resumed in bar:
-            failed = "error" in row
-            warned = bool(row["warnings"]) and not failed
-            counts.update({"stars": 1, "resumed": resumed, "failed": failed, "warned": warned})
-            bar.set_postfix_str(f"{counts['failed']:d} failed", refresh=False)
+            counts.stars += 1
+            if resumed:
+                counts.resumed += 1
+            if "error" in row:
+                counts.failed += 1
+            elif row.get("warnings"):
+                counts.warned += 1
+            bar.set_postfix_str(f"{counts.failed} failed", refresh=False)
     return counts
 
 
@@ -116,20 +154,20 @@ def _tell_outdated(journal: Journal) -> None:
         warnings.warn(message, DataWarning, stacklevel=4)
 
 
-def run(
+def run_catalog(
     stars: Stars,
     fitter: BayesianOrbitFitter,
     seed: int,
     *,
-    output: Any,
+    output: str | os.PathLike[str] | None,
     overwrite: bool,
     load: bool,
     workers: int | None,
-    client: Any,
+    client: "Client | str | None",
     progress: bool | None,
-) -> tuple[QTable | None, Counter[str]]:
-    """`fit_catalog`, with counts of the stars: all, resumed, failed and warned."""
-    own = () if output is None else _own_files(output, stars, overwrite)
+) -> Outcome:
+    """`fit_catalog`, with counts of the stars."""
+    files = None if output is None else _output_files(output, stars, overwrite)
     reading = {f"read_{name}": str(value) for name, value in stars.options.items()}
     settings, threads = settings_of(fitter) | {"seed": seed} | reading, fitter.threads or 1
     if isinstance(prior := settings["eccentricity"], dict) and "histogram" in prior:
@@ -141,15 +179,15 @@ def run(
 
     with (
         closing(_back_end(workers, client, threads)) as back_end,
-        Journal(own[1] if own else None, settings, overwrite=overwrite) as journal,
+        Journal(files.journal if files else None, settings, overwrite=overwrite) as journal,
     ):
-        counts = _count(_results(stars.stream(own), task, back_end, journal), progress)
-        if not counts["stars"]:
+        counts = _count(_results(stars.stream(files or ()), task, back_end, journal), progress)
+        if not counts.stars:
             raise ValueError("The source holds no stars; give files of measures, or their folder.")
-        if own:
-            write_table(own[0], journal.rows, settings)
+        if files:
+            write_table(files.table, journal.rows, settings)
         _tell_outdated(journal)
-        return to_table(journal.rows(), settings) if load else None, counts
+        return Outcome(to_table(journal.rows(), settings) if load else None, counts)
 
 
 def fit_catalog(
@@ -216,7 +254,7 @@ def fit_catalog(
         raise TypeError(f"fitter must be a BayesianOrbitFitter, not {fitter!r}.")
     if output is None and not load:
         raise ValueError("load=False would discard the results; give output= too.")
-    table, counts = run(
+    table, counts = run_catalog(
         Stars(source, parallaxes, options),
         fitter or BayesianOrbitFitter(),
         to_seed(rng),
@@ -227,7 +265,7 @@ def fit_catalog(
         client=client,
         progress=progress,
     )
-    if counts["failed"] and not load:
-        message = f"{counts['failed']:d} of {counts['stars']} stars failed; see the column 'error'."
+    if counts.failed and not load:
+        message = f"{counts.failed} of {counts.stars} stars failed; see the column 'error'."
         warnings.warn(message, FitWarning, stacklevel=2)
     return table

@@ -4,7 +4,7 @@ import argparse
 import logging
 from typing import Any
 
-from ..catalog import _run
+from ..catalog._run import run_catalog
 from ..catalog._stars import Stars
 from ._fitting import add_fitting_options, make_fitter, whole_number
 from ._reading import add_reading_options, reading_options
@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
     # Dask logs the traceback of a lost connection, of which our error tells in a line.
     logging.disable(logging.ERROR)
     try:
-        _, counts = _run.run(
+        counts = run_catalog(
             Stars(args.sources, args.parallaxes, reading_options(args)),
             make_fitter(args),
             args.seed,
@@ -54,22 +54,20 @@ def run(args: argparse.Namespace) -> int:
             workers=args.workers,
             client=args.scheduler,
             progress=None,
-        )
+        ).counts
     except KeyboardInterrupt:
         again = "the same command without --overwrite" if args.overwrite else "the same command"
         raise KeyboardInterrupt(f"finished stars are saved; {again} resumes.") from None
     finally:
         logging.disable(logging.NOTSET)
-    stars, failed, warned, resumed = (
-        int(counts[k]) for k in ("stars", "failed", "warned", "resumed")
-    )
-    if failed == stars:
+    if counts.failed == counts.stars:
         raise ValueError(f"No star was fitted; the column 'error' of {args.output} says why.")
-    earlier = f"; {resumed} from an earlier run" if resumed else ""
+    stars = "1 star" if counts.stars == 1 else f"{counts.stars} stars"
+    earlier = f"; {counts.resumed} from an earlier run" if counts.resumed else ""
     print(
-        f"{args.output}: {stars} star{'s' * (stars > 1)}, {stars - failed} fitted ({warned} with "
-        f"warnings), {failed} failed{earlier}."
+        f"{args.output}: {stars}, {counts.stars - counts.failed} fitted ({counts.warned} with "
+        f"warnings), {counts.failed} failed{earlier}."
     )
-    if failed:
+    if counts.failed:
         say("Warning", f"the column 'error' of {args.output} says why each failure happened.")
     return 0

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from astropy.table import QTable, Table
 
-from astrobinary import fit_catalog
+from astrobinary import fit_catalog, simulate
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -76,3 +76,16 @@ def test_cluster_that_loses_a_worker_equals_a_local_run(data, tmp_path):
             assert row["total_mass"] > 0 * u.solMass
         else:
             assert "table of parallaxes" in row["warnings"]
+
+
+def test_workers_that_are_daemonic_processes_can_fit():
+    """Dask starts its workers so by default, and `multiprocessing` allows them no children."""
+    distributed = pytest.importorskip("distributed")
+    stars = {"STF 1": simulate.campaign(0.95, rng=1)}
+    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(host="127.0.0.1", **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        table = fit_catalog(stars, client=client)
+    assert table["period"][0] == fit_catalog(stars)["period"][0]
