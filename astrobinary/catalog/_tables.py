@@ -5,29 +5,42 @@ import json
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
 from astropy.io import fits
-from astropy.table import Column, MaskedColumn, QTable, Table
+from astropy.table import Column, MaskedColumn, Table
 
 from .._core.escaping import spreadsheet_safe, to_ascii
 from .._core.files import replacing
+from ._results import Results
 from ._rows import COLUMNS, Row
 
 # A function, because FITS needs two passes.
 Rows = Callable[[], Iterator[Row]]
 
+# The standard pads every part of a FITS file to a multiple of this many bytes.
 _FITS_BLOCK = 2880
-_FITS_TYPES: dict[type, tuple[str, str, Any]] = {
-    float: ("D", ">f8", np.nan),
-    int: ("K", ">i8", -(2**63)),
-    bool: ("I", ">i2", -1),
+# Rows are packed this many at a time, which is fast and bounds the memory.
+_FITS_CHUNK = 1000
+
+
+class _FitsType(NamedTuple):
+    form: str
+    dtype: str
+    #: What stands for a missing value.
+    blank: float | str
+
+
+_FITS_TYPES = {
+    float: _FitsType("D", ">f8", np.nan),
+    int: _FitsType("K", ">i8", -(2**63)),
+    bool: _FitsType("I", ">i2", -1),
 }
 
 
-def to_table(rows: Iterable[Row], settings: dict[str, Any]) -> QTable:
+def to_table(rows: Iterable[Row], settings: dict[str, Any]) -> Results:
     """The rows with their units; numbers that are missing are masked."""
     cells: dict[str, list[Any]] = {name: [] for name in COLUMNS}
     for row in rows:
@@ -42,7 +55,7 @@ def to_table(rows: Iterable[Row], settings: dict[str, Any]) -> QTable:
         columns[name] = (
             MaskedColumn(data, mask=mask, unit=unit) if masked else Column(data, unit=unit)
         )
-    return QTable(columns, meta={"settings": settings}, copy=False)
+    return Results(columns, meta={"settings": settings}, copy=False)
 
 
 def _write_text(path: Path, head: str, rows: Rows, guard: Callable[[str], str]) -> None:
@@ -74,25 +87,23 @@ def _write_fits(path: Path, rows: Rows, settings: dict[str, Any]) -> None:
     for row in rows():
         count += 1
         widths = {n: max(width, len(to_ascii(row.get(n, "")))) for n, width in widths.items()}
-    columns, fields, blanks = [], [], {}
+    types = {
+        name: _FITS_TYPES.get(kind) or _FitsType(f"{widths[name]}A", f"S{widths[name]}", "")
+        for name, (kind, _) in COLUMNS.items()
+    }
+    columns = []
     for name, (kind, unit) in COLUMNS.items():
-        form, dtype, blanks[name] = _FITS_TYPES.get(kind) or (
-            f"{widths[name]}A",
-            f"S{widths[name]}",
-            "",
-        )
-        null = blanks[name] if kind in (int, bool) else None
-        columns.append(fits.Column(name, form, unit and u.Unit(unit).to_string("fits"), null))
-        fields.append((name, dtype))
+        null = types[name].blank if kind in (int, bool) else None
+        fits_unit = u.Unit(unit).to_string("fits") if unit else None
+        columns.append(fits.Column(name, types[name].form, fits_unit, null))
+    fields = [(name, types[name].dtype) for name in COLUMNS]
     header = fits.BinTableHDU.from_columns(columns, name="RESULTS").header
     header["NAXIS2"], header["SETTINGS"] = count, json.dumps(settings)
-    records = (
-        tuple(to_ascii(x) if isinstance(x, str) else x for x in (blanks | row).values())
-        for row in rows()
-    )
+    cells = ([row.get(name, types[name].blank) for name in COLUMNS] for row in rows())
+    records = (tuple(to_ascii(x) if isinstance(x, str) else x for x in row) for row in cells)
     with path.open("wb") as file:
         file.write((fits.PrimaryHDU().header.tostring() + header.tostring()).encode("ascii"))
-        while chunk := list(islice(records, 1000)):
+        while chunk := list(islice(records, _FITS_CHUNK)):
             file.write(np.array(chunk, dtype=fields).tobytes())
         file.write(bytes(-file.tell() % _FITS_BLOCK))
 
