@@ -8,19 +8,31 @@ import subprocess
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import astropy.units as u
 import numpy as np
 import pytest
 from astropy.table import QTable, Table, vstack
 
-from astrobinary import BayesianOrbitFitter, DataWarning, Priors, fit_catalog, simulate
-from astrobinary.catalog import _processes, _run
+from astrobinary import (
+    BayesianOrbitFitter,
+    DataWarning,
+    Priors,
+    ScanObservations,
+    VisualBinaryObservations,
+    fit_catalog,
+    simulate,
+)
+from astrobinary.catalog import _processes, _rows, _run, _stars
 from astrobinary.cli import main
 
 # A small grid, since these tests are about the book-keeping.
 FITTER = BayesianOrbitFitter(priors=Priors(period=[50, 200] * u.yr), grid=(40, 20, 40))
 OPTIONS = ["--period", "50", "200", "--grid", "40", "20", "40"]
+HERE = Path(__file__).parent
+INPUTS = HERE / "inputs"
+OLD_RUN = HERE / "format1" / "upgrade"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
 
@@ -315,3 +327,224 @@ def test_ctrl_c_at_a_terminal_leaves_one_line_and_no_worker(tmp_path):
     assert batch.returncode == 130
     assert said == "Interrupted: finished stars are saved; the same command resumes.\n"
     assert not any("error" in record["row"] for record in records(journal))
+
+
+def parallaxes_of(table):
+    return Table(table)["parallax"].tolist()
+
+
+def test_lone_companion_takes_the_name_of_its_file(fits_made):
+    parallaxes = INPUTS / "orbitize-parallaxes.csv"
+    sources = [INPUTS / "orbitize-folder", INPUTS / "orvara-float-id.txt"]
+    fitter = BayesianOrbitFitter(priors=Priors(period=[2, 50] * u.yr), grid=(40, 20, 40))
+    table = fit_catalog(sources, fitter=fitter, parallaxes=parallaxes)
+    assert table["name"].tolist() == ["starA", "starB", "orvara-float-id"]
+    assert table["total_mass"].mask.tolist() == [False, False, True]
+    assert parallaxes_of(table) == [28, 28, None]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "names", "parallaxes"),
+    [
+        ("epoch,object,sep,sep_err,pa,pa_err", "55000,{},90,2,10,1", None, [10, 10]),
+        ("Date Sep Err_sep PA Err_PA Corr PlanetID", "2001.5 0.3 0.01 10 1 0 {}.0", None, [10, 10]),
+        ("year,rho (mas),theta,companion", "2001.5,90,10,{}", None, [10, 10]),
+        # These are stars of a catalogue, and "HD 1" with "2" must not become "HD 12".
+        ("year,rho (mas),theta,star", "2001.5,90,10,{}", ["1", "2"], [20, None]),
+    ],
+)
+def test_companions_share_their_file_but_numbered_stars_do_not(
+    tmp_path, header, row, names, parallaxes
+):
+    (tmp_path / "HD 1.txt").write_text("\n".join([header, row.format(1), row.format(2)]))
+    listed = QTable({"name": ["HD 1", "1", "HD 12"], "parallax": [10, 20, 30] * u.mas})
+    found = [star.identity for star in _stars.Stars(tmp_path, listed, {}).stream(())]
+    assert [x.name for x in found] == (names or ["HD 1 (companion 1)", "HD 1 (companion 2)"])
+    assert [x.parallax and x.parallax.value for x in found] == parallaxes
+
+
+def test_parallax_under_the_index_or_in_the_measures_still_serves(fits_made):
+    own = star(0)
+    own.parallax = 9 * u.mas
+    parallaxes = QTable({"name": ["1"], "parallax": [20] * u.mas})
+    table = fit_catalog([OLD_RUN / "stars" / "lone.csv", own], fitter=FITTER, parallaxes=parallaxes)
+    assert parallaxes_of(table) == [20, 9]
+
+
+def test_seeds_are_those_of_the_first_release(old_run, fits_made):
+    positions = VisualBinaryObservations.from_polar(
+        [2000, 2001] * u.yr,
+        separation=[1, 2] * u.arcsec,
+        position_angle=[10, 20] * u.deg,
+        technique="S",
+        reference="Abc",
+    )
+    scans = ScanObservations.from_scans(
+        [2015, 2016] * u.yr,
+        scan_angle=[10, 20] * u.deg,
+        position=[1, 2] * u.mas,
+        error=1 * u.mas,
+        transit=[1, 2],
+    )
+    assert fit_catalog([positions, scans])["seed"].tolist() == [2808711503, 2512715436]
+    seeds = [star.seed(0) for star in _stars.Stars(old_run / "stars", None, {}).stream(())]
+    old = Table.read(old_run / "out.ecsv")
+    assert np.ma.all(old["seed"] == seeds)
+
+
+@pytest.mark.parametrize("column", ["reference", "not yet invented"])
+def test_any_column_changes_the_key(column):
+    stars = [star(0) for _ in range(3)]
+    for observations, text in zip(stars, "aab", strict=True):
+        observations[column] = text
+    first, same, other = (star.identity.key for star in _stars.Stars(stars, None, {}).stream(()))
+    assert first == same != other
+
+
+@pytest.fixture
+def old_run(tmp_path):
+    return shutil.copytree(OLD_RUN, tmp_path / "run")
+
+
+@pytest.fixture
+def upgrade(monkeypatch):
+    """Become a release that reads every file in a way of its own, and has a new setting."""
+    read_pairs, settings_of = _stars.read_pairs, _run.settings_of
+
+    def release(number):
+        def read(source, **options):
+            for name, found in read_pairs(source, **options):
+                found.add_row(found[0])
+                found["epoch"] += number * u.day
+                found["observer"] = f"read by {number}"
+                warnings.warn(f"Note of release {number}.", DataWarning, stacklevel=1)
+                yield name, found
+
+        def settings(fitter):
+            return settings_of(fitter) | {"astrobinary_version": f"{number}.0", "gained": (1, 2)}
+
+        monkeypatch.setattr(_stars, "read_pairs", read)
+        monkeypatch.setattr(_run, "settings_of", settings)
+
+    return release
+
+
+def resume_mixed(folder, source=None, **options):
+    """The table, and the warnings that came after that of mixed versions."""
+    given = {"fitter": FITTER, "parallaxes": folder / "parallaxes.csv"} | options
+    with pytest.warns(DataWarning) as caught:
+        table = fit_catalog(source or folder / "stars", output=folder / "out.ecsv", **given)
+    assert "versions are mixed" in str(caught[0].message)
+    return table, [str(warning.message) for warning in caught[1:]]
+
+
+def cells(table):
+    """The cells of the columns that the first release had."""
+    table = Table(table)
+    names = Table.read(OLD_RUN / "out.ecsv").colnames
+    return {name: [x if x != "" else None for x in table[name].tolist()] for name in names}
+
+
+def change(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+def test_journal_of_the_first_release_resumes(old_run, fits_made):
+    journal, old = old_run / "out.ecsv.journal", cells(Table.read(old_run / "out.ecsv"))
+    before = journal.read_bytes()
+    table, others = resume_mixed(old_run)
+    assert (cells(table), others, fits_made) == (old, [], [])
+    assert cells(Table.read(old_run / "out.ecsv")) == old
+    assert table.meta["settings"]["other_versions"] == ["0.1.dev35+gca0650ae9"]
+    once = journal.read_bytes()
+    assert once.startswith(before)
+    assert cells(resume_mixed(old_run)[0]) == old
+    assert journal.read_bytes() == once
+    # The first release's key left this column out.
+    change(old_run / "stars" / "plain.csv", "Abc1990", "Xyz1990")
+    change(old_run / "stars" / "lone.csv", ",50,", ",51,")
+    table, others = resume_mixed(old_run)
+    assert (len(fits_made), table["name"][0], parallaxes_of(table)[0]) == (2, "lone", 30)
+    assert others == ["The input of 2 star(s) has changed, so their rows were made anew."]
+
+
+def test_journal_survives_releases_that_read_differently(old_run, fits_made, upgrade):
+    old, stars = cells(Table.read(old_run / "out.ecsv")), old_run / "stars"
+    upgrade(2)
+    table, others = resume_mixed(old_run)
+    assert (cells(table), others, fits_made) == (old, [], [])
+    shutil.copy(stars / "plain.csv", stars / "x.csv")
+    second = cells(resume_mixed(old_run)[0])
+    upgrade(3)
+    table, others = resume_mixed(old_run)
+    assert (cells(table), others, len(fits_made)) == (second, [], 1)
+    assert table.meta["settings"]["other_versions"] == ["0.1.dev35+gca0650ae9", "2.0"]
+    # From now on, a change is noticed even if an upgrade comes with it.
+    change(stars / "plain.csv", "0.05", "0.06")
+    change(old_run / "parallaxes.csv", "XYZ 12,50", "XYZ 12,55")
+    upgrade(4)
+    table, others = resume_mixed(old_run)
+    assert [row["name"] for row in table if "release 4" in row["warnings"]] == ["plain", "XYZ 12AB"]
+    assert others == ["The input of 2 star(s) has changed, so their rows were made anew."]
+
+
+def test_first_release_rows_that_are_not_kept(old_run, fits_made, upgrade):
+    """Those with another parallax, of a file that was not read, and of a worker that died."""
+    change(old_run / "parallaxes.csv", "plain,40,1", "plain,40,2")
+    shutil.copy(old_run / "stars" / "plain.csv", old_run / "stars" / "notes.txt")
+    change(
+        old_run / "out.ecsv.journal", '"row":{"name":"short"', '"retry":true,"row":{"name":"short"'
+    )
+    upgrade(2)
+    table = resume_mixed(old_run)[0]
+    anew = [row["name"] for row in table if "release 2" in row["warnings"]]
+    assert anew == ["notes", "plain", "short"]
+
+
+def test_star_does_not_take_the_row_of_its_namesake(old_run, fits_made):
+    (old_run / "other").mkdir()
+    paths = [old_run / "other" / "plain.csv", old_run / "stars" / "plain.csv"]
+    shutil.copy(old_run / "stars" / "short.csv", paths[0])
+    table = resume_mixed(old_run, paths)[0]
+    assert (table["period"].mask.tolist(), len(fits_made)) == ([True, False], 1)
+
+
+def test_stars_in_memory_survive_an_upgrade(tmp_path, fits_made, upgrade):
+    nameless = [star(1), star(2)]
+    for observations in nameless:
+        observations.name = None
+    first = fit_catalog([star(0), *nameless], fitter=FITTER, output=tmp_path / "out.ecsv")
+    upgrade(2)
+    reread = star(0)
+    reread["epoch"] += 1 * u.day
+    table = resume_mixed(tmp_path, [reread, *nameless], parallaxes=None)[0]
+    assert (cells(table), len(fits_made)) == (cells(first), 3)
+    reread["north"][0] += 1 * u.mas
+    resume_mixed(tmp_path, [reread, *nameless], parallaxes=None)
+    assert len(fits_made) == 4
+
+
+def test_other_settings_are_refused_across_releases(old_run):
+    journal, given = old_run / "out.ecsv.journal", {"output": old_run / "out.ecsv"}
+    change(journal, '"noise":"auto","seed"', '"seed"')
+    before = journal.read_bytes()
+    with pytest.raises(ValueError, match=r"\(read_unit was None, now mas\)"):
+        fit_catalog(old_run / "stars", fitter=FITTER, unit="mas", **given)
+    fitter = BayesianOrbitFitter(priors=FITTER.priors, grid=FITTER.grid, noise="gaussian")
+    with pytest.raises(ValueError, match=r"\(noise was auto, now gaussian\)"):
+        fit_catalog(old_run / "stars", fitter=fitter, **given)
+    assert journal.read_bytes() == before
+
+
+@pytest.mark.parametrize("suffix", [".ecsv", ".fits", ".csv"])
+def test_old_rows_may_lack_columns_or_have_others(old_run, monkeypatch, fits_made, suffix):
+    monkeypatch.setitem(_rows.COLUMNS, "gained", (float, None))
+    change(old_run / "out.ecsv.journal", '"row":{', '"row":{"retired":1,')
+    output = old_run / f"new{suffix}"
+    shutil.copy(old_run / "out.ecsv.journal", f"{output}.journal")
+    with pytest.warns(DataWarning, match="versions are mixed"):
+        fit_catalog(old_run / "stars", fitter=FITTER, output=output)
+    back = Table.read(output)
+    assert (back["gained"].tolist(), fits_made) == ([None] * 8, [])
+    assert back["eccentricity"].tolist() == cells(Table.read(old_run / "out.ecsv"))["eccentricity"]

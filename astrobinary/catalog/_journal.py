@@ -5,29 +5,79 @@ number of stars.
 """
 
 import json
+import math
 import os
 import sys
 import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from io import BufferedRandom
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import IO, Any, NamedTuple, Self
 
 from ..exceptions import DataWarning
+from ._identity import Identity, Parallax
 from ._rows import Row
 
-_FORMAT, _VERSION = "astrobinary catalog journal", 1
+_FORMAT = "astrobinary catalog journal"
+# Readers pass over fields that they do not know, so adding one needs no new number.
+_FORMAT_VERSION = 1
+# The one setting that may differ between the runs that share a journal.
+_VERSION_SETTING = "astrobinary_version"
+# In bytes: far more than any settings take, and little to read of a file that is no journal.
+_LONGEST_HEADER = 1 << 20
+# In characters. A prior may be a long histogram, which a message must not print in full.
+_LONGEST_SETTING = 60
 # In seconds. A killed process loses nothing; a power cut loses what came after the last sync.
 _SYNC_INTERVAL = 1.0
 _AFRESH = "choose another output, or start afresh with overwrite=True (--overwrite)"
 _SCHEMA = """
     PRAGMA journal_mode = OFF;
-    CREATE TABLE results (key TEXT PRIMARY KEY, star TEXT, offset INT, final INT) WITHOUT ROWID;
+    CREATE TABLE results (
+        key TEXT PRIMARY KEY, file TEXT, name TEXT, offset INT, final INT, source TEXT, ours INT,
+        made_by TEXT, copied INT, taken INT
+    ) WITHOUT ROWID;
+    CREATE INDEX by_star ON results (file, name, source);
     CREATE TABLE wanted (position INTEGER PRIMARY KEY, key TEXT);
 """
+
+
+class Outdated(NamedTuple):
+    """Numbers of stars of earlier runs."""
+
+    #: Those whose input has changed.
+    changed: int
+    #: Those that are no longer in the input.
+    absent: int
+
+
+class _Line(NamedTuple):
+    """What the index holds of a line."""
+
+    key: str
+    file: str
+    name: str
+    offset: int
+    #: Whether the row is not to be tried again.
+    final: bool
+    #: As in `Identity`; empty too in the lines of the first release.
+    source: str
+    #: Whether this version wrote the line, and so whether its key compares with ours.
+    ours: bool
+    #: The version that made the row, or `None` for this one.
+    made_by: str | None
+    #: Whether the row is a copy of another version's.
+    copied: bool
+    #: Whether a later line has copied the row.
+    taken: bool = False
+
+
+def _same_parallax(row: Row, parallax: Parallax) -> bool:
+    found = row.get("parallax", 0.0), row.get("parallax_error", 0.0)
+    return all(map(math.isclose, found, (parallax.value, parallax.error or 0.0)))
 
 
 def _lock(file: IO[bytes]) -> None:
@@ -56,23 +106,39 @@ def _encode(record: dict[str, Any]) -> bytes:
 
 
 class Journal:
-    """The journal at ``path``, or with no path a scratch one. Threads may share it."""
+    """The journal at ``path``, or with no path a scratch one. Threads may share it.
 
-    def __init__(self, path: Path | None, settings: dict[str, Any], *, overwrite: bool) -> None:
+    A setting that the journal lacks, being older, is taken to have had its value in ``defaults``.
+    """
+
+    def __init__(
+        self,
+        path: Path | None,
+        settings: dict[str, Any],
+        *,
+        overwrite: bool,
+        defaults: Mapping[str, Any] | None = None,
+    ) -> None:
         # Some builds of Python lack it, and can still fit single stars.
         import sqlite3
 
         self._path, self._mutex, self._synced = path, threading.Lock(), 0.0
+        self._defaults = json.loads(json.dumps(defaults or {}))
+        self._version = self._header_version = str(settings.get(_VERSION_SETTING))
+        self._has_foreign_lines = False
+        self._file: BufferedRandom
         with ExitStack() as stack:
             if path:
-                self._file: Any = stack.enter_context(path.open("a+b"))
+                self._file = stack.enter_context(path.open("a+b"))
                 _lock(self._file)
             else:
                 self._file = stack.enter_context(tempfile.TemporaryFile())
             self._index = sqlite3.connect("", check_same_thread=False)
             stack.callback(self._index.close)
             self._index.executescript(_SCHEMA)
-            header = _encode({"format": _FORMAT, "format_version": _VERSION, "settings": settings})
+            header = _encode(
+                {"format": _FORMAT, "format_version": _FORMAT_VERSION, "settings": settings}
+            )
             self._resumed_at = 0 if overwrite else self._load(header)
             self._file.truncate(self._resumed_at)
             if not self._resumed_at:
@@ -90,7 +156,7 @@ class Journal:
     def _load(self, header: bytes) -> int:
         """Index the results that there are, and return the length of the part to keep."""
         self._file.seek(0)
-        first = self._file.readline(1 << 20)
+        first = self._file.readline(_LONGEST_HEADER)
         if not first.endswith(b"\n") and header.startswith(first[: len(_FORMAT)]):
             return 0
         try:
@@ -100,18 +166,19 @@ class Journal:
             version, settings = found["format_version"], dict(found.get("settings", {}))
         except (ValueError, LookupError, TypeError):
             raise ValueError(f"{self._path} is not a journal of results; {_AFRESH}.") from None
-        if version != _VERSION:
+        if version != _FORMAT_VERSION:
             raise ValueError(f"{self._path} has format version {version}; update astrobinary.")
         if not self._file.peek(1):
             return 0
         self._compare(settings, json.loads(header)["settings"])
+        self._header_version = str(settings.get(_VERSION_SETTING))
         end, damaged = len(first), 0
         for line in self._file:
             # A last line with no end was being written when the run died.
             if line.endswith(b"\n"):
                 try:
                     self._enter(json.loads(line), end)
-                except (ValueError, LookupError, TypeError):
+                except (ValueError, LookupError, TypeError, AttributeError):
                     damaged += 1
                 end += len(line)
         if damaged:
@@ -120,10 +187,12 @@ class Journal:
         return end
 
     def _compare(self, old: dict[str, Any], new: dict[str, Any]) -> None:
+        old = self._defaults | old
         changes = [
-            f"{name} was {old.get(name)!s:.60}, now {new.get(name)!s:.60}"
+            f"{name} was {old.get(name)!s:.{_LONGEST_SETTING}}, "
+            f"now {new.get(name)!s:.{_LONGEST_SETTING}}"
             for name in old | new
-            if old.get(name) != new.get(name)
+            if name != _VERSION_SETTING and old.get(name) != new.get(name)
         ]
         if changes:
             raise ValueError(
@@ -132,9 +201,38 @@ class Journal:
             )
 
     def _enter(self, record: dict[str, Any], offset: int) -> None:
-        star = f"{record['row']['file']}\n{record['row']['name']}"
-        entry = str(record["key"]), star, offset, not record.get("retry")
-        self._index.execute("INSERT OR REPLACE INTO results VALUES (?, ?, ?, ?)", entry)
+        row, copied = record["row"], record.get("copied")
+        writer = str(record.get("version", self._header_version))
+        # Only the first release wrote no source, whatever version its builds gave.
+        ours = "source" in record and writer == self._version
+        made_by = None if ours else writer
+        line = _Line(
+            key=str(record["key"]),
+            file=str(row["file"]),
+            name=str(record.get("name", row["name"])),
+            offset=offset,
+            final=not record.get("retry"),
+            source=str(record.get("source", "")),
+            ours=ours,
+            made_by=str(copied["version"]) if copied else made_by,
+            copied=bool(copied),
+        )
+        if copied:
+            self._index.execute("UPDATE results SET taken = 1 WHERE key = ?", [str(copied["key"])])
+        if line.name != row["name"]:
+            rename = "UPDATE results SET name = ? WHERE file = ? AND name = ?"
+            self._index.execute(rename, [line.name, line.file, str(row["name"])])
+        places = ", ".join("?" for _ in line)
+        self._index.execute(f"INSERT OR REPLACE INTO results VALUES ({places})", line)
+        self._has_foreign_lines |= not ours
+
+    def _append(self, star: Identity, row: Row, extras: dict[str, Any]) -> None:
+        record = {"key": star.key, "row": row, "source": star.source} | extras
+        if self._version != self._header_version:
+            record["version"] = self._version
+        if star.name != row["name"]:
+            record["name"] = star.name
+        self._enter(record, self._write(_encode(record)))
 
     def _write(self, line: bytes) -> int:
         offset = self._file.seek(0, os.SEEK_END)
@@ -149,19 +247,72 @@ class Journal:
         self._file.seek(offset)
         return json.loads(self._file.readline())["row"]
 
+    def _latest(self, condition: str, values: Sequence[str]) -> list[_Line]:
+        """The last two lines that meet a condition and that no line has copied, last first."""
+        query = f"SELECT * FROM results WHERE {condition} AND NOT taken ORDER BY offset DESC"
+        return [_Line(*found) for found in self._index.execute(f"{query} LIMIT 2", values)]
+
+    def _line_of(self, star: Identity) -> _Line | None:
+        """The line that holds a star's row, going by the best evidence that there is."""
+        for key in (star.key, star.original_key):
+            if lines := self._latest("key = ?", [key]):
+                return lines[0]
+        if not star.name:
+            return None
+        names = [star.name, *star.former_names]
+        named = f"file = ? AND name IN ({', '.join('?' for _ in names)})"
+        if star.source and (
+            lines := self._latest(f"{named} AND source = ?", [star.file, *names, star.source])
+        ):
+            return lines[0]
+        # Only the name is left to go by, which must not give one star another's row.
+        lines = [] if star.ambiguous else self._latest(named, [star.file, *names])
+        if not lines or (len(lines) > 1 and star.ambiguous is None):
+            return None
+        if lines[0].source:
+            # It has a hash of the file and the parallax, and they have changed since.
+            return None
+        row = self._row(lines[0].offset)
+        # A star that went by another name could not be found in the table of parallaxes.
+        if star.parallax and row["name"] == star.name and "error" not in row:
+            return lines[0] if _same_parallax(row, star.parallax) else None
+        return lines[0]
+
+    def inherit(self, star: Identity) -> None:
+        """Copy the row that another version finished for a star, unless its input has changed.
+
+        The copy has this version's key, so any later change of the input is noticed.
+        """
+        if not self._has_foreign_lines:
+            return
+        with self._mutex:
+            line = self._line_of(star)
+            if line is None or line.ours or not line.final:
+                return
+            row = self._row(line.offset)
+            # A row with no seed was never fitted: the other version could not read the star.
+            if "seed" in row or not star.readable:
+                self._append(star, row, {"copied": {"key": line.key, "version": line.made_by}})
+
+    def other_versions(self, *, wanted_only: bool = False) -> list[str]:
+        """The other versions that made finished rows, or rows of the stars that were wanted."""
+        query = "SELECT DISTINCT made_by FROM results WHERE made_by IS NOT NULL AND final"
+        if wanted_only:
+            query += " AND key IN (SELECT key FROM wanted)"
+        return sorted(version for (version,) in self._index.execute(query))
+
     def want(self, key: str) -> Row | None:
         """Give a star the next place in the table, and return its row if it has one."""
         with self._mutex:
             self._index.execute("INSERT INTO wanted (key) VALUES (?)", [key])
             query = "SELECT offset FROM results WHERE key = ? AND final"
             found = self._index.execute(query, [key]).fetchone()
-            return found and self._row(found[0])
+            return self._row(found[0]) if found else None
 
-    def add(self, key: str, row: Row, *, retry: bool = False) -> None:
+    def add(self, star: Identity, row: Row, *, retry: bool = False) -> None:
         """Record a result; with ``retry``, one that the next run should try again."""
-        record = {"key": key, "row": row} | ({"retry": True} if retry else {})
         with self._mutex:
-            self._enter(record, self._write(_encode(record)))
+            self._append(star, row, {"retry": True} if retry else {})
 
     def rows(self) -> Iterator[Row]:
         """The rows of the stars that were wanted, in that order."""
@@ -169,15 +320,19 @@ class Journal:
         for (offset,) in self._index.execute(query):
             yield self._row(offset)
 
-    def outdated(self) -> tuple[int, int]:
+    def outdated(self) -> Outdated:
         """How many stars of earlier runs have now had other input, and how many have had none."""
         if not self._resumed_at:
-            return 0, 0
+            return Outdated(changed=0, absent=0)
         query = """
             SELECT COALESCE(SUM(old AND new), 0), COALESCE(SUM(NOT used), 0) FROM (
-                SELECT MAX(NOT used) AS old, MAX(offset >= ?) AS new, MAX(used) AS used FROM (
-                    SELECT star, offset, key IN (SELECT key FROM wanted) AS used FROM results
-                ) GROUP BY star
+                SELECT
+                    MAX(final AND NOT used) AS old,
+                    MAX(offset >= ? AND NOT copied) AS new,
+                    MAX(used) AS used
+                FROM (SELECT *, key IN (SELECT key FROM wanted) AS used FROM results)
+                WHERE used OR NOT taken
+                GROUP BY file, name
             )
         """
-        return self._index.execute(query, [self._resumed_at]).fetchone()
+        return Outdated(*self._index.execute(query, [self._resumed_at]).fetchone())

@@ -98,7 +98,7 @@ def _results(
         try:
             fitted = result()
             row = star.row(fitted or {"error": _DIED})
-            journal.add(star.key, row, retry=fitted is None)
+            journal.add(star.identity, row, retry=fitted is None)
             finished.put(row)
         except BaseException as error:
             finished.put(error)
@@ -114,10 +114,11 @@ def _results(
                 yield _Finished(outcome, resumed=False)
 
     for star in stars:
-        if known := journal.want(star.key):
+        journal.inherit(star.identity)
+        if known := journal.want(star.identity.key):
             yield _Finished(known, resumed=True)
         elif star.error:
-            journal.add(star.key, row := star.row({"error": star.error}))
+            journal.add(star.identity, row := star.row({"error": star.error}))
             yield _Finished(row, resumed=False)
         else:
             back_end.submit(task(star), partial(record, star))
@@ -144,6 +145,24 @@ def _count(results: Iterator[_Finished], progress: bool | None) -> Counts:
     return counts
 
 
+def _settings(fitter: BayesianOrbitFitter, seed: int, stars: Stars) -> dict[str, Any]:
+    """All that decides the results, but for the input."""
+    reading = {f"read_{name}": str(value) for name, value in stars.options.items()}
+    return settings_of(fitter) | {"seed": seed} | reading
+
+
+def _tell_versions(journal: Journal, version: str) -> None:
+    if others := journal.other_versions():
+        message = (
+            f"The journal has rows from astrobinary {', '.join(others)}, which are kept as they "
+            f"are, so versions are mixed (this is {version}). A star whose input changes from now "
+            "on is fitted again. A change of its measures before the upgrade is noticed only if "
+            "the journal has a hash of their file, which it lacks for the first release's rows "
+            "and for stars in memory. To fit every star anew, give overwrite=True (--overwrite)."
+        )
+        warnings.warn(message, DataWarning, stacklevel=4)
+
+
 def _tell_outdated(journal: Journal) -> None:
     changed, absent = journal.outdated()
     if changed:
@@ -168,8 +187,8 @@ def run_catalog(
 ) -> Outcome:
     """`fit_catalog`, with counts of the stars."""
     files = None if output is None else _output_files(output, stars, overwrite)
-    reading = {f"read_{name}": str(value) for name, value in stars.options.items()}
-    settings, threads = settings_of(fitter) | {"seed": seed} | reading, fitter.threads or 1
+    settings, threads = _settings(fitter, seed, stars), fitter.threads or 1
+    defaults = _settings(BayesianOrbitFitter(), seed=0, stars=Stars([], None, {}))
     if isinstance(prior := settings["eccentricity"], dict) and "histogram" in prior:
         message = "Workers get this eccentricity prior as a histogram of 1,000 bins."
         warnings.warn(message, FitWarning, stacklevel=3)
@@ -179,11 +198,16 @@ def run_catalog(
 
     with (
         closing(_back_end(workers, client, threads)) as back_end,
-        Journal(files.journal if files else None, settings, overwrite=overwrite) as journal,
+        Journal(
+            files.journal if files else None, settings, overwrite=overwrite, defaults=defaults
+        ) as journal,
     ):
+        _tell_versions(journal, settings["astrobinary_version"])
         counts = _count(_results(stars.stream(files or ()), task, back_end, journal), progress)
         if not counts.stars:
             raise ValueError("The source holds no stars; give files of measures, or their folder.")
+        if others := journal.other_versions(wanted_only=True):
+            settings = settings | {"other_versions": others}
         if files:
             write_table(files.table, journal.rows, settings)
         _tell_outdated(journal)
@@ -221,7 +245,7 @@ def fit_catalog(
         whatever their spacing and case.
     output : path-like, optional
         The table's file: ``.ecsv``, ``.fits`` or ``.csv``. Results go to a journal beside it as
-        they finish, and the same call resumes from there.
+        they finish, and the same call resumes from there, also after an upgrade.
     overwrite : bool, optional
         Whether to discard the journal and start afresh.
     load : bool, optional

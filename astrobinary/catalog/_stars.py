@@ -1,83 +1,110 @@
 """The stars of a source, one at a time, each with its identity."""
 
-import hashlib
-import json
 import os
 import pickle
+import re
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import starmap
+from itertools import chain, islice, starmap
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
+import astropy.units as u
 from astropy.table import Table
 
 from .._core.escaping import one_line
 from ..exceptions import DataWarning
 from ..io import gaia, read_pairs
-from ..io._formats import canonical
+from ..io._delimited import split_text
+from ..io._formats import canonical, identify
 from ..io._options import Options, spelled
-from ..observations.base import ObservationTable, numbers_of
+from ..io._source import Source
+from ..observations.base import ObservationTable
+from ._identity import Digests, Identity, Parallax, digests_of, hash_of, hash_of_file
 from ._parallaxes import Parallaxes, naming_columns
 from ._rows import Row, explain, joined
 
-# A star's name, and its observations or the error that took their place.
-_Found = tuple[str | None, Any]
-_ATTRIBUTES = ("parallax", "parallax_error", "coord", "model", "reference_epoch")
+# A seed is 32 bits of a hash, which every output format holds exactly.
+_SEED_DIGITS = 8
+# One digit, perhaps written as a float; a longer number is a star's in some catalogue.
+_COMPANION_INDEX = re.compile(r"([0-9])(?:\.0*)?")
+# In these formats, and under these headings, a number counts the companions of one star.
+_COMPANION_FORMATS = ("orbitize", "orvara")
+_COMPANION_HEADING = re.compile(r"companion|planet[ _]?id", re.IGNORECASE)
+# A table's header lies within this many lines, as the readers assume too.
+_HEADER_LINES = 500
 
 
-def _hash(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
+class _Entry(NamedTuple):
+    """A star as its reader gives it."""
+
+    #: What the source calls it; empty if nothing.
+    label: str
+    #: Its observations, or the error that took their place.
+    content: ObservationTable | Exception
+    notes: list[str]
+
+
+class _Origin(NamedTuple):
+    """Where a star comes from."""
+
+    #: The file within its folder; empty for a star in memory.
+    file: str
+    file_hash: str
+    #: As in `Identity`.
+    ambiguous: bool | None
+
+
+class _Names(NamedTuple):
+    #: The name in the star's row.
+    shown: str
+    #: The source's own label, or failing that the file's name. The seed comes from this.
+    given: str
+    #: The names to seek in the table of parallaxes, in order.
+    sought: tuple[str, ...]
+    #: As in `Identity`.
+    former: tuple[str, ...] = ()
+
+
+class _Match(NamedTuple):
+    """What the table of parallaxes has for a star."""
+
+    parallax: Parallax | None
+    notes: list[str]
 
 
 @dataclass(frozen=True)
 class Star:
     """A star to be fitted or, if it has an ``error``, to be reported."""
 
-    name: str
-    file: str
-    #: A hash of all that its fit takes from the input.
-    digest: str
+    identity: Identity
+    #: The text that the seed is made from.
+    seed_text: str
     notes: list[str]
     observations: bytes = b""
     error: str = ""
 
-    @property
-    def key(self) -> str:
-        """Equal for two stars only if one result serves both."""
-        return _hash(self.file, self.name, self.digest)
-
     def seed(self, run_seed: int) -> int:
         """The star's own seed, which its place in the input has no part in."""
-        return int(_hash(run_seed, self.name or self.digest)[:8], 16)
+        return int(hash_of(run_seed, self.seed_text)[:_SEED_DIGITS], 16)
 
     def row(self, fitted: Row) -> Row:
         """The whole row, from its fitted part."""
         notes = joined([*self.notes, fitted.get("warnings", "")])
-        return {"name": self.name, "file": self.file, **fitted, "warnings": notes}
+        return {"name": self.identity.name, "file": self.identity.file, **fitted, "warnings": notes}
 
 
-def _digest(observations: ObservationTable, notes: list[str]) -> str:
-    numbers = np.array(list(numbers_of(observations).values()), dtype="<f8")
-    # NaN has many bit patterns.
-    content = hashlib.sha256(np.nan_to_num(numbers, nan=np.inf).tobytes()).hexdigest()
-    labels = [
-        observations[n].tolist() for n in ("technique", "transit") if n in observations.columns
-    ]
-    meta = [observations.meta.get(name) for name in _ATTRIBUTES]
-    return _hash(content, repr(labels), repr(meta), len(observations.meta.get("unused", [])), notes)
-
-
-def _scans(path: Path, options: Mapping[str, Any]) -> Iterator[_Found]:
+def _scans(
+    path: Path, options: Mapping[str, Any]
+) -> Iterator[tuple[str | None, ObservationTable | Exception]]:
     for name in sorted(options.keys() - {"encoding"}):
         raise ValueError(f"{spelled(name)} does not apply to the scans in {path}; fit them apart.")
     return gaia.read_sources(path, options.get("encoding"))
 
 
-def _named(name: Any, observations: Any) -> ObservationTable:
+def _named(name: object, observations: object) -> ObservationTable:
     if not isinstance(observations, ObservationTable):
         raise TypeError(
             f"A mapping must hold observations, but {name!r} is a {type(observations).__name__}; "
@@ -88,9 +115,14 @@ def _named(name: Any, observations: Any) -> ObservationTable:
     return observations
 
 
-def _unstack(name: str | None, found: Any) -> Iterator[_Found]:
+def _unstack(
+    name: str | None, found: ObservationTable | Exception
+) -> Iterator[tuple[str | None, ObservationTable | Exception]]:
     """The stars of observations that were stacked, with a column to tell them apart."""
-    columns = naming_columns(found) if isinstance(found, ObservationTable) else []
+    if isinstance(found, Exception):
+        yield name, found
+        return
+    columns = naming_columns(found)
     # An id may just number the measures.
     columns = [c for c in columns if c.lower() != "id" and len(set(found[c].tolist())) > 1]
     if not columns:
@@ -118,6 +150,44 @@ def _walk(folder: Path) -> Iterator[Path]:
             yield from _walk(path) if readable else [path]
 
 
+def _companion_index(label: str) -> int | None:
+    match = _COMPANION_INDEX.fullmatch(label)
+    return int(match[1]) if match else None
+
+
+def _numbers_companions(path: Path, options: Mapping[str, Any]) -> bool:
+    """Whether the labels in a file count companions, and not the stars of a catalogue."""
+    checked = Options.checked({k: v for k, v in options.items() if k != "format"})
+    try:
+        source = Source(path, checked.encoding)
+        format = canonical(options["format"]) if "format" in options else identify(source, checked)
+        if format in _COMPANION_FORMATS:
+            return True
+        headings = split_text(source.lines[:_HEADER_LINES]).names
+    except ValueError:
+        # It is binary, or too long for one star's measures.
+        return False
+    return any(_COMPANION_HEADING.fullmatch(heading) for heading in headings)
+
+
+def _spellings(indices: Iterable[int]) -> tuple[str, ...]:
+    return tuple(text for index in indices for text in (f"{index}", f"{index}.0"))
+
+
+def _names(entry: _Entry, stem: str, *, companion: bool, alone: bool) -> _Names:
+    """A star's names; ``companion`` says that its file labels companions by their index."""
+    label = entry.label
+    if not label:
+        # A reader may have dropped an index that an earlier version took for the name.
+        indexed = stem and not isinstance(entry.content, Exception)
+        return _Names(stem, stem, (stem,), _spellings(range(10)) if indexed else ())
+    index = _companion_index(label)
+    if not companion or index is None:
+        return _Names(label, label, (label,))
+    shown = stem if alone else f"{stem} (companion {index})"
+    return _Names(shown, label, (stem, label), (label, *_spellings([index])))
+
+
 class Stars:
     """The stars of a source. Making it checks what can be checked without reading them."""
 
@@ -136,6 +206,10 @@ class Stars:
         self._source = starmap(_named, source.items()) if isinstance(source, Mapping) else source
         listed = source if isinstance(source, list | tuple) else []
         self._paths = [Path(x).expanduser() for x in listed if isinstance(x, str | os.PathLike)]
+        self._all_listed = isinstance(source, list | tuple | Mapping)
+        self._is_mapping = isinstance(source, Mapping)
+        self._folders = [path for path in self._paths if path.is_dir()]
+        self._file_names = Counter(path.name for path in self._paths if not path.is_dir())
         for path in self._paths:
             if not path.exists():
                 raise FileNotFoundError(f"There is no file or folder {path}; check its name.")
@@ -160,7 +234,7 @@ class Stars:
             elif path.resolve() not in own:
                 yield from self._stars(path, path.name)
 
-    def _read(self, item: Any) -> Iterator[_Found]:
+    def _read(self, item: Any) -> Iterator[tuple[str | None, ObservationTable | Exception]]:
         if isinstance(item, ObservationTable):
             for name in self.options:
                 raise ValueError(f"{name}= does not apply to observations in memory; leave it out.")
@@ -173,10 +247,9 @@ class Stars:
         else:
             yield from read_pairs(item, **self.options)
 
-    def _stars(self, item: Any, file: str) -> Iterator[Star]:
-        def tidy(message: str) -> str:
-            # A row must not depend on where the folder lies, and comes with no ``meta``.
-            message = message.replace("; meta['unused'] lists them", "")
+    def _entries(self, item: Any, file: str) -> Iterator[_Entry]:
+        def relative(message: str) -> str:
+            # A row must not depend on where the folder lies.
             return message.replace(str(item), file) if file else message
 
         found = (star for whole in self._read(item) for star in _unstack(*whole))
@@ -184,23 +257,77 @@ class Stars:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", UserWarning)
                 try:
-                    name, result = next(found)
+                    label, content = next(found)
                 except StopIteration:
                     return
                 except Exception as error:
                     # This ends the generator, and with it the file.
-                    name, result = None, error
-            notes = [tidy(str(w.message)) for w in caught if issubclass(w.category, UserWarning)]
-            if isinstance(result, Exception):
-                result = ValueError(tidy(explain(result)))
-            name = name or Path(file).stem
-            yield self._star(one_line(name), one_line(file), result, notes)
+                    label, content = None, error
+            notes = [str(w.message) for w in caught if issubclass(w.category, UserWarning)]
+            if isinstance(content, Exception):
+                content = ValueError(relative(explain(content)))
+            yield _Entry(one_line(label or ""), content, [relative(note) for note in notes])
 
-    def _star(self, name: str, file: str, result: Any, notes: list[str]) -> Star:
+    def _ambiguous(self, file: str) -> bool | None:
+        """Whether several sources have a file of this name; `None` if that cannot be known yet."""
+        if self._is_mapping:
+            return False
+        if not (file and self._all_listed):
+            return None
+        in_folders = sum(os.path.exists(folder / file) for folder in self._folders)
+        return self._file_names[file] + in_folders > 1
+
+    def _stars(self, item: Any, file: str) -> Iterator[Star]:
+        origin = _Origin(one_line(file), hash_of_file(item) if file else "", self._ambiguous(file))
+        entries = self._entries(item, file)
+        first = list(islice(entries, 1))
+        companion = alone = False
+        if file and first and _companion_index(first[0].label) is not None:
+            first += islice(entries, 1)
+            alone = len(first) == 1
+            companion = alone or _numbers_companions(item, self.options)
+        stem = Path(origin.file).stem
+        for entry in chain(first, entries):
+            yield self._star(entry, origin, _names(entry, stem, companion=companion, alone=alone))
+
+    def _give_parallax(self, observations: ObservationTable, names: _Names, file: str) -> _Match:
+        """Set the parallax that the table of parallaxes has under one of the names."""
+        if self._parallaxes is None:
+            return _Match(None, [])
+        # A table with no parallax of its own shows whether a name finds one.
+        blank = observations[:0]
+        blank.parallax = blank.parallax_error = None
+        for name in names.sought:
+            self._parallaxes.apply(blank, name, file)
+            if blank.parallax is not None:
+                error = blank.parallax_error
+                parallax = Parallax(
+                    float(blank.parallax.to_value(u.mas)),
+                    None if error is None else float(error.to_value(u.mas)),
+                )
+                return _Match(parallax, self._parallaxes.apply(observations, name, file))
+        return _Match(None, self._parallaxes.apply(observations, names.sought[0], file))
+
+    def _star(self, entry: _Entry, origin: _Origin, names: _Names) -> Star:
         try:
-            if isinstance(result, Exception):
-                raise result
-            added = self._parallaxes.apply(result, name, file) if self._parallaxes else []
-            return Star(name, file, _digest(result, added), notes + added, pickle.dumps(result))
-        except Exception as error:
-            return Star(name, file, _hash(explain(error)), notes, error=explain(error))
+            if isinstance(entry.content, Exception):
+                raise entry.content
+            match = self._give_parallax(entry.content, names, origin.file)
+            digests = digests_of(entry.content, match.notes)
+            observations, error = pickle.dumps(entry.content), ""
+        except Exception as problem:
+            match, observations, error = _Match(None, []), b"", explain(problem)
+            digests = Digests(hash_of("error", error), hash_of(error))
+        identity = Identity(
+            file=origin.file,
+            name=names.shown,
+            key=hash_of(origin.file, names.shown, digests.whole),
+            original_key=hash_of(origin.file, names.given, digests.original),
+            source=hash_of(origin.file_hash, match.parallax) if origin.file_hash else "",
+            parallax=match.parallax,
+            readable=not error,
+            former_names=names.former,
+            ambiguous=origin.ambiguous,
+        )
+        notes = entry.notes + match.notes
+        return Star(identity, names.given or digests.original, notes, observations, error)
