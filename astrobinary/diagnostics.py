@@ -10,6 +10,9 @@ from .inference.result import Result
 
 __all__ = ["Diagnostics"]
 
+#: A wrong orbit can fit to this share of the separation.
+SCATTERED = 0.25
+
 
 @dataclass(frozen=True, kw_only=True)
 class Diagnostics:
@@ -41,7 +44,7 @@ class Diagnostics:
     flipped: list[int]
     #: Rows that were taken to be outliers.
     outliers: list[int]
-    #: Rows that were not used, since they give a separation but no angle.
+    #: Rows that were not used, since only the robust model takes a limit or a separation alone.
     unused: list[int]
     #: Whether the prior, more than the data, decides the mass.
     prior_dominated: bool = False
@@ -63,6 +66,20 @@ class Diagnostics:
     false_alarm_probability: float | None = None
     #: For a photocentre, whether that probability is below 0.001.
     orbit_detected: bool | None = None
+    #: For relative measures, whether they favour an orbit over a straight line.
+    curvature_detected: bool | None = None
+    #: If they do not, and the line fits: its ``epoch``, then ``north``, ``east``, ``north_rate``
+    #: and ``east_rate``, each with an error such as ``north_error``; in Julian years and arcsec.
+    straight_line: dict[str, float] | None = None
+    #: The significant offsets of observers from the rest. Each has its ``observer``; its
+    #: ``quantity``, "scale" as a share or "angle" in degrees; and its ``value`` and ``error``.
+    offsets: list[dict[str, Any]] = field(default_factory=list)
+    #: The correlation of one night's residual with the next's.
+    residual_correlation: float | None = None
+    #: Under the robust model, the probability that predicted positions are 180° off.
+    quadrant_doubt: float | None = None
+    #: Periods in years, below the range that was chosen, that fit as well as the best.
+    alias_periods: list[float] = field(default_factory=list)
     #: The warnings that the fit gave.
     warnings: list[str] = field(default_factory=list)
     #: For each of those, a code that does not change with its wording; see :doc:`/diagnostics`.
@@ -88,9 +105,23 @@ def diagnose(result: Result, rows: int) -> Diagnostics:
     fields["period_range"] = fields["period_range"] * u.yr
     if fields["excess_noise"] is not None:
         fields["excess_noise"] = fields["excess_noise"] * u.arcsec
-    fit = result.solution.rows
+    if line := result.line:
+        fields["curvature_detected"] = line.curvature_detected
+        # Where neither fits, the line is no more to be quoted than the orbit.
+        if not line.curvature_detected and (fields["relative_scatter"] or 0) <= SCATTERED:
+            names = "north", "east", "north_rate", "east_rate"
+            fields["straight_line"] = {
+                "epoch": line.epoch,
+                **dict(zip(names, line.values.tolist(), strict=True)),
+                **{f"{n}_error": e for n, e in zip(names, line.errors.tolist(), strict=True)},
+            }
+    fit, doubts = result.solution.rows, result.doubts
     return Diagnostics(
         **fields,
+        offsets=[offset._asdict() for offset in doubts.offsets],
+        residual_correlation=doubts.correlation[0] if doubts.correlation else None,
+        quadrant_doubt=doubts.quadrant_doubt,
+        alias_periods=doubts.alias_periods,
         flipped=fit.row[fit.flip_probability > 0.5].tolist(),
         outliers=fit.row[fit.outlier_probability > 0.5].tolist(),
         unused=np.setdiff1d(np.arange(rows), fit.row).tolist(),

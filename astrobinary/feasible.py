@@ -141,7 +141,8 @@ def feasible_domain(
     dataset, prior = prepare(observations, fitter.priors)
     if unused := len(observations) - len(dataset.rows_used):
         warnings.warn(
-            f"{unused} rows with a separation but no angle were left out of the domain.",
+            f"{unused} rows with a separation but no angle, or only a limit, were left out "
+            "of the domain.",
             DataWarning,
             stacklevel=2,
         )

@@ -10,19 +10,22 @@ from typing import Any
 import numpy as np
 
 from ._core.units import is_count, to_parallax
-from .diagnostics import diagnose
+from .diagnostics import Diagnostics, diagnose
 from .exceptions import DataWarning, FitWarning
 from .inference.datasets.base import Dataset
 from .inference.noise.base import NoiseModel
 from .inference.noise.gaussian import Gaussian, Scaled
 from .inference.noise.robust import Robust
 from .inference.prior import Prior
+from .inference.quantities import logarithms
+from .inference.result import Result
 from .inference.run import Method, run
 from .inference.workers import Workers
 from .observations import VisualBinaryObservations
 from .observations.base import MAX_MEASURES, ObservationTable, to_dataset
 from .posterior import OrbitPosterior
-from .posterior.concerns import concerns
+from .posterior.concerns import Concern, concerns
+from .posterior.masses import impossible_mass
 from .priors import Priors, to_prior
 from .scans import ScanObservations, is_photocentre
 
@@ -103,7 +106,8 @@ class BayesianOrbitFitter:
         drawing them. The error bars of the mass are then too small, by up to a half.
     noise : {"auto", "gaussian", "scaled", "robust"}, optional
         ``"gaussian"`` trusts the stated errors, and ``"scaled"`` trusts them up to one unknown
-        factor. ``"robust"`` fits a factor per technique, heavy tails and 180° flips. ``"auto"``
+        factor. ``"robust"`` models real measures: a factor per technique, heavy tails, errors that
+        observers share, and 180° flips. ``"auto"``
         takes the simplest of these that suits the data, and records why.
     threads : int, optional
         The default is every core. The result does not depend on it.
@@ -146,6 +150,8 @@ class BayesianOrbitFitter:
             raise ValueError(
                 f"noise={self.noise!r} needs the adaptive method: grid=None, profile=False."
             )
+        if self.grid and isinstance(self.priors.eccentricity, float):
+            raise ValueError("A fixed eccentricity has no grid in e; use grid=None.")
         if self.profile and self.priors.geometry == "isotropic":
             raise ValueError("geometry='isotropic' weighs draws of A, B, F, G; use profile=False.")
         if self.profile and self.priors.total_mass is not None:
@@ -190,20 +196,12 @@ class BayesianOrbitFitter:
         if diagnostics.unused:
             warnings.warn(
                 f"{len(diagnostics.unused)} of {len(observations)} rows give a separation but no "
-                "angle, and were not used.",
+                "angle, or only a limit, and were not used: that needs noise='auto' or 'robust', "
+                "with the adaptive method.",
                 DataWarning,
                 stacklevel=2,
             )
-        # χ² could not vouch for the measures, and no model of flips was allowed.
-        unchecked = (
-            method.conjugate_only and dataset.may_flip and diagnostics.fit_probability is None
-        )
-        for code, message in concerns(
-            diagnostics,
-            mass_prior=prior.mass is not None,
-            automatic=method.noise_model is None,
-            unchecked=unchecked,
-        ):
+        for code, message in _concerns(result, diagnostics, dataset, prior, method):
             diagnostics.warnings.append(message)
             diagnostics.warning_codes.append(code)
             warnings.warn(message, FitWarning, stacklevel=2)
@@ -215,6 +213,24 @@ class BayesianOrbitFitter:
             settings | {"seed": seed},
             diagnostics,
         )
+
+
+def _concerns(
+    result: Result, diagnostics: Diagnostics, dataset: Dataset, prior: Prior, method: Method
+) -> list[Concern]:
+    # χ² could not vouch for the measures, and no model of flips was allowed.
+    unchecked = method.conjugate_only and dataset.may_flip and diagnostics.fit_probability is None
+    found = concerns(
+        diagnostics,
+        result.doubts,
+        mass_prior=prior.mass is not None,
+        automatic=method.noise_model is None,
+        unchecked=unchecked,
+    )
+    masses = logarithms(result.solution.samples)["log_mass_parameter"]
+    if diagnostics.curvature_detected and (message := impossible_mass(masses, prior.parallax)):
+        found.insert(0, Concern("impossible-mass", message))
+    return found
 
 
 def prepare(observations: ObservationTable, priors: Priors) -> tuple[Dataset, Prior]:

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 
 from ._core.typing import Array
-from ._core.units import to_value
+from ._core.units import to_scalar, to_value
+from .inference.parametrisation import MAX_ECCENTRICITY
 from .inference.prior import MassPrior, Prior
 
 __all__ = ["Priors"]
@@ -26,12 +28,17 @@ def _pair(value: Any, unit: u.UnitBase, name: str, meaning: str) -> u.Quantity:
     return frozen
 
 
-def _check_eccentricity(prior: Any) -> None:
-    choices = "'uniform', 'thermal' or a frozen continuous scipy.stats distribution"
+def _checked_eccentricity(prior: Any) -> Any:
+    choices = "'uniform', 'thermal', one number or a frozen continuous scipy.stats distribution"
+    if isinstance(prior, Real | u.Quantity) and not isinstance(prior, bool):
+        fixed = to_scalar(prior, u.one, "eccentricity")
+        if not 0 <= fixed <= MAX_ECCENTRICITY:
+            raise ValueError(f"A fixed eccentricity must be at least 0 and below 1, not {prior}.")
+        return fixed
     if isinstance(prior, str):
         if prior not in ("uniform", "thermal"):
             raise ValueError(f"eccentricity must be {choices}, not {prior!r}.")
-        return
+        return prior
     try:
         prior.logpdf(prior.support())
         inside = float(prior.cdf(1.0) - prior.cdf(0.0))
@@ -41,6 +48,7 @@ def _check_eccentricity(prior: Any) -> None:
         ) from None
     if not inside > 0:
         raise ValueError("The eccentricity prior is empty between 0 and 1; choose one that is not.")
+    return prior
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -52,8 +60,9 @@ class Priors:
     period : `~astropy.units.Quantity`, optional
         The (low, high) of a prior uniform in log P. If it is left out, the range is chosen from
         the measures and reported.
-    eccentricity : {"uniform", "thermal"} or frozen `scipy.stats` distribution, optional
-        The distribution of e; any part of it outside 0 to 1 is cut off.
+    eccentricity : {"uniform", "thermal"}, float or frozen `scipy.stats` distribution, optional
+        The distribution of e; any part of it outside 0 to 1 is cut off. One number fixes e. For a
+        circular orbit ω is 0, and T is a passage through the node.
     geometry : {"thiele-innes", "isotropic"}, optional
         ``"thiele-innes"`` weights (P, e, τ) by the profile likelihood, as Lucy (2014) does.
         ``"isotropic"`` is uniform in log a, cos i, ω and Ω, as in orbitize!.
@@ -85,7 +94,7 @@ class Priors:
                     "period must lie between {:g} and {:g} yr.".format(*_PERIOD_LIMITS)
                 )
             vars(self)["period"] = period
-        _check_eccentricity(self.eccentricity)
+        vars(self)["eccentricity"] = _checked_eccentricity(self.eccentricity)
         if self.geometry not in ("thiele-innes", "isotropic"):
             raise ValueError(
                 f"geometry must be 'thiele-innes' or 'isotropic', not {self.geometry!r}."
@@ -106,7 +115,7 @@ class Priors:
         def show(value: Any) -> str:
             if isinstance(value, u.Quantity):
                 return f"[{value.value[0]:g}, {value.value[1]:g}] {value.unit}"
-            if isinstance(value, str):
+            if isinstance(value, str | float):
                 return repr(value)
             return getattr(getattr(value, "dist", value), "name", None) or "custom"
 
@@ -130,16 +139,18 @@ def to_prior(priors: Priors, parallax: tuple[float, float] | None) -> Prior:
                 "A total_mass prior needs a parallax; set observations.parallax (--parallax)."
             )
         mass = MassPrior(tuple(priors.total_mass.value), parallax)
-    bounds = 0.0, 1.0
-    if not isinstance(prior := priors.eccentricity, str):
+    bounds, prior = (0.0, 1.0), priors.eccentricity
+    fixed = prior if isinstance(prior, float) else None
+    if fixed is not None:
+        bounds = fixed, fixed
+    elif not isinstance(prior, str):
         low, high = np.clip(prior.support(), 0, 1)
         bounds = low + 1e-6 * (high - low), high - 1e-6 * (high - low)
     return Prior(
         eccentricities=bounds,
         periods=None if priors.period is None else tuple(priors.period.value),
-        eccentricity=None
-        if priors.eccentricity == "uniform"
-        else partial(_log_eccentricity, priors),
+        eccentricity=None if prior in ("uniform", fixed) else partial(_log_eccentricity, priors),
+        fixed_eccentricity=fixed,
         isotropic=priors.geometry == "isotropic",
         mass=mass,
         parallax=parallax,
@@ -154,7 +165,7 @@ def priors_to_record(priors: Priors) -> dict[str, Any]:
         "geometry": priors.geometry,
         "total_mass": None if priors.total_mass is None else priors.total_mass.value.tolist(),
     }
-    if not isinstance(prior := priors.eccentricity, str):
+    if not isinstance(prior := priors.eccentricity, str | float):
         from scipy import stats
 
         name = getattr(getattr(prior, "dist", None), "name", None) or ""
@@ -171,7 +182,7 @@ def priors_to_record(priors: Priors) -> dict[str, Any]:
 def priors_from_record(record: dict[str, Any]) -> Priors:
     """The inverse of `priors_to_record`."""
     prior = record["eccentricity"]
-    if not isinstance(prior, str):
+    if not isinstance(prior, str | float):
         from scipy import stats
 
         if "histogram" in prior:

@@ -8,11 +8,14 @@ last are fitted, or with --inner all the others. The published a³/P² is ranked
 """
 
 import argparse
+import json
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+from error_constants import use
 from known_pairs import PUBLISHED_ERROR, judge_mass, known_pairs, print_coverage, timed_fit
 
 
@@ -58,12 +61,19 @@ def main():
     parser.add_argument("--inner", action="store_true")
     parser.add_argument("--geometry", default="thiele-innes")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--constants", type=Path, help="from error_constants.py --half")
     args = parser.parse_args()
+    cases = list(arcs(args.folder, args.fractions, args.inner))
+    if args.constants:
+        fitted = json.loads(args.constants.read_text())
+        use(fitted["constants"])
+        left_out = [pair.name for pair in known_pairs(args.folder)][1 - fitted["half"] :: 2]
+        cases = [case for case in cases if case[0].name in left_out]
     fit = partial(fit_arc, seed=args.seed, geometry=args.geometry)
     print("pair        fraction  start    N  Δlog M  half-width   rank  seconds  warnings")
     rows = []
-    with ProcessPoolExecutor() as pool:
-        for row in pool.map(fit, arcs(args.folder, args.fractions, args.inner)):
+    with ProcessPoolExecutor(mp_context=get_context("fork")) as pool:
+        for row in pool.map(fit, cases):
             rows.append(row)
             print(
                 "{pair:15}{fraction:5}{start:7.0f}{measures:5}{offset:+8.3f}{half_width:12.3f}"

@@ -131,7 +131,7 @@ def start_up():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--wds", type=Path, help="a folder of WDS files with published.csv")
+    parser.add_argument("--wds", type=Path, help="the folder that holds wds/ and orb6/")
     parser.add_argument("--no-orbitize", action="store_true", help="skip the slow comparison")
     parser.add_argument("--kernel-only", action="store_true", help=argparse.SUPPRESS)
     args = parser.parse_args()

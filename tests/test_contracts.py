@@ -91,8 +91,8 @@ def test_dataset(kind):
     assert_allclose(dataset.log_likelihood(best, Workers()), -(found.residuals() ** 2).sum() / 2)
 
     assert (dataset.widen(data, 0.1).error > data.error).all()
-    assert set(dataset.thin(data).time) <= set(data.time)
-    rows = dataset.row_fit(dataset.noise.assess(data, best, best))
+    assert set(dataset.thin(data, 2.0).time) <= set(data.time)
+    rows = dataset.row_fit(dataset.noise.assess(data, best, best), best)
     assert_array_equal(rows.row, np.arange(ROWS))
     assert_allclose(rows.error, ERROR)
 
@@ -174,27 +174,34 @@ def accelerating(years, angle, terms):
     return east * np.sin(angle) + north * np.cos(angle)
 
 
-# Each one's own formula, and where to start fitting it.
+def uniform(years, angle, terms):
+    return own_columns(years, angle, 0 * years)[:, :4] @ terms
+
+
+# Each one's own formula, where to start fitting it, and whether it is a photocentre's.
 MOTIONS = {
-    "Keplerian": (keplerian, [4, 2016, 0.5, *(getattr(ORBIT, name).value for name in "ABFG")]),
-    "SingleStar": (lambda years, angle, terms: 0, []),
-    "AcceleratingStar": (accelerating, [0] * 4),
+    "Keplerian": (keplerian, [4, 2016, 0.5, *(getattr(ORBIT, k).value for k in "ABFG")], True),
+    "SingleStar": (lambda years, angle, terms: 0, [], True),
+    "AcceleratingStar": (accelerating, [0] * 4, True),
+    "StraightLine": (uniform, [0] * 4, False),
 }
 
 
 @each(Motion)
 def test_motion(kind):
-    table = scans(np.random.default_rng(0), photocentre=True)
+    formula, start, photocentre = MOTIONS[kind.__name__]
+    table = scans(np.random.default_rng(0), photocentre)
     motion = kind(search(to_dataset(table).under(Gaussian), PRIOR, Workers()))
     years, angle = table["epoch"].jyear, table["scan_angle"].value
-    columns = own_columns(years, angle, table["parallax_factor"])
-    formula, start = MOTIONS[kind.__name__]
+    own = [*OWN.values()] if photocentre else []
 
     def residuals(terms):
-        model = columns @ terms[:5] + formula(years, angle, terms[5:])
+        model = formula(years, angle, terms[len(own) :])
+        if photocentre:
+            model = model + own_columns(years, angle, table["parallax_factor"]) @ terms[:5]
         return (table["position"].value - model) / ERROR
 
-    expected = least_squares(residuals, [*OWN.values(), *start], x_scale="jac")
+    expected = least_squares(residuals, [*own, *start], x_scale="jac")
     assert motion.chi_square == pytest.approx(2 * expected.cost, abs=0.02)
-    assert motion.dof == ROWS - 5 - len(start)
+    assert motion.dof == ROWS - len(own) - len(start)
     assert_allclose(motion.residuals()[:, 0], expected.fun, atol=0.05)

@@ -1,6 +1,7 @@
 """The compiled loops against their NumPy twin, on every instruction set that can run."""
 
 from fractions import Fraction
+from itertools import product
 from math import factorial
 
 import astropy.units as u
@@ -9,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from astrobinary.kernel import Kernel, supported
+from astrobinary.kernel.sparse import SparseTerms
 from astrobinary.kernel.twin import Twin
 
 TWIN = Twin()
@@ -123,16 +125,70 @@ def test_fit_squares(kernel, rng, m):
 
 @pytest.mark.parametrize("m", SIZES)
 @pytest.mark.parametrize("n", [5, 900])
-def test_robust(kernel, rng, m, n):
+@pytest.mark.parametrize("terms", [0, 9])
+def test_robust(kernel, rng, m, n, terms):
+    measures, group = random_measures(rng, n, "mixed"), rng.integers(3, size=n)
+    chain = random_chain(rng, n)
+    chain[:, 3] = ~measures[:, 4:6].any(axis=1) & (rng.random(n) < 0.5)
     arguments = (
         random_orbits(rng, m),
         rng.normal(size=(4, m)),
         rng.uniform(0.1, 9, (3, m)),
         rng.uniform(0, 0.5, m),
-        random_measures(rng, n, "mixed"),
-        rng.integers(3, size=n),
+        measures,
+        group,
+        chain,
+        random_terms(rng, group, terms),
+        True,
     )
-    assert_allclose(kernel.robust(*arguments), TWIN.robust(*arguments), rtol=1e-10)
+    assert_allclose(kernel.robust(*arguments), TWIN.robust(*arguments), rtol=1e-9, atol=1e-9)
+
+
+def random_chain(rng, n):
+    return np.column_stack([*rng.uniform(0.01, 0.99, (2, n)), rng.random(n) < 0.7, np.zeros(n)])
+
+
+def random_terms(rng, group, count):
+    owner = rng.integers(3, size=count)
+    row, term = np.nonzero((group[:, None] == owner) & (rng.random((len(group), count)) < 0.6))
+    effect, dense = rng.normal(0, 0.4, (len(row), 2)), np.zeros((len(group), 2, count))
+    dense[row, :, term] = effect
+    factor = np.linalg.cholesky(np.eye(count) + np.einsum("npk,npl->kl", dense, dense))
+    line, column = np.nonzero(factor)
+    starts = np.searchsorted(row, np.arange(len(group) + 1))
+    rows = np.searchsorted(line, np.arange(count + 1))
+    return SparseTerms(owner, starts, term, effect, rows, column, factor[line, column])
+
+
+def test_flips_against_every_pattern(kernel, rng):
+    n, flip = 5, np.array([0.2, 0.01])
+    chain, ratio = random_chain(rng, n), np.exp(rng.normal(0, 3, (2, n)))
+    patterns = np.array(list(product([0, 1], repeat=2 * n)))
+    reverse, against = patterns[:, :n], patterns[:, n:]
+    to_reverse = np.where(np.pad(reverse, [(0, 0), (1, 0)])[:, :n], chain[:, 1], chain[:, 0])
+    for index in range(2):
+        lone = flip[index] * chain[:, 2]
+        weight = np.prod(
+            np.where(reverse, to_reverse, 1 - to_reverse)
+            * np.where(against, lone, 1 - lone)
+            * ratio[index] ** (reverse ^ against),
+            axis=1,
+        )
+        for each in (kernel, TWIN):
+            factor, flipped, alone = each.flips(ratio, flip, chain)[:, index]
+            assert_allclose(factor.prod(), weight.sum())
+            assert_allclose(flipped, weight @ (reverse ^ against) / weight.sum())
+            assert_allclose(alone, weight @ against / weight.sum())
+
+
+def test_robust_refuses_indices_out_of_range(kernel, rng):
+    group = np.zeros(6, dtype=int)
+    first = random_orbits(rng, 2), np.ones((4, 2)), np.ones((3, 2)), np.zeros(2)
+    first = *first, random_measures(rng, 6, "round"), group, random_chain(rng, 6)
+    terms = random_terms(rng, group, 9)
+    for name in ("group", "start", "term", "row_start", "column"):
+        with pytest.raises(ValueError, match="indices from 0"):
+            kernel.robust(*first, terms._replace(**{name: getattr(terms, name) + 99}), False)
 
 
 @pytest.mark.parametrize("phases", [1, 7, 37, 200])

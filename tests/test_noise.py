@@ -70,14 +70,29 @@ def test_one_wrong_measure(fit, factor):
 
 
 def test_each_technique_gets_its_own_scale(fit):
-    technique = np.where(np.arange(120) < 60, "Ma", "Sc")
-    error = np.where(technique == "Ma", 0.09, 0.004) * u.arcsec
-    offsets = simulate.campaign(1.3, measures=120, error=error, rng=0)
-    posterior = fit(as_polar(offsets, technique=technique, aperture=4 * u.m))
+    visual, rng = np.arange(120) < 60, np.random.default_rng(0)
+    true = simulate.model_binary().ephemeris(np.linspace(1900, 2030, 120) * u.yr)
+    # A micrometer does far better across the separation than along it.
+    along, across = np.where(visual, [[0.12], [0.036]], 0.004)
+    observations = VisualBinaryObservations.from_polar(
+        true["epoch"],
+        separation=true["separation"] + rng.normal(0, along) * u.arcsec,
+        position_angle=true["position_angle"]
+        + rng.normal(0, across / true["separation"].value) * u.rad,
+        technique=np.where(visual, "Ma", "Sc"),
+        aperture=4 * u.m,
+    )
+    posterior = fit(observations)
     assert set(posterior.diagnostics.error_scales) == {"visual", "speckle"}
-    ratio = (posterior.residuals()["separation_error"] / error).value
-    # A Student-t fitted to Gaussian noise takes a scale of 0.85 of its deviation.
-    assert_allclose([np.median(ratio[:60]), np.median(ratio[60:])], 0.85, rtol=0.2)
+    residuals = posterior.residuals()
+    lever = residuals["separation"].value * np.pi / 180
+    ratios = (
+        residuals["separation_error"].value / along,
+        residuals["position_angle_error"].value * lever / across,
+    )
+    # A Student-t fitted to Gaussian noise takes a scale of 0.85 of its standard deviation.
+    for ratio in ratios:
+        assert_allclose([np.median(ratio[:60]), np.median(ratio[60:])], 0.85, rtol=0.2)
     assert_holds_truth(posterior)
 
 
@@ -106,7 +121,7 @@ def test_partial_measures(fit):
 
     observations["position_angle"] = Masked(observations["position_angle"], mask=np.arange(40) == 4)
     with pytest.warns(DataWarning, match="1 of 40 rows give a separation but no angle"):
-        posterior = fit(observations)
+        posterior = fit(observations, noise="gaussian")
     assert posterior.diagnostics.unused == [4]
     assert_array_equal(posterior.residuals()["used"], np.arange(40) != 4)
 
@@ -117,7 +132,7 @@ def test_many_angles_do_not_shrink_the_orbit(fit, stated):
     for seed in range(4):
         offsets = simulate.campaign(0.9, measures=100, rng=seed)
         separation = np.hypot(offsets["north"], offsets["east"])
-        errors = {"error": 0.05 * u.arcsec} if stated else {"technique": "M"}
+        errors = {"error": 0.05 * u.arcsec} if stated else {"technique": "C"}
         some = Masked(separation, mask=np.arange(100) % 20 != 2)
         mass = fit(as_polar(offsets, separation=some, **errors)).estimate("log_mass_parameter")
         assert mass.std < 0.12
@@ -143,17 +158,18 @@ def test_rival_quadrant_is_a_mode(fit):
 def test_run_reversed_across_a_gap_is_a_rival(fit):
     epochs = np.append(np.linspace(1960, 1975, 25), np.linspace(2015, 2025, 10)) * u.yr
     observations = simulate.observe(simulate.model_binary(), epochs, error=0.02 * u.arcsec, rng=0)
-    true_side, odds = np.sign(observations["east"][30].value), []
+    true_side, odds = np.sign(observations["north"][12].value), []
     for _ in range(2):
         draws = vstack([fit(observations, seed, noise="robust").samples for seed in range(4)])
-        phase = ((epochs[30] - draws["periastron_epoch"]) / draws["period"]).value
+        phase = ((epochs[12] - draws["periastron_epoch"]) / draws["period"]).value
         constants = np.array([draws[name].value for name in "ABFG"])
-        share = np.mean(positions(constants, phase, draws["eccentricity"])[1] * true_side > 0)
+        share = np.mean(positions(constants, phase, draws["eccentricity"])[0] * true_side > 0)
         odds.append(share / (1 - share))
         for axis in ("north", "east"):
-            observations[axis][25:] *= -1
-    # The same two orbits fit both ways; the prior odds of 19 to 1 change sides.
-    assert odds[0] / odds[1] == pytest.approx(19**2, rel=0.4)
+            observations[axis][:25] *= -1
+    # The same two orbits fit both ways, and the prior odds change sides: 19 to 1 against a
+    # reversal at the gap, and 0.99 to 0.999 that it lasts through each further measure.
+    assert odds[0] / odds[1] == pytest.approx((19 * (0.999 / 0.99) ** 24) ** 2, rel=0.4)
 
 
 def test_ranks_are_uniform():

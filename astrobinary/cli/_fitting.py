@@ -21,6 +21,14 @@ def whole_number(least: int) -> Callable[[str], int]:
     return convert
 
 
+def _eccentricity(text: str) -> str | float:
+    try:
+        return text if text in ("uniform", "thermal") else float(text)
+    except ValueError:
+        message = f"give uniform, thermal or a number such as 0, not {text!r}"
+        raise argparse.ArgumentTypeError(message) from None
+
+
 def add_fitting_options(parser: argparse.ArgumentParser) -> Any:
     """Give a command the options of the fitter, and return the group of the method."""
     priors = parser.add_argument_group("priors")
@@ -33,9 +41,10 @@ def add_fitting_options(parser: argparse.ArgumentParser) -> Any:
     )
     priors.add_argument(
         "--eccentricity",
-        choices=("uniform", "thermal"),
+        type=_eccentricity,
         default="uniform",
-        help="distribution of e (default: uniform)",
+        metavar="{uniform,thermal,VALUE}",
+        help="distribution of e, or one value such as 0 (default: uniform)",
     )
     priors.add_argument(
         "--geometry",

@@ -9,6 +9,7 @@ import numpy as np
 from .._version import __version__
 from ..estimate import Estimate, numbers_in
 from ..inference.parameters import ELEMENTS
+from ..observations.positions import why_unused
 from ..posterior import OrbitPosterior
 from ..posterior.summary import estimates
 from ..priors import priors_to_record
@@ -49,7 +50,8 @@ def describe(posterior: OrbitPosterior, extra: dict[str, Estimate]) -> dict[str,
     """Everything but the warnings, to which describing may add."""
     observations, diagnostics = posterior.observations, posterior.diagnostics
     modes = [] if diagnostics.orbit_detected is False else posterior.modes
-    unused = [{"row": row, "reason": "separation only"} for row in diagnostics.unused]
+    reasons = why_unused(observations, diagnostics.unused)
+    unused = [{"row": n, "reason": why} for n, why in zip(diagnostics.unused, reasons, strict=True)]
     return {
         "format_version": 1,
         "astrobinary_version": __version__,

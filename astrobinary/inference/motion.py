@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import betainc
+from scipy.special import betainc, chdtr, fdtri
 
 from .._core.typing import Array
 from .datasets.scans import Photocentre, fit_excess
@@ -15,7 +15,8 @@ from .draws import Draws
 from .linear import Projections
 from .noise.base import Assessment
 from .parameters import FITTED_CONSTANTS, FITTED_ELEMENTS
-from .result import Detection
+from .regression import Metric
+from .result import Detection, Line
 from .search.core import Search
 
 #: An orbit is reported when noise alone would give as good a one less often than this.
@@ -23,6 +24,10 @@ FALSE_ALARM = 1e-3
 # Independent orbits that a search tries per revolution of its shortest period. It is an upper
 # estimate: benchmarks/gaia.py measures the rate of false alarms that results.
 _TRIALS = 100
+#: Three more elements gain this much in χ² by chance three times in a thousand.
+CURVED = 14.0
+# With hardly any degrees of freedom the F test would pass a line that misses by seven errors.
+_SURELY_CURVED = 50.0
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,10 @@ class Keplerian(Motion):
     def residuals(self) -> Array:
         return self.found.residuals()
 
+    @property
+    def dof(self) -> int:
+        return self.found.dof
+
 
 class SingleStar(Motion):
     """A photocentre with position, proper motion and parallax alone."""
@@ -103,6 +112,41 @@ class AcceleratingStar(Motion):
         return residuals
 
 
+class StraightLine(Motion):
+    """Uniform relative motion, as of two unrelated stars or a very short arc."""
+
+    fitted = 4
+
+    def _design(self) -> Array:
+        """The derivatives by the position at the reference epoch, and by its rate of change."""
+        data = self.found.dataset.projections
+        return np.concatenate([data.axes, data.axes * data.time[:, None, None]], axis=2)
+
+    def residuals(self) -> Array:
+        dataset = self.found.dataset
+        metric = Metric(
+            dataset.projections, dataset.noise, np.ones(len(dataset.noise.errors.names))
+        )
+        return metric.fit(dataset.projections.value, self._design()).residuals
+
+    def against(self, orbit: Assessment) -> Line:
+        """The line under the flips and the errors of an ``orbit``, and whether that does better."""
+        data, noise = self.found.dataset.projections, self.found.dataset.noise
+        metric, design = Metric(data, noise, orbit.scales), self._design()
+        line = metric.fit(data.value, design * orbit.sign[:, None, None])
+        gain = line.deviance - metric.fit(orbit.residuals, design[..., :0]).deviance
+        needed = CURVED
+        if noise.conjugate and not noise.trusts_errors:
+            # The scale comes from the same residuals, which makes this an F test.
+            needed = min(3 * fdtri(3, self.found.dof, chdtr(3, CURVED)), _SURELY_CURVED)
+        return Line(
+            curvature_detected=bool(gain > needed),
+            epoch=data.epoch,
+            values=line.coefficients,
+            errors=np.sqrt(np.diag(line.covariance)),
+        )
+
+
 def choose_motion(found: Search, *, refit_noise: bool) -> tuple[Motion, Detection | None]:
     """The orbit, unless a rival does as well; and for a photocentre the figures that decided."""
     if not isinstance(found.dataset, Photocentre):
@@ -118,6 +162,11 @@ def choose_motion(found: Search, *, refit_noise: bool) -> tuple[Motion, Detectio
     if detection.orbit_detected:
         return Keplerian(found), detection
     return single.with_own_noise() if refit_noise else single, detection
+
+
+def rival_line(found: Search, orbit: Assessment) -> Line | None:
+    """A straight line, for relative measures. The orbit is reported whichever does better."""
+    return None if isinstance(found.dataset, Photocentre) else StraightLine(found).against(orbit)
 
 
 def _false_alarm(stated: Projections, orbits: Array, shortest: float) -> float:

@@ -21,6 +21,8 @@ from .._core.typing import Array
 MAX_ECCENTRICITY = 1 - 1e-9
 _CORE = 0.1  # the c of the stretch
 _TINY = 1e-150  # keeps a norm above zero, and its square from underflowing
+_RING_RADIUS = 0.7  # of the points that stand for a fixed e,
+_RING_WIDTH = 0.25  # and their standard deviation about it
 
 
 def _unstretch(point: Array) -> Array:
@@ -42,44 +44,93 @@ def _orbits(log_period: Array, x: Array, y: Array, arc: bool) -> Array:
     return np.array([np.exp(-np.clip(log_period, -99, 99)), e, mean_anomaly / (2 * np.pi)])
 
 
-def to_orbits(point: Array, arc: bool) -> Array:
-    """Orbits from coordinates; a point outside the bound orbits gets e = 1."""
-    x, y = _unstretch(point)
-    return _orbits(point[0], x, y, arc)
+class Parametrisation:
+    """The coordinates when e is free; ``arc`` says which of the two sets."""
+
+    #: The names of any coordinates that an orbit does not fix, which must be kept beside it.
+    auxiliary: tuple[str, ...] = ()
+
+    def to_orbits(self, point: Array, arc: bool) -> Array:
+        """Orbits from coordinates; a point outside the bound orbits gets e = 1."""
+        x, y = _unstretch(point)
+        return _orbits(point[0], x, y, arc)
+
+    def from_orbits(
+        self, orbits: Array, arc: bool, auxiliary: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Coordinates of orbits, and ln of the volume in (ln P, e, M) per volume in them."""
+        frequency, e, phase = orbits
+        # With e = 0 the formulae of the arc give those of the other coordinates.
+        shape = e if arc else 0.0
+        _, sine, versine = kernel.kepler(2 * np.pi * (phase - np.rint(phase)), shape)
+        distance = (1 - shape) + shape * versine
+        x, y = ((1 - shape) - versine) / distance, sine / np.sqrt(distance)  # each over e
+        norm = np.sqrt(x * x + y * y) + _TINY
+        plain = e * norm
+        radius = (plain + np.sqrt(plain * (plain + 4 * _CORE))) / 2
+        shift = 1.5 * np.log(distance)
+        point = np.array([shift - np.log(frequency), x * (radius / norm), y * (radius / norm)])
+        return point, shift + np.log(norm * (radius + 2 * _CORE) / (radius + _CORE) ** 2)
+
+    def suits_arc(self, orbits: Array, point: Array, span: float) -> np.ndarray:
+        """Where the coordinates for arcs, which ``point`` holds, are the better ones.
+
+        They describe the orbit at the reference epoch, which tells little when that falls in a
+        brief periastron passage and the measures cover much of the rest.
+        """
+        revolutions = orbits[0] * span
+        return (revolutions < 1) & ((point[0] > np.log(span / 2)) | (revolutions < 1 / 3))
+
+    def nearest_bound(self, point: Array, arc: bool) -> Array:
+        """The nearest bound orbits, for an optimiser's trial steps."""
+        x, y = _unstretch(point)
+        if arc:
+            x = np.clip(x, -0.999, 0.999)
+            y = np.clip(y, -np.sqrt(0.9995 - x), np.sqrt(0.9995 - x))
+        else:
+            x, y = np.array([x, y]) * (0.999 / np.maximum(np.hypot(x, y), 0.999))
+        return _orbits(point[0], x, y, arc)
 
 
-def from_orbits(orbits: Array, arc: bool) -> tuple[Array, Array]:
-    """Coordinates of orbits, and ln of the volume in (ln P, e, M) per volume in them."""
-    frequency, e, phase = orbits
-    # With e = 0 the formulae of the arc give those of the other coordinates.
-    shape = e if arc else 0.0
-    _, sine, versine = kernel.kepler(2 * np.pi * (phase - np.rint(phase)), shape)
-    distance = (1 - shape) + shape * versine
-    x, y = ((1 - shape) - versine) / distance, sine / np.sqrt(distance)  # each over e
-    norm = np.sqrt(x * x + y * y) + _TINY
-    plain = e * norm
-    radius = (plain + np.sqrt(plain * (plain + 4 * _CORE))) / 2
-    shift = 1.5 * np.log(distance)
-    point = np.array([shift - np.log(frequency), x * (radius / norm), y * (radius / norm)])
-    return point, shift + np.log(norm * (radius + 2 * _CORE) / (radius + _CORE) ** 2)
+class FixedEccentricity(Parametrisation):
+    """The coordinates when e is known: ln P, or that of an arc's k, and a point in a plane.
 
-
-def suits_arc(orbits: Array, point: Array, span: float) -> np.ndarray:
-    """Where the coordinates for arcs, in which the orbits lie at ``point``, are the better.
-
-    They describe the orbit at the reference epoch, which tells little when that falls in a brief
-    periastron passage and the measures cover much of the rest.
+    The point's direction is the eccentric anomaly, which so has no jump. Its distance means
+    nothing, and has a Gaussian density of its own. A circular orbit has no periastron, and then
+    the whole point means nothing.
     """
-    revolutions = orbits[0] * span
-    return (revolutions < 1) & ((point[0] > np.log(span / 2)) | (revolutions < 1 / 3))
+
+    auxiliary = ("plane_x", "plane_y")
+
+    def __init__(self, e: float) -> None:
+        self._e, self._radius = e, _RING_RADIUS if e else 0.0
+
+    def to_orbits(self, point: Array, arc: bool) -> Array:  # noqa: D102
+        anomaly = np.arctan2(point[2], point[1]) if self._e else np.zeros_like(point[0])
+        log_period = point[0] - (1.5 * np.log(1 - self._e * np.cos(anomaly)) if arc else 0)
+        phase = (anomaly - self._e * np.sin(anomaly)) / (2 * np.pi)
+        return np.array([np.exp(-log_period.clip(-99, 99)), np.full_like(phase, self._e), phase])
+
+    def from_orbits(  # noqa: D102
+        self, orbits: Array, arc: bool, auxiliary: Array | None = None
+    ) -> tuple[Array, Array]:
+        frequency, _, phase = orbits
+        _, sine, versine = kernel.kepler(2 * np.pi * (phase - np.rint(phase)), self._e)
+        x, y = self._radius * np.array([1 - versine, sine]) if auxiliary is None else auxiliary
+        log_distance, radius = np.log(1 - self._e + self._e * versine), np.hypot(x, y) + _TINY
+        log_volume = log_distance - ((radius - self._radius) / _RING_WIDTH) ** 2 / 2
+        if self._e:
+            # The area grows with the radius; any positive function of that would be exact.
+            log_volume -= np.log(radius + _CORE)
+        shift = 1.5 * log_distance if arc else 0
+        return np.array([shift - np.log(frequency), x, y]), log_volume
+
+    def nearest_bound(self, point: Array, arc: bool) -> Array:  # noqa: D102
+        return self.to_orbits(point, arc)
 
 
-def nearest_bound(point: Array, arc: bool) -> Array:
-    """The nearest bound orbits, for an optimiser's trial steps."""
-    x, y = _unstretch(point)
-    if arc:
-        x = np.clip(x, -0.999, 0.999)
-        y = np.clip(y, -np.sqrt(0.9995 - x), np.sqrt(0.9995 - x))
-    else:
-        x, y = np.array([x, y]) * (0.999 / np.maximum(np.hypot(x, y), 0.999))
-    return _orbits(point[0], x, y, arc)
+def parametrisation_for(fixed_eccentricity: float | None) -> Parametrisation:
+    """The coordinates that suit a prior."""
+    return (
+        Parametrisation() if fixed_eccentricity is None else FixedEccentricity(fixed_eccentricity)
+    )

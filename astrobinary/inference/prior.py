@@ -1,7 +1,7 @@
 """The prior as plain numbers and functions of arrays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,10 @@ _REACH = 10.0  # the narrower Gaussian is summed out to so many standard deviati
 _NODES = 81  # in steps of a quarter of one
 _PEAK_MASS_ERROR = 0.3  # in ln M: how well a peak alone is taken to give the mass
 _LARGEST_PEAK_PENALTY = 30  # in log density, so that a wrong mass prior cannot hide the best peak
+_HEAVY = 15.0  # solar masses: heavier pairs grow rare, about as the inverse square of the mass
+# a³/P² of two solar masses at 40 pc. Stars are spread evenly, so larger values are rare in
+# proportion; ORB6 follows that law from about here.
+_NEAR = 3e-5
 
 
 def positive_normal(mean: float, std: float, probability: Array) -> Array:
@@ -77,6 +81,7 @@ class Prior:
     eccentricity: Callable[[Array], Array] | None = None
     #: Between which values that density lies.
     eccentricities: tuple[float, float] = (0.0, 1.0)
+    fixed_eccentricity: float | None = None
     isotropic: bool = False
     mass: MassPrior | None = None
     #: With its error, in arcsec; it guides the choice of periods.
@@ -86,6 +91,15 @@ class Prior:
     def shapes_constants(self) -> bool:
         """Whether the constants' posterior at given (P, e, phase) is no longer Gaussian."""
         return self.isotropic or self.mass is not None
+
+    @property
+    def fixed_elements(self) -> int:
+        """How many of the seven are not fitted; a circular orbit has no ω either."""
+        return {None: 0, 0.0: 2}.get(self.fixed_eccentricity, 1)
+
+    def without_eccentricity(self) -> "Prior":
+        """The same, but uniform in e."""
+        return replace(self, eccentricity=None, eccentricities=(0.0, 1.0), fixed_eccentricity=None)
 
     def allows(self, orbits: Array) -> np.ndarray:
         """Which orbits are bound and within the periods."""
@@ -107,14 +121,19 @@ class Prior:
         """The log of the mass prior's factor."""
         return self.mass.log_density(log_mass_parameter(orbits, local)) if self.mass else 0.0
 
-    def rough_log_mass(self, orbits: Array, local: Array) -> Array | float:
-        """The same for a peak, whose own mass is uncertain."""
-        if not self.mass:
-            return 0.0
-        offset = log_mass_parameter(orbits, local) - self.mass.centre
-        return -np.minimum(
-            0.5 * offset**2 / (self.mass.width**2 + _PEAK_MASS_ERROR**2), _LARGEST_PEAK_PENALTY
-        )
+    def rough_log_mass(self, orbits: Array, local: Array) -> Array:
+        """How likely the mass of a peak is, for choosing which periods to admit.
+
+        It is the mass prior if there is one. Otherwise it only says that huge masses are rare.
+        """
+        x = log_mass_parameter(orbits, local)
+        if self.mass:
+            variance = self.mass.width**2 + _PEAK_MASS_ERROR**2
+            return -np.minimum(0.5 * (x - self.mass.centre) ** 2 / variance, _LARGEST_PEAK_PENALTY)
+        if self.parallax:
+            parallax, error = self.parallax
+            return -2 * np.logaddexp(0, x - np.log(_HEAVY * (parallax + 2 * error) ** 3))
+        return -np.logaddexp(0, x - np.log(_NEAR))
 
     def log_geometry(self, local: Array, log_root_determinant: Array) -> Array:
         """The log of the density of the constants.

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.typing import Array
 from .draws import Draws
-from .elements import campbell, fold_node, wrap
+from .elements import campbell, fold_node, thiele_innes, wrap
 from .linear import Projections, to_thiele_innes
 from .parameters import cycle_of
 
@@ -26,7 +26,7 @@ def quantities_of(draws: Draws, data: Projections) -> Quantities:
     frequency, e, phase = draws.orbits
     phase = phase - np.rint(phase)
     a, inclination, argument, node = campbell(constants)
-    return {
+    values = {
         "period": 1 / frequency,
         "periastron_epoch": epoch - phase / frequency,
         "periastron_phase": wrap((epoch - first_epoch) * frequency - phase, _PHASE),
@@ -36,6 +36,22 @@ def quantities_of(draws: Draws, data: Projections) -> Quantities:
         "periastron_argument": np.degrees(argument),
         "node": np.degrees(node),
         **dict(zip("ABFG", constants, strict=True)),
+    }
+    return _from_node(values)
+
+
+def _from_node(values: Quantities) -> Quantities:
+    """Circular orbits with ω = 0, so that T is a passage through the node; others as they are."""
+    if values["eccentricity"].any():
+        return values
+    turns = values["periastron_argument"] / _ARGUMENT
+    angles = np.radians([values["inclination"], 0 * turns, values["node"]])
+    return {
+        **values,
+        "periastron_epoch": values["periastron_epoch"] - turns * values["period"],
+        "periastron_phase": wrap(values["periastron_phase"] - turns, _PHASE),
+        "periastron_argument": 0 * turns,
+        **dict(zip("ABFG", thiele_innes(values["semimajor_axis"], *angles), strict=True)),
     }
 
 
@@ -80,11 +96,11 @@ class BranchCuts:
     def choose(cls, values: Quantities, weight: Array, epoch: float) -> Self:
         """Cuts on the far side from a weighted sample."""
         node = _start(values["node"], weight, _NODE)
-        argument = _fold(values, node)[0]
+        values = _fold(values, node)
         phase = (epoch - values["periastron_epoch"]) / values["period"]
         return cls(
             node,
-            _start(argument, weight, _ARGUMENT),
+            _start(values["periastron_argument"], weight, _ARGUMENT),
             _start(values["periastron_phase"], weight, _PHASE),
             _start(phase, weight, _PHASE, -0.5),
             epoch,
@@ -92,18 +108,18 @@ class BranchCuts:
 
     def unwrap(self, values: Quantities) -> Quantities:
         """The quantities with no jump inside the posterior, and their logarithms."""
-        argument, node = _fold(values, self.node)
+        values = _fold(values, self.node)
         period, passage = values["period"], values["periastron_epoch"]
         turns = np.floor((self.epoch - passage) / period - self.phase)
         return {
             **values,
             **logarithms(values),
-            "node": node,
-            "periastron_argument": wrap(argument, _ARGUMENT, self.argument),
+            "periastron_argument": wrap(values["periastron_argument"], _ARGUMENT, self.argument),
             "periastron_phase": wrap(values["periastron_phase"], _PHASE, self.tau),
             "periastron_epoch": passage + turns * period,
         }
 
 
-def _fold(values: Quantities, start: float) -> tuple[Array, Array]:
-    return fold_node(values["periastron_argument"], values["node"], start, half_turn=_NODE)
+def _fold(values: Quantities, start: float) -> Quantities:
+    argument, node = fold_node(values["periastron_argument"], values["node"], start, _NODE)
+    return _from_node({**values, "periastron_argument": argument, "node": node})

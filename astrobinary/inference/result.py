@@ -1,6 +1,7 @@
 """What a fit returns, as plain numbers in years, arcsec and degrees."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,12 @@ class RowFit:
     error: Array
     flip_probability: Array
     outlier_probability: Array
+
+    def join(self, other: "RowFit") -> "RowFit":
+        """With further rows, all in the order of the table."""
+        order = np.argsort(np.append(self.row, other.row))
+        both = {k: np.concatenate([v, getattr(other, k)]) for k, v in vars(self).items()}
+        return RowFit(**{name: values[order] for name, values in both.items()})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +97,46 @@ class Detection:
     orbit_detected: bool
 
 
+class Offset(NamedTuple):
+    """An observer's error of ``"scale"``, as a share, or of ``"angle"``, in degrees."""
+
+    observer: str
+    quantity: str
+    value: float
+    error: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Line:
+    """Uniform motion, fitted to relative measures."""
+
+    curvature_detected: bool
+    #: The Julian epoch of the position.
+    epoch: float
+    #: North and east, then their rates of change.
+    values: Array
+    errors: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Doubts:
+    """What else the measures hold against the result."""
+
+    offsets: list[Offset]
+    #: Those that are more than the noise model allows for, and that move the orbit.
+    harmful_offsets: list[Offset]
+    #: The offset of the earliest or the latest measures, if it is more than that too.
+    offset_stretch: Offset | None
+    #: The correlation of successive nights' residuals, and the number of nights.
+    correlation: tuple[float, int] | None
+    #: For each group of a known technique, its share of the measures or, if more, of their weight.
+    technique_shares: dict[str, float]
+    quadrant_doubt: float | None
+    alias_periods: list[float]
+    #: How many modes there are, if those that differ only by 180 degrees count as one.
+    distinct_modes: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result:
     """A solution, and the numbers that say how far it can be trusted."""
@@ -98,4 +145,6 @@ class Result:
     goodness: Goodness
     exploration: Exploration
     influence: PriorInfluence
+    doubts: Doubts
     detection: Detection | None
+    line: Line | None

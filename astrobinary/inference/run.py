@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.typing import Array
+from .._core.typing import Array, Flags
 from .analysis import checks
+from .analysis.influence import prior_influence
 from .analysis.modes import label_modes
 from .datasets.base import Dataset
 from .draws import Draws
 from .grid.cells import Grid
 from .grid.sums import sum_grid
-from .motion import Motion, choose_motion
+from .linear import Projections
+from .motion import Motion, choose_motion, rival_line
 from .noise.base import NoiseModel
 from .prior import Prior
 from .quantities import Quantities, quantities_of
@@ -20,6 +22,9 @@ from .sampling.sampler import ROUGH_DRAWS, sample_evenly
 from .search.selection import select
 from .target import Integration, Target
 from .workers import Workers
+
+_CANDIDATES = 200  # for the best orbit: the likeliest draws and peaks
+_UNUSUAL_SIDE = 10.0  # in log likelihood: more than the best of many draws falls short of a peak
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,15 +71,19 @@ def run(
         best=_best_values(dataset, motion, best),
         cuts=integration.cuts,
         moments=integration.moments,
-        rows=dataset.row_fit(motion.row_assessment(assessment)),
+        rows=dataset.row_fit(motion.row_assessment(assessment), leading),
     )
     goodness = checks.goodness(found, assessment)
     return Result(
         solution=solution,
         goodness=goodness,
         exploration=checks.exploration(found, integration, values, mode, method.grid, goodness),
-        influence=checks.prior_influence(target, motion, draws, values, likelihood, rng, workers),
+        influence=prior_influence(target, motion, draws, mode, likelihood, rng, workers),
+        doubts=checks.doubts(
+            found, integration, values, mode, best, assessment, prior.periods is None
+        ),
         detection=detection,
+        line=rival_line(found, assessment),
     )
 
 
@@ -98,7 +107,23 @@ def _best(target: Target, peaks: Draws, draws: Draws, score: Array, workers: Wor
     both = Draws.join([draws, peaks])
     score = np.append(score, target.dataset.log_likelihood(peaks, workers))
     score += target.prior.log_mass(both.orbits, both.constants)
+    if target.dataset.noise.empirical:
+        # A rare way to flip the measures can have the highest peak, but little of the posterior.
+        top = np.argsort(-score, kind="stable")[:_CANDIDATES]
+        both, score = both.take(top), score[top]
+        score -= _UNUSUAL_SIDE * _unusual_sides(target.dataset.projections, both, draws)
     return both.take([int(score.argmax())])
+
+
+def _unusual_sides(data: Projections, candidates: Draws, draws: Draws) -> Array:
+    """At how many measures each candidate is on the other side from nine tenths of ``draws``."""
+
+    def ahead(each: Draws) -> Flags:
+        return (data.model(each) * data.value).sum(axis=2) > 0
+
+    whole = data.measures.complete
+    usual = ahead(draws.take(slice(_CANDIDATES))).mean(axis=0)
+    return (abs(ahead(candidates) - usual)[:, whole] > 0.9).sum(axis=1)
 
 
 def _best_values(dataset: Dataset, motion: Motion, best: Draws) -> dict[str, float]:

@@ -21,6 +21,7 @@ basis = _active.basis
 fit = _active.fit
 fit_squares = _active.fit_squares
 robust = _active.robust
+flips = _active.flips
 screen = _active.screen
 moments = _active.moments
 mixture_density = _active.mixture_density

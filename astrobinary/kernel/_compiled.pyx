@@ -12,6 +12,12 @@ ctypedef const ptrdiff_t *indices
 cdef extern from "kernel.h" nogil:
     enum:
         MEASURE_COLUMNS, POSITION_COLUMNS, FIT_ROWS, CUTS, QUANTITIES, MAX_NUISANCE, MAX_DIMENSION
+        CHAIN_COLUMNS
+
+    ctypedef struct ab_shared:
+        size_t terms
+        indices group, start, term, row_start, column
+        source effect, factor
 
     ctypedef struct ab_kernel:
         void kepler(size_t, source, source, double *) noexcept nogil
@@ -19,8 +25,10 @@ cdef extern from "kernel.h" nogil:
         int fit(size_t, source, size_t, source, int, source, int, int, double *) noexcept nogil
         int fit_squares(size_t, source, size_t, source, double *) noexcept nogil
         int robust(
-            size_t, source, source, source, source, size_t, source, indices, double *
+            size_t, source, source, size_t, source, source, size_t, source, indices, source,
+            const ab_shared *, int, double *
         ) noexcept nogil
+        void flips(size_t, size_t, source, source, source, double *) noexcept nogil
         int screen(
             size_t, source, indices, double, size_t, size_t, source, double, unsigned char *
         ) noexcept nogil
@@ -42,6 +50,22 @@ cdef object flat(array, tuple shape, dtype=float):
     if np.shape(array) != shape:
         raise ValueError(f"The kernel expected an array of shape {shape}, not {np.shape(array)}.")
     return np.ascontiguousarray(array, dtype=dtype).reshape(-1)
+
+
+cdef object within(array, size, size_t limit):
+    """Indices that must all lie from zero to below ``limit``."""
+    array = flat(array, (size,), np.intp)
+    if size and (array.min() < 0 or array.max() >= limit):
+        raise ValueError(f"The kernel expected indices from 0 to below {limit}.")
+    return array
+
+
+cdef object row_starts(array, rows, size_t entries, int least):
+    """Where each row of a sparse matrix starts; every row has at ``least`` so many entries."""
+    array = within(array, rows + 1, entries + 1)
+    if (np.diff(array) < least).any():
+        raise ValueError("The rows of a sparse matrix must be in order, with their diagonals.")
+    return array
 
 
 cdef int check(int status) except -1 nogil:
@@ -106,18 +130,41 @@ cdef class Kernel:
             check(self.c.fit_squares(m, &o[0], n, &table[0], &out[0]))
         return result
 
-    def robust(self, orbits, constants, precision, flip, measures, group):
-        cdef size_t m = len(orbits[0]), n = len(measures)
+    def robust(self, orbits, constants, precision, flip, measures, group, chain, shared, bint full):
+        cdef size_t m = len(orbits[0]), n = len(measures), groups = len(precision)
+        cdef size_t k = len(shared.group), links = len(shared.term), entries = len(shared.column)
         cdef const double[::1] o = flat(orbits, (3, m)), c = flat(constants, (4, m))
-        cdef const double[::1] p = flat(precision, (len(precision), m)), f = flat(flip, (m,))
+        cdef const double[::1] p = flat(precision, (groups, m)), f = flat(flip, (m,))
         cdef const double[::1] table = flat(measures, (n, MEASURE_COLUMNS))
-        cdef const ptrdiff_t[::1] g = flat(group, (n,), np.intp)
-        if np.min(group) < 0 or np.max(group) >= len(precision):
-            raise ValueError("Each group must have a row of precisions.")
-        result = np.empty(m)
-        cdef double[::1] out = result
+        cdef const double[::1] runs = flat(chain, (n, CHAIN_COLUMNS))
+        cdef const ptrdiff_t[::1] g = within(group, n, groups)
+        cdef const ptrdiff_t[::1] owner = within(shared.group, k, groups)
+        cdef const ptrdiff_t[::1] start = row_starts(shared.start, n, links, 0)
+        cdef const ptrdiff_t[::1] row_start = row_starts(shared.row_start, k, entries, 1)
+        cdef const ptrdiff_t[::1] term = within(shared.term, links, k)
+        cdef const ptrdiff_t[::1] column = within(shared.column, entries, k)
+        cdef const double[::1] effect = flat(shared.effect, (links, 2))
+        cdef const double[::1] factor = flat(shared.factor, (entries,))
+        cdef ab_shared s
+        s.terms, s.group, s.start, s.term, s.effect = k, &owner[0], &start[0], &term[0], &effect[0]
+        s.row_start, s.column, s.factor = &row_start[0], &column[0], &factor[0]
+        result = np.empty((1 + k if full else 1, m))
+        cdef double[::1] out = result.reshape(-1)
         with nogil:
-            check(self.c.robust(m, &o[0], &c[0], &p[0], &f[0], n, &table[0], &g[0], &out[0]))
+            check(self.c.robust(
+                m, &o[0], &c[0], groups, &p[0], &f[0], n, &table[0], &g[0], &runs[0], &s, full,
+                &out[0]
+            ))
+        return result
+
+    def flips(self, ratio, flip, chain):
+        cdef size_t m = len(flip), n = len(chain)
+        cdef const double[::1] r = flat(ratio, (m, n)), f = flat(flip, (m,))
+        cdef const double[::1] runs = flat(chain, (n, CHAIN_COLUMNS))
+        result = np.empty((3, m, n))
+        cdef double[::1] out = result.reshape(-1)
+        with nogil:
+            self.c.flips(m, n, &r[0], &f[0], &runs[0], &out[0])
         return result
 
     def screen(self, frequency, window, double e, size_t phases, positions, double limit):

@@ -3,13 +3,15 @@
 Matrices have a column per point. ``orbits`` has rows (frequency, eccentricity, phase at time
 zero), the phase in revolutions since periastron. ``measures`` has a row per measure: its time,
 then for each of two projections the north and east components of the axis and the value, all
-divided by the error. ``positions`` has rows (time, 1 / variance, north, east).
+divided by the error. ``positions`` has rows (time, 1 / variance, north, east). ``chain`` has
+rows (enter, stay, lone, radial), which src/kernel.h describes.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from .._core.typing import Array
+from .sparse import SparseTerms
 
 
 class Twin:
@@ -74,16 +76,70 @@ class Twin:
         flip: Array,
         measures: Array,
         group: NDArray[np.intp],
+        chain: Array,
+        shared: SparseTerms,
+        full: bool,
     ) -> Array:
-        """Log likelihood of Student-t errors and flips, less the terms in the scales alone."""
+        """Log likelihood of Student-t errors and flips, less the terms in the scales alone.
+
+        The ``shared`` terms are set near their likeliest values, by a least-squares step that
+        passes over wild residuals and two Newton steps; if ``full``, those follow as further rows.
+        """
         design, value = self._design(orbits, measures)
         model = np.einsum("mnpc,cm->mnp", design, constants)
-        count = measures[:, 1:].reshape(-1, 2, 3)[..., :2].any(axis=2).sum(axis=1)
-        as_is, flipped = (
-            (1 + precision[group].T * (residual**2).sum(axis=2) / 4) ** -(2 + count / 2)
-            for residual in (value - model, value + model)
+        axes = measures[:, 1:].reshape(-1, 2, 3)[..., :2]
+        count, radial = axes.any(axis=2).sum(axis=1), chain[:, 3] > 0
+        position = np.einsum(
+            "bnm,bam->mna", self.basis(orbits, measures[:, 0]), constants.reshape(2, 2, -1)
         )
-        return np.log((1 - flip) * as_is.T + flip * flipped.T).sum(axis=0)
+        lengths = np.linalg.norm(position, axis=2) * np.linalg.norm(axes[:, 0], axis=1)
+        model[:, radial, 0] = lengths[:, radial]
+
+        effect = np.zeros((len(measures), 2, len(shared.group)))
+        row = np.repeat(np.arange(len(measures)), np.diff(shared.start))
+        effect[row, :, shared.term] = shared.effect
+        inverse = np.linalg.inv(np.eye(effect.shape[2]) + np.einsum("npk,npl->kl", effect, effect))
+        terms, own = np.zeros((len(model), effect.shape[2])), precision[group].T
+        left = value + 0 * model
+        for step in range(3):
+            residual = left - np.where((left * model).sum(axis=2) < 0, -1, 1)[..., None] * model
+            square, wild = own * (residual**2).sum(axis=2), 16 * (1 + (effect**2).sum(axis=(1, 2)))
+            weight = (4 + count) / (4 + square) if step else wild / np.maximum(square, wild)
+            terms += (np.einsum("mn,mnp,npk->mk", weight, residual, effect) - terms) @ inverse
+            left = value - np.einsum("npk,mk->mnp", effect, terms)
+
+        as_is, flipped = (
+            (1 + own * (residual**2).sum(axis=2) / 4) ** -(2 + count / 2)
+            for residual in (left - model, left + model)
+        )
+        likelihood = np.log(as_is * self.flips(flipped / as_is, flip, chain)[0]).sum(axis=1)
+        likelihood -= (precision[shared.group] * terms.T**2).sum(axis=0) / 2
+        return np.vstack([likelihood, terms.T]) if full else likelihood[None]
+
+    def flips(self, ratio: Array, flip: Array, chain: Array) -> Array:
+        """The forward-backward algorithm (Rabiner 1989, Proc. IEEE 77, 257) for runs of flips.
+
+        ``ratio``, shape (m, n), is each measure's density flipped over its density as it stands.
+        The result, shape (3, m, n), holds the factors of the likelihood over that with no flips,
+        the probability of a flip, and the probability that a measure goes against its run.
+        """
+        enter, stay, may_flip_alone = chain.T[:3]
+        transition = np.array([[1 - enter, enter], [1 - stay, stay]]).transpose(2, 0, 1)
+        lone = flip[:, None] * may_flip_alone
+        emission = np.stack([1 - lone + lone * ratio, lone + (1 - lone) * ratio], axis=2)
+        state, factor = np.empty_like(emission), np.empty_like(ratio)
+        now = np.array([1.0, 0.0])
+        for j in range(len(chain)):
+            now = now @ transition[j] * emission[:, j]
+            factor[:, j] = now.sum(axis=1)
+            state[:, j] = now = now / factor[:, j, None]
+        later = np.ones_like(now)
+        for j in reversed(range(len(chain))):
+            state[:, j] *= later
+            later = (later * emission[:, j] / factor[:, j, None]) @ transition[j].T
+        direct, reverse = (state / emission).transpose(2, 0, 1)
+        flipped = (direct * lone + reverse * (1 - lone)) * ratio
+        return np.array([factor, flipped, (direct * ratio + reverse) * lone])
 
     def screen(
         self,

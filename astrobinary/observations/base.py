@@ -65,6 +65,10 @@ def _split(values: Any, unit: u.UnitBase, name: str) -> tuple[u.Quantity, Flags]
     return u.Quantity(values, dtype=float, copy=None), mask
 
 
+def _check_flags(values: Array, name: str) -> None:
+    refuse((values != 0) & (values != 1), f"{name} is neither true nor false", "give one of those")
+
+
 def _spread(values: Any, rows: int, name: str) -> Any:
     """A writable copy of ``values`` with one entry a row."""
     if np.shape(values) not in ((), (rows,)):
@@ -162,6 +166,8 @@ class ObservationTable(QTable):
     _UNITS: ClassVar[Mapping[str, u.UnitBase]]
     # The columns that must be above zero.
     _POSITIVE: ClassVar[frozenset[str]]
+    # The columns that are true or false.
+    _FLAGS: ClassVar[frozenset[str]] = frozenset()
     # The sets of columns that make a complete table.
     _REQUIRED: ClassVar[tuple[tuple[str, ...], ...]]
 
@@ -202,7 +208,10 @@ class ObservationTable(QTable):
             quantity, mask = _split(values, unit, name)
             plain = unit == u.one
             data = _spread(quantity.to_value(unit) if plain else quantity.value, rows, name)
-            if not plain:
+            if name in cls._FLAGS:
+                _check_flags(np.where(mask, 0, data), name)
+                data = data == 1
+            elif not plain:
                 data = data << quantity.unit
         if not np.any(mask):
             return data
@@ -244,6 +253,8 @@ def _floats(table: ObservationTable, name: str, unit: u.UnitBase) -> Array:
     remedy = "correct it, mask it if it is unknown, or remove the row"
     refuse(~(np.isfinite(values) | mask), f"{name} is NaN or infinite", remedy)
     values = np.where(mask, np.nan, values)
+    if name in table._FLAGS:
+        _check_flags(np.nan_to_num(values), name)
     if name in table._POSITIVE:
         refuse(values <= 0, f"{name} must be positive, but is zero or negative", remedy)
     return values

@@ -7,9 +7,8 @@ whatever is not stated.
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._core.typing import Array, Flags
+from .._core.typing import Array, Flags, Labels
 from ..inference.datasets.measures import Measures
 from .base import refuse
 
@@ -26,7 +25,21 @@ def check_forms(columns: Columns) -> None:
     polar = has["separation"] | has["position_angle"]
     refuse(has["north"] != has["east"], "Only one of north and east is given", "give both")
     refuse(polar & has["north"], "The position is both polar and an offset", "mask one form")
-    refuse(~(polar | has["north"]), "There is no position", "give one or remove the row")
+    refuse(
+        ~(polar | has["north"] | has["separation_limit"]),
+        "There is no position",
+        "give one or remove the row",
+    )
+    refuse(
+        has["separation_limit"] & (has["separation"] | has["north"]),
+        "There is both a separation and a limit on it",
+        "mask one",
+    )
+    refuse(
+        (columns["one_dimensional"] > 0) & ~(has["separation"] & has["position_angle"]),
+        "A one-dimensional measure lacks its separation or its direction",
+        "give both separation and position_angle",
+    )
 
     ellipse = np.array([has["error_major"], has["error_minor"], has["error_angle"]])
     forms: dict[str, Flags] = {
@@ -88,8 +101,8 @@ def polar(columns: Columns) -> tuple[Array, Array]:
     )
 
 
-def project(columns: Columns, technique: NDArray[np.str_]) -> Measures:
-    """The measures of checked columns. Separation-only rows are not linear, and are left out."""
+def project(columns: Columns, technique: Labels, observer: Labels) -> Measures:
+    """The measures of checked columns, without the rows that give only a limit."""
     has = _stated(columns)
     offset, angle_only = has["north"], has["position_angle"] & ~has["separation"]
     rho, theta = polar(columns)
@@ -121,12 +134,21 @@ def project(columns: Columns, technique: NDArray[np.str_]) -> Measures:
         direction[angle_only] = theta[angle_only]
         value[angle_only] = np.nan, 0.0
 
+    radial = has["separation"] & ~has["position_angle"]
+    if (along := radial | (columns["one_dimensional"] > 0)).any():
+        # With no angle, an ellipse has no part along the separation, so its larger axis stands.
+        projected = axis_errors(first, second, direction - theta)[0]
+        first = np.where(along & np.isfinite(projected), projected, first)
+        second[along] = np.nan
+        direction[along] = np.nan_to_num(theta[along])
+        value[along, 0], value[along, 1] = rho[along], np.nan
+
     weight = np.where(has["weight"], columns["weight"], 1.0)
     error = np.column_stack([first, second]) / np.sqrt(weight)[:, None]
     angle_error = np.where(angle_only, columns["position_angle_error"], np.nan) / np.sqrt(weight)
     unstated = (np.isnan(error) & ~np.isnan(value)).any(axis=1) & np.isnan(angle_error)
 
-    row = np.flatnonzero(~np.isnan(theta))
+    row = np.flatnonzero(~np.isnan(theta) | radial)
     return Measures(
         time=columns["epoch"][row],
         direction=direction[row],
@@ -135,6 +157,9 @@ def project(columns: Columns, technique: NDArray[np.str_]) -> Measures:
         angle_error=angle_error[row],
         weight=np.where(unstated, weight, 1.0)[row],
         technique=technique[row],
+        observer=observer[row],
+        quadrant_known=columns["quadrant_known"][row] > 0,
+        radial=radial[row],
         aperture=columns["aperture"][row],
         row=row,
     )

@@ -1,5 +1,6 @@
 """Measures of the position of a visual binary's secondary."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
@@ -10,9 +11,11 @@ from astropy.time import Time
 from numpy.typing import ArrayLike
 
 from .._core.precession import J2000, equinox_years, precession
-from .._core.typing import Array
+from .._core.typing import Array, Labels
+from ..inference.datasets.limits import Limits
 from ..inference.datasets.measures import Measures
 from ..inference.datasets.positions import Positions
+from ..inference.noise.techniques import names_technique
 from .base import ObservationTable, numbers_of, to_dataset
 from .ellipses import axis_errors, check_forms, principal_axes, project
 
@@ -37,7 +40,12 @@ COLUMNS = {
     "technique": None,
     "aperture": u.m,
     "reference": None,
+    "quadrant_known": u.one,
+    "separation_limit": u.arcsec,
+    "one_dimensional": u.one,
 }
+# What follows the author in a reference such as "McA1987b" or "Horch et al. (2012)".
+_YEAR_OF_PAPER = re.compile(r"(?<=\D)[\s,(+]*(1[6-9]|2\d|99)\d\d[a-z]?\)?$")
 
 
 class VisualBinaryObservations(ObservationTable):
@@ -76,7 +84,10 @@ class VisualBinaryObservations(ObservationTable):
         "east",
         "correlation",
         "error_angle",
+        "quadrant_known",
+        "one_dimensional",
     }
+    _FLAGS = frozenset({"quadrant_known", "one_dimensional"})
     _REQUIRED = (("epoch", "separation", "position_angle"), ("epoch", "north", "east"))
 
     @classmethod
@@ -97,6 +108,9 @@ class VisualBinaryObservations(ObservationTable):
         technique: ArrayLike | None = None,
         aperture: u.Quantity | None = None,
         reference: ArrayLike | None = None,
+        quadrant_known: ArrayLike | None = None,
+        separation_limit: u.Quantity | None = None,
+        one_dimensional: ArrayLike | None = None,
         name: str | None = None,
         parallax: u.Quantity | None = None,
         parallax_error: u.Quantity | None = None,
@@ -128,11 +142,21 @@ class VisualBinaryObservations(ObservationTable):
             Relative weights. Stated errors are then those of unit weight, and are divided by
             the square root of the weight.
         technique : str or array-like, optional
-            Technique codes of the Washington Double Star Catalog, such as ``"S"`` for speckle.
+            Technique codes of the Washington Double Star Catalog, such as ``"S"`` for speckle,
+            or words such as ``"speckle"``. Any other label is an instrument of its own.
         aperture : `~astropy.units.Quantity`, optional
             Apertures of the telescopes.
         reference : str or array-like, optional
-            Where each measure was published.
+            Where each measure was published, or its observer or instrument. Measures with the same
+            one, less any year at its end, may share errors.
+        quadrant_known : bool or array-like, optional
+            True where you vouch for the quadrant, so that the measure is never flipped.
+        separation_limit : `~astropy.units.Quantity`, optional
+            For a non-detection, the separation that the pair was within; masked in other rows.
+            Mask ``separation`` there, and ``position_angle`` too unless it was measured.
+        one_dimensional : bool or array-like, optional
+            True where ``separation`` is only the part along ``position_angle``, as from an
+            occultation.
         name : str, optional
             The star's name.
         parallax, parallax_error : `~astropy.units.Quantity`, optional
@@ -169,6 +193,7 @@ class VisualBinaryObservations(ObservationTable):
         technique: ArrayLike | None = None,
         aperture: u.Quantity | None = None,
         reference: ArrayLike | None = None,
+        quadrant_known: ArrayLike | None = None,
         name: str | None = None,
         parallax: u.Quantity | None = None,
         parallax_error: u.Quantity | None = None,
@@ -189,7 +214,7 @@ class VisualBinaryObservations(ObservationTable):
             Correlation coefficient of those two errors.
         error, error_major, error_minor, error_angle, weight : optional
             The other forms of error, as for `from_polar`.
-        technique, aperture, reference : optional
+        technique, aperture, reference, quadrant_known : optional
             The origin of each measure, as for `from_polar`.
         name, parallax, parallax_error, coord, equinox : optional
             The star and the equinox, as for `from_polar`.
@@ -260,17 +285,43 @@ def build_positions(arguments: Mapping[str, Any]) -> VisualBinaryObservations:
 
 
 def position_measures(table: VisualBinaryObservations) -> Measures:
-    """The checked rows as projections, without the separation-only ones."""
-    columns = numbers_of(table)
-    check_forms(columns)
-    technique = np.full(len(table), "")
-    if "technique" in table.columns:
-        codes = table.columns["technique"]
-        technique = np.strings.strip(np.asarray(codes).astype(str))
-        technique[np.ma.getmaskarray(codes)] = ""
-    return project(columns, technique)
+    """The checked rows that are linear in the constants, as projections."""
+    return _to_dataset(table).measures
+
+
+def _labels(table: VisualBinaryObservations, name: str) -> Labels:
+    """A column of text; empty where it is masked or absent."""
+    if name not in table.columns:
+        return np.full(len(table), "")
+    labels = np.strings.strip(np.asarray(table.columns[name]).astype(str))
+    return np.where(np.ma.getmaskarray(table.columns[name]), "", labels)
+
+
+def _observers(reference: Labels, technique: Labels) -> Labels:
+    """The author of each reference or, if there is none, an instrument named as the technique."""
+    references, which = np.unique(reference, return_inverse=True)
+    authors = np.array([_YEAR_OF_PAPER.sub("", each) for each in references.tolist()], dtype=str)
+    labels, kind = np.unique(technique, return_inverse=True)
+    instruments = np.array(["" if names_technique(each) else each for each in labels.tolist()], str)
+    return np.where(reference != "", authors[which], instruments[kind])
 
 
 @to_dataset.register
 def _to_dataset(table: VisualBinaryObservations) -> Positions:
-    return Positions(measures=position_measures(table))
+    columns = numbers_of(table)
+    check_forms(columns)
+    technique = _labels(table, "technique")
+    observer = _observers(_labels(table, "reference"), technique)
+    limits = None
+    if len(row := np.flatnonzero(np.isfinite(columns["separation_limit"]))):
+        number = np.unique(observer[row], return_inverse=True)[1]
+        limits = Limits(columns["epoch"][row], columns["separation_limit"][row], number, row)
+    return Positions.from_rows(project(columns, technique, observer), limits)
+
+
+def why_unused(table: ObservationTable, rows: list[int]) -> list[str]:
+    """For each of the ``rows`` that a fit left out, what kind of row it is."""
+    if not rows:
+        return []
+    limits = np.isfinite(numbers_of(table)["separation_limit"][rows])
+    return ["non-detection" if limit else "separation only" for limit in limits]

@@ -34,11 +34,15 @@ def _measures(
     if isinstance(posterior.observations, ScanObservations):
         along = 1e-3 * np.exp(1j * np.radians(found["scan_angle"]))
         return computed + found["residual"] * along, (found["error"] * along)[None]
-    fit, whole = solution_of(posterior).rows, np.isfinite(found["separation"])
-    separation = np.where(whole, found["separation"], np.abs(computed))
-    place = separation * np.exp(1j * np.radians(found["position_angle"] + 180 * found["flipped"]))
-    errors = np.array([np.where(whole, fit.error[:, 0], np.nan), fit.error[:, 1]])
-    return place, errors * np.exp(1j * fit.direction) * [[1], [1j]]
+    fit = solution_of(posterior).rows
+    drawn = np.isin(fit.row, found["row"])
+    along, across = np.isfinite([found["separation_residual"], found["position_angle_residual"]])
+    angle = np.radians(found["position_angle"] + 180 * found["flipped"])
+    towards = np.exp(1j * np.where(np.isnan(angle), np.angle(computed), angle))
+    whole = np.where(along, found["separation"], np.abs(computed)) * towards
+    place = np.where(across, whole, computed + found["separation_residual"] * towards)
+    axis = np.where(np.isnan(angle), towards, np.exp(1j * fit.direction[drawn]))
+    return place, np.where([along, across], fit.error[drawn].T, np.nan) * axis * [[1], [1j]]
 
 
 def _frame(places: Array, outline: Array) -> tuple[Array, float]:
@@ -110,10 +114,15 @@ def _draw_measures(ax: Any, place: Array, bars: Array, computed: Array, found: d
     _segments(ax, place - bars, place + bars, color=_style.GREY, zorder=1.5, **faint)
     _segments(ax, place, computed, color=_style.GREEN, zorder=2, label="O − C", **faint)
     groups = _style.kinds(found["flipped"], found["outlier_probability"] > 0.5)
-    if "separation" in found and (alone := np.isnan(found["separation"]) & groups["measure"]).any():
-        groups["measure"] = groups["measure"] & ~alone
-        style = {"color": "black", "markerfacecolor": "white", "markersize": 4, "zorder": 4}
-        ax.plot(*_xy(place[alone]).T, "^", label="angle only", **style)
+    partial = {
+        "angle only": ("separation_residual", "^"),
+        "no angle": ("position_angle_residual", "D"),
+    }
+    for label, (lacking, marker) in partial.items():
+        if lacking in found and (alone := np.isnan(found[lacking]) & groups["measure"]).any():
+            groups["measure"] = groups["measure"] & ~alone
+            style = {"color": "black", "markerfacecolor": "white", "markersize": 4, "zorder": 4}
+            ax.plot(*_xy(place[alone]).T, marker, label=label, **style)
     _style.mark(ax, place.imag, place.real, groups)
 
 
@@ -121,9 +130,9 @@ def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) ->
     """Draw the orbit on the sky, with north up and east to the left.
 
     Each measure has its adopted errors and a line to its computed place. A flipped one is drawn
-    where the fit puts it. A scan, or an angle alone, is drawn at the computed place moved by its
+    where the fit puts it. A scan or a partial measure is drawn at the computed place moved by its
     residual. An orbit far larger than the measured arc runs off the frame, and an inset
-    enlarges a very short arc.
+    enlarges a very short arc. Non-detections are not drawn.
 
     Parameters
     ----------

@@ -76,7 +76,7 @@ def drawn_tracks(posterior: OrbitPosterior, draws: int) -> list[Track]:
 
 
 def residual_columns(posterior: OrbitPosterior) -> dict[str, np.ndarray]:
-    """The residuals as bare arrays, for the rows that were used or, of scans, for each transit."""
+    """The residuals as bare arrays, for each measure that was used or each transit."""
     table, observations = posterior.residuals(), posterior.observations
     columns = {"epoch": np.asarray(table["epoch"].jyear)}
     for name in table.colnames[1:]:
@@ -85,7 +85,9 @@ def residual_columns(posterior: OrbitPosterior) -> dict[str, np.ndarray]:
             values = np.where(getattr(table[name], "mask", False), np.nan, values)
         columns[name] = values
     if not isinstance(observations, ScanObservations):
-        return {name: values[columns["used"]] for name, values in columns.items()}
+        columns["row"] = np.arange(len(table))
+        measured = ~np.isnan([columns["separation"], columns["position_angle"]]).all(axis=0)
+        return {name: values[measured] for name, values in columns.items()}
 
     _, first, group = np.unique(transit_ids(observations), return_index=True, return_inverse=True)
     weight = observations["error"].to_value("mas") ** -2

@@ -3,14 +3,26 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..diagnostics import Diagnostics
+import numpy as np
+
+from .._core.rounding import rounded
+from ..diagnostics import SCATTERED, Diagnostics
+from ..inference.motion import CURVED
 from ..inference.parameters import FITTED_ELEMENTS
+from ..inference.result import Doubts
 from ..inference.search.core import ACCEPTABLE
 
 #: Each code, with its warning in a few words.
 TITLES = {
     "no-orbit": "There is no evidence for an orbit",
     "acceleration-only": "The scans show only an acceleration",
+    "no-curvature": "The prior, not the data, decides the mass: a straight line fits as well",
+    "large-errors": "The measures scatter far more than their technique does",
+    "residual-trend": "The residuals run with time",
+    "observer-offset": "Some measures are offset from the rest",
+    "alias": "A shorter period, an alias, fits as well",
+    "quadrant": "The quadrant is in doubt",
+    "impossible-mass": "No pair of stars has this mass",
     "few-samples": "The sampler reached too few effective samples",
     "poor-fit": "The fit is poor, so the intervals are too narrow",
     "prior-conflict": "The priors and the data disagree",
@@ -29,10 +41,14 @@ _FEW_SAMPLES = 1000  # the ends of a 68 % interval are then uncertain by a twent
 _PILED_UP = 0.02  # of the posterior against an end of the periods: enough to move a 95 % interval
 _COARSE = 0.5  # a mid-point sum resolves a Gaussian once its σ exceeds about half a cell
 _SHORTFALL = 6.0  # in χ²: the best cell then lies outside the 90 % region of three parameters
-_SCATTERED = 0.25  # of the separation: a wrong orbit can fit as well
 _TENSION = 16.0  # in χ²: four standard deviations
 _FEW_DEGREES = 5  # of freedom: six positions
-_CURVED = 14.0  # three more elements gain this much in χ² by chance three times in a thousand
+_LARGE_FACTOR = 3.0  # on a technique's errors; among well-fitted WDS pairs the largest is about 2
+_TELLING_SHARE = 0.25  # of the measures or their weight: a few poor ones say nothing of the orbit
+_CORRELATED = 0.3  # successive residuals: less would widen the intervals by under a third
+# In standard errors. Among four directions, chance gives this in one fit of a thousand.
+_SIGNIFICANT_CORRELATION = 3.5
+_QUADRANT_DOUBT = 0.05  # the search keeps a turned orbit from about twice this
 
 
 class Concern(NamedTuple):
@@ -40,6 +56,13 @@ class Concern(NamedTuple):
 
     code: str
     message: str
+
+
+_NO_CURVATURE = Concern(
+    "no-curvature",
+    "A straight line fits as well as any orbit, so the measures give no mass. The prior, not the "
+    "data, decides the mass and the elements of any orbit drawn through them. Quote the rates.",
+)
 
 
 def no_orbit(found: Diagnostics) -> Concern:
@@ -52,27 +75,100 @@ def no_orbit(found: Diagnostics) -> Concern:
 
 
 def concerns(
-    found: Diagnostics, *, mass_prior: bool, unchecked: bool, automatic: bool
+    found: Diagnostics, doubts: Doubts, *, mass_prior: bool, unchecked: bool, automatic: bool
 ) -> list[Concern]:
     """All that apply. The noise model was ``automatic``, and ``unchecked`` if blind to flips."""
     if found.orbit_detected is False:
         return [no_orbit(found)]
-    return [
+    of_measures = [
         *_of_acceleration(found),
         *_of_fit(found),
         *(_of_automatic_noise(found, unchecked) if automatic else ()),
+        *_of_residuals(found, doubts),
+        *_of_grid(found),
+    ]
+    if found.straight_line and not mass_prior:
+        # The periods, modes and aliases are then all the prior's.
+        return [_NO_CURVATURE, *of_measures, *_of_quadrant(found)]
+    return [
+        *of_measures,
         *_of_scatter(found),
         *_of_period_limits(found),
-        *_of_grid(found),
-        *_of_ambiguity(found, mass_prior),
+        *_of_aliases(found),
+        *_of_quadrant(found),
+        *_of_ambiguity(found, doubts, mass_prior),
     ]
+
+
+def describe_offset(observer: str, quantity: str, value: float, error: float) -> str:
+    """An observer's offset, in words."""
+    factor, unit = (100, " % in scale") if quantity == "scale" else (1, "° in angle")
+    shown, spread, _ = rounded(*factor * (value + error * np.array([0, -1, 1])))
+    return f"{observer} by {'+' if value > 0 else ''}{shown} ± {spread}{unit}"
+
+
+def _of_residuals(found: Diagnostics, doubts: Doubts) -> Iterator[Concern]:
+    scales = found.error_scales
+    groups = [group for group in doubts.technique_shares if scales[group] > _LARGE_FACTOR]
+    if sum(doubts.technique_shares[group] for group in groups) > _TELLING_SHARE:
+        large = [f"{scales[group]:.1f} times ({group})" for group in groups]
+        yield Concern(
+            "large-errors",
+            f"The measures scatter far more than their technique does: {'; '.join(large)}. The "
+            "orbit may be the wrong one, or there may be a third star. Look at the residuals, and "
+            "check the units and the techniques.",
+        )
+    if pattern := _pattern_in_time(doubts):
+        yield Concern(
+            "residual-trend",
+            f"The residuals run with time: {pattern}. The intervals are then too narrow. A third "
+            "star would do that, or measures with another scale or zero point. Look at the "
+            "residuals, and compare fits with and without the measures in doubt.",
+        )
+    if doubts.harmful_offsets:
+        listed = "; ".join(describe_offset(*offset) for offset in doubts.harmful_offsets)
+        yield Concern(
+            "observer-offset",
+            "Some measures are offset from the rest by more than the noise model allows for, and "
+            f"move the orbit: {listed}. Correct them or leave them out, and compare the fits.",
+        )
+
+
+def _pattern_in_time(doubts: Doubts) -> str | None:
+    if stretch := doubts.offset_stretch:
+        return describe_offset(f"{stretch.observer} are off", *stretch[1:])
+    correlation, nights = doubts.correlation or (0, 0)
+    if correlation > _CORRELATED and correlation * np.sqrt(nights) > _SIGNIFICANT_CORRELATION:
+        return f"each night's is correlated with the next's by {correlation:.2f}"
+    return None
+
+
+def _of_aliases(found: Diagnostics) -> Iterator[Concern]:
+    if periods := found.alias_periods:
+        yield Concern(
+            "alias",
+            "The epochs are evenly spaced, so an alias fits as well: a period of "
+            f"{' or '.join(f'{period:.3g}' for period in periods)} yr, with a far larger mass. "
+            "Observe at another time of the cycle, or weigh them as modes with a period prior "
+            f"(--period) from {periods[-1] / 1.5:.2g} yr.",
+        )
+
+
+def _of_quadrant(found: Diagnostics) -> Iterator[Concern]:
+    if (found.quadrant_doubt or 0) > _QUADRANT_DOUBT:
+        yield Concern(
+            "quadrant",
+            "The quadrant is in doubt: ω and every predicted position may be 180° off, though the "
+            "mass is the same either way. If you are sure of a measure's quadrant, mark it in a "
+            "column 'quadrant_known'.",
+        )
 
 
 def _of_acceleration(found: Diagnostics) -> Iterator[Concern]:
     if found.acceleration_chi_square is None:
         return
     variance = max(found.error_scales.values()) ** 2
-    if (found.acceleration_chi_square - found.chi_square) / variance < _CURVED:
+    if (found.acceleration_chi_square - found.chi_square) / variance < CURVED:
         yield Concern(
             "acceleration-only",
             "The scans show only an acceleration: any long period fits about as well as the best "
@@ -119,7 +215,7 @@ def _of_automatic_noise(found: Diagnostics, unchecked: bool) -> Iterator[Concern
 
 
 def _of_scatter(found: Diagnostics) -> Iterator[Concern]:
-    if (found.relative_scatter or 0) > _SCATTERED:
+    if (found.relative_scatter or 0) > SCATTERED:
         yield Concern(
             "large-scatter",
             f"The measures scatter about the best orbit by {found.relative_scatter:.0%} of the "
@@ -153,8 +249,10 @@ def _of_grid(found: Diagnostics) -> Iterator[Concern]:
         )
 
 
-def _of_ambiguity(found: Diagnostics, mass_prior: bool) -> Iterator[Concern]:
-    if len(shares := found.mode_shares) > 1:
+def _of_ambiguity(found: Diagnostics, doubts: Doubts, mass_prior: bool) -> Iterator[Concern]:
+    shares = found.mode_shares
+    only_quadrant = doubts.distinct_modes == 1 and (found.quadrant_doubt or 0) > (1 - shares[0]) / 2
+    if len(shares) > 1 and not only_quadrant:
         yield Concern(
             "modes",
             f"The posterior has {len(shares)} separate modes, the largest with {shares[0]:.0%} of "
@@ -169,5 +267,6 @@ def _of_ambiguity(found: Diagnostics, mass_prior: bool) -> Iterator[Concern]:
         yield Concern(
             "prior-decides",
             "The prior, not the data, decides the mass. Observe more of the orbit; until then "
-            "quote it under both geometries, or not at all.",
+            "quote it under both geometries, or not at all. On short arcs of real stars the "
+            "isotropic geometry has done better, and the default has given masses too high.",
         )

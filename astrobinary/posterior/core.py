@@ -217,6 +217,10 @@ class OrbitPosterior:
         chosen = masses.choose_parallax(self.observations, parallax, parallax_error)
         masses.doubt_parallax(*chosen)
         mass_parameter, moments = self.estimate("log_mass_parameter"), None
+        message = masses.impossible_mass(mass_parameter.samples, chosen)
+        # With the observations' own parallax, the fit has said so already.
+        if message and parallax is not None and message not in self.diagnostics.warnings:
+            warnings.warn(message, FitWarning, stacklevel=2)
         if self.priors.total_mass is None:
             term = -3 * np.log10(masses.even_draws(*chosen, len(mass_parameter.samples)))
             moments = mass_parameter.mean + term.mean(), np.hypot(mass_parameter.std, term.std())
@@ -316,7 +320,8 @@ class OrbitPosterior:
         `~astropy.table.QTable`
             A row per row of the observations, with the adopted errors. For positions it has
             ``flip_probability``, ``outlier_probability``, whether the residual is taken with the
-            measure ``flipped``, and whether the row was ``used``. For scans it has the
+            measure ``flipped``, and whether the row was ``used``. A non-detection has only its
+            probability of being false, as ``outlier_probability``. For scans it has the
             ``orbital_position``, which is the measure less any proper motion and parallax.
         """
         solution = self._solution

@@ -13,6 +13,9 @@ from ..inference.prior import positive_normal
 from ..observations.base import ObservationTable
 
 _UNCERTAIN = 0.2  # of the parallax: the mass is then uncertain by a factor of two
+_HEAVIEST = 200.0  # solar masses: the heaviest pairs that have been weighed are below this
+_LIGHTEST = 0.002  # solar masses: two Jupiters
+_LARGEST_MASS_PARAMETER = 10.0  # arcsec³/yr²: ten times that of the nearest pair
 
 
 def even_draws(mean: float, std: float, size: int, stream: int = 0) -> Array:
@@ -31,6 +34,28 @@ def doubt_parallax(parallax: float, error: float) -> None:
             FitWarning,
             stacklevel=4,
         )
+
+
+def impossible_mass(log_mass_parameter: Array, parallax: tuple[float, float] | None) -> str | None:
+    """A warning if draws of log10(a³/P²) need a mass that no star has, whatever their errors."""
+    low, median, high = 10 ** np.quantile(log_mass_parameter, [0.025, 0.5, 0.975])
+    if parallax is None:
+        if low <= _LARGEST_MASS_PARAMETER:
+            return None
+        return (
+            f"No pair of stars has this mass: a³/P² is {median:.2g} arcsec³/yr², and even for the "
+            "nearest, α Cen, it is under 1. Check the units of the separations and the epochs."
+        )
+    value, error = parallax
+    if error > _UNCERTAIN * value:
+        return None
+    if low <= _HEAVIEST * (value + 2 * error) ** 3 and high >= _LIGHTEST * (value - 2 * error) ** 3:
+        return None
+    return (
+        f"No pair of stars has this mass, {median / value**3:.2g} solMass. Check the unit of the "
+        f"parallax, which was taken as {1e3 * value:.4g} mas, and that of the separations. If "
+        "both are right, the period may be wrong or the stars not bound."
+    )
 
 
 def choose_parallax(

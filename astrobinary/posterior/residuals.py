@@ -46,27 +46,36 @@ def position_residuals(observations: VisualBinaryObservations, orbit: Orbit, fit
     """For positions."""
     numbers = {name: values[fit.row] for name, values in numbers_of(observations).items()}
     separation, angle = polar(numbers)
-    computed, whole = _computed(numbers["epoch"], orbit), np.isfinite(separation)
-    flipped = (fit.flip_probability > POSSIBLE_FLIP) & (np.cos(angle - np.angle(computed)) < 0)
-    residual = np.where(flipped, -separation, separation) * np.exp(1j * angle) - computed
-    turn = np.degrees(angle - np.angle(computed)) + np.where(flipped, 180, 0)
+    computed, projected = _computed(numbers["epoch"], orbit), numbers["one_dimensional"] > 0
+    # A separation alone is taken to lie in the computed direction.
+    towards = np.where(np.isnan(angle), np.angle(computed), angle)
+    relative = computed * np.exp(-1j * towards)
+    flipped = (fit.flip_probability > POSSIBLE_FLIP) & (relative.real < 0)
+    sign = np.where(flipped, -1, 1)
+    size = np.where(projected, sign * relative.real, np.abs(computed))
+    measured_angle = np.where(projected, np.nan, angle)
+    residual = sign * separation * np.exp(1j * measured_angle) - computed
+    turn = np.degrees(measured_angle - np.angle(computed)) + np.where(flipped, 180, 0)
+
     first, second = fit.error.T
-    cosine, sine = np.cos(angle - fit.direction), np.sin(angle - fit.direction)
-    across = np.hypot(first * sine, second * cosine)
-    along = np.where(whole, np.hypot(first * cosine, second * sine), np.nan)
-    lever = np.maximum(np.where(whole, separation, np.abs(computed)), across / _LARGEST_ANGLE_ERROR)
+    offset = np.nan_to_num(angle - fit.direction)
+    along = np.hypot(first * np.cos(offset), second * np.sin(offset))
+    across = np.hypot(first * np.sin(offset), second * np.cos(offset))
+    lever = np.where(np.isnan(separation), np.abs(computed), separation)
+    angle_error = across / np.maximum(lever, across / _LARGEST_ANGLE_ERROR)
     table = _table(
         observations,
         fit,
         {
             "separation": separation * u.arcsec,
             "position_angle": wrap(np.degrees(angle), 360.0) * u.deg,
-            "separation_residual": (separation - np.abs(computed)) * u.arcsec,
+            "separation_residual": (separation - size) * u.arcsec,
             "position_angle_residual": wrap(turn, 360.0, -180.0) * u.deg,
             "north_residual": residual.real * u.arcsec,
             "east_residual": residual.imag * u.arcsec,
-            "separation_error": along * u.arcsec,
-            "position_angle_error": np.degrees(across / lever) * u.deg,
+            "separation_error": np.where(np.isnan(separation), np.nan, along) * u.arcsec,
+            "position_angle_error": np.where(np.isnan(turn), np.nan, np.degrees(angle_error))
+            * u.deg,
             "flip_probability": fit.flip_probability,
             "outlier_probability": fit.outlier_probability,
         },

@@ -15,7 +15,10 @@ from .._core.rounding import rounded
 from ..estimate import Estimate, numbers_in
 from ..exceptions import FitWarning
 from ..inference.parameters import ASTROMETRY, ELEMENTS, PARAMETERS
+from ..observations.positions import why_unused
 from ..scans import is_photocentre
+from .concerns import describe_offset
+from .line import binding, rate_lines
 from .table import Summary
 
 if TYPE_CHECKING:
@@ -58,13 +61,26 @@ def summary_text(posterior: OrbitPosterior) -> str:
         doubts = [*posterior.diagnostics.warnings, *(str(w.message) for w in caught)]
         sections = [
             [_heading(posterior)],
-            list(_estimate_lines(posterior, found)),
-            [*_mass_lines(posterior, found), *_geometry_lines(posterior, found)],
-            list(_mode_lines(posterior)),
+            *_results(posterior, found),
             [*_noise_lines(posterior), *_row_lines(posterior), *_setting_lines(posterior)],
-            [_paragraph(message, "Warning: ") for message in doubts],
+            [_paragraph(message, "Warning: ") for message in dict.fromkeys(doubts)],
         ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def _results(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Iterator[list[str]]:
+    """The straight line if it does as well, and the orbit unless it is the prior's alone."""
+    if line := posterior.diagnostics.straight_line:
+        yield list(rate_lines(line))
+        if posterior.priors.total_mass is None:
+            yield [
+                _paragraph(f"The measures give no mass. {binding(line, posterior.observations)}"),
+                "A mass prior (--total-mass) would give the orbits that it allows.",
+            ]
+            return
+    yield list(_estimate_lines(posterior, found))
+    yield [*_mass_lines(posterior, found), *_geometry_lines(posterior, found)]
+    yield list(_mode_lines(posterior))
 
 
 def _paragraph(words: str, lead: str = "") -> str:
@@ -171,10 +187,19 @@ def _row_lines(posterior: OrbitPosterior) -> Iterator[str]:
             years = observations["epoch"].jyear[rows[:_MOST_LISTED]]
             more = " and more" if len(rows) > _MOST_LISTED else ""
             yield f"{label}: {len(rows)}, at {', '.join(f'{year:.2f}' for year in years)}{more}."
+    if found.offsets:
+        offsets = "; ".join(describe_offset(**offset) for offset in found.offsets)
+        yield _paragraph(f"{offsets}.", "Offset from the other measures: ")
     unused = Counter(entry["reason"] for entry in observations.meta.get("unused", []))
-    if unused := unused + Counter({"separation only": len(found.unused)}):
+    if unused := unused + Counter(why_unused(observations, found.unused)):
         counts = "; ".join(f"{count} {reason}" for reason, count in unused.items())
         yield _paragraph(f"{counts}.", "Rows not used: ")
+
+
+def _describe_eccentricity(prior: object) -> str:
+    if isinstance(prior, float):
+        return f"e fixed at {prior:g}"
+    return f"e {prior}" if isinstance(prior, str) else "e as given"
 
 
 def _setting_lines(posterior: OrbitPosterior) -> Iterator[str]:
@@ -182,7 +207,7 @@ def _setting_lines(posterior: OrbitPosterior) -> Iterator[str]:
     low, high = map(_three_figures, found.period_range.value)
     parts = [
         f"P from {low} to {high} yr" + (" (chosen from the data)" if priors.period is None else ""),
-        f"e {priors.eccentricity if isinstance(priors.eccentricity, str) else 'as given'}",
+        _describe_eccentricity(priors.eccentricity),
         f"{priors.geometry} geometry",
     ]
     if priors.total_mass is not None:

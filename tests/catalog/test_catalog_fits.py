@@ -103,7 +103,7 @@ def test_parallax_from_a_header_is_marked(data, fit):
 
 
 def test_wds(data):
-    rows = list(compare(data / "wds"))
+    rows = list(compare(data))
     assert np.mean([row["agrees"] for row in rows if row["grade"] <= 2]) >= 0.93
     assert np.mean([row["agrees"] for row in rows if row["grade"] > 2]) >= 0.85
     assert min(row["diagnostics"].effective_samples for row in rows) > 1000

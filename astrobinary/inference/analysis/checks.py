@@ -6,29 +6,19 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ..._core.typing import Array, Indices
-from ..draws import Draws, effective_size, normalise
-from ..motion import Motion
+from ..datasets.base import Dataset
+from ..draws import Draws
 from ..noise.base import Assessment
-from ..prior import Prior, log_mass_parameter
+from ..noise.techniques import Quadrant
 from ..quantities import Quantities
-from ..result import Exploration, Goodness, PriorInfluence
-from ..sampling.sampler import ROUGH_DRAWS, sample
+from ..result import Doubts, Exploration, Goodness
 from ..search.core import Search
-from ..search.peaks import Peaks
-from ..target import Integration, Target
-from ..workers import Workers
+from ..target import Integration
+from .aliases import alias_periods
+from .modes import label_modes
+from .systematics import Systematics
 
-_ONE_SIGMA = [0.158655, 0.5, 0.841345]
-# So many draws are reweighted for the other geometry,
-_REWEIGHTED_DRAWS = 4096
-# unless their weights would be worth less than this share of them; then it is sampled afresh.
-_LEAST_EFFICIENCY = 0.2
-# In dex: a mass uncertain by a factor of two is the prior's, even if the two geometries agree,
-_UNCONSTRAINED = 0.3
-# and a change under a quarter of the mass does not decide it.
-_NEGLIGIBLE = 0.1
-# A mass prior decides if the result is at least this share as wide as it.
-_PRIOR_WIDTH_SHARE = 0.7
+_LATEST_MEASURES = 5  # so many stand for the modern quadrant
 # The band against an end of the periods is at most this share of their range in log P.
 _EDGE_BAND = 0.05
 
@@ -36,7 +26,7 @@ _EDGE_BAND = 0.05
 def goodness(found: Search, assessment: Assessment) -> Goodness:
     """How well the best orbit fits."""
     dataset = found.dataset
-    noise, dof = dataset.noise, dataset.projections.dof
+    noise, dof = dataset.noise, found.dof
     return Goodness(
         noise=noise.name,
         noise_reason=found.reason,
@@ -62,7 +52,7 @@ def exploration(
     explored = Exploration(
         effective_samples=float(integration.effective_size),
         period_range=(float(low), float(high)),
-        edge_shares=_edge_shares(values["log_period"], found.periods),
+        edge_shares=_edge_shares(values["log_period"], mode, found.periods),
         mode_shares=(np.bincount(mode) / len(mode)).tolist(),
     )
     if grid is None:
@@ -78,77 +68,67 @@ def exploration(
     return replace(explored, cells_per_deviation=cells, grid_shortfall=shortfall)
 
 
-def _edge_shares(log_period: Array, periods: tuple[float, float]) -> list[float]:
+def _edge_shares(log_period: Array, mode: Indices, periods: tuple[float, float]) -> list[float]:
     """The shares of the draws that lie against each end of the range of periods."""
     low, high = np.log10(periods)
     shares = []
     for distance in (log_period - low, high - log_period):
         # The band is narrow beside the spread of the nearest draws, so that a peak which merely
         # lies near an end does not count.
-        nearest = np.sort(distance)[: len(distance) // 4]
+        nearest = np.sort(distance[mode == mode[distance.argmin()]])
+        nearest = nearest[: len(nearest) // 4 + 1]
         band = min(_EDGE_BAND * (high - low), np.ptp(nearest) / 2 + 1e-9)
         shares.append(float((distance < band).mean()))
     return shares
 
 
-def prior_influence(
-    target: Target,
-    motion: Motion,
-    draws: Draws,
+def doubts(
+    found: Search,
+    integration: Integration,
     values: Quantities,
-    likelihood: Array,
-    rng: np.random.Generator,
-    workers: Workers,
-) -> PriorInfluence:
-    """How much of the result is the prior's."""
-    prior, peaks, masses = target.prior, motion.found.peaks, values["log_mass_parameter"]
-    tension = other = None
-    if motion.has_orbit and (prior.mass or prior.eccentricity):
-        tension = _prior_tension(target, peaks, likelihood, masses, workers)
-    if motion.has_orbit and not target.profile and not prior.mass:
-        other = _other_geometry(target, peaks, draws.take(slice(_REWEIGHTED_DRAWS)), rng, workers)
-    return PriorInfluence(
-        prior_dominated=_prior_decides(masses, prior, other),
-        other_geometry=other,
-        prior_tension=tension,
+    mode: Indices,
+    best: Draws,
+    assessment: Assessment,
+    automatic_periods: bool,
+) -> Doubts:
+    """What the residuals and the epochs hold against the result."""
+    dataset = found.dataset
+    systematics = Systematics(dataset, best, assessment)
+    offsets = systematics.offsets()
+    distinct = label_modes(values, integration.cuts, by_quadrant=False) if mode.any() else mode
+    return Doubts(
+        offsets=offsets,
+        harmful_offsets=systematics.harmful_offsets() if offsets else [],
+        offset_stretch=systematics.offset_stretch() if dataset.measures.complete.any() else None,
+        correlation=systematics.correlation(),
+        technique_shares=_technique_shares(dataset),
+        quadrant_doubt=_quadrant_doubt(dataset, integration.draws, assessment),
+        alias_periods=alias_periods(found) if automatic_periods else [],
+        distinct_modes=min(distinct.max(), mode.max()) + 1,
     )
 
 
-def _other_geometry(
-    target: Target, peaks: Peaks, draws: Draws, rng: np.random.Generator, workers: Workers
-) -> list[float]:
-    """Quantiles of log10(a³/P²) under the geometry that was not chosen."""
-    prior = target.prior
-    other = replace(prior, isotropic=not prior.isotropic)
-    root = target.dataset.projections.fit(draws.orbits, workers).log_root_determinant.clip(-1e3)
-    shift = other.log_geometry(draws.constants, root) - prior.log_geometry(draws.constants, root)
-    weight = normalise(shift)
-    if effective_size(weight) < _LEAST_EFFICIENCY * len(weight):
-        draws, weight = sample(replace(target, prior=other), peaks, ROUGH_DRAWS, rng, workers)
-    masses = log_mass_parameter(draws.orbits, draws.constants) / np.log(10)
-    return np.quantile(masses, _ONE_SIGMA, weights=weight, method="inverted_cdf").tolist()
+def _technique_shares(dataset: Dataset) -> dict[str, float]:
+    errors, weight = dataset.noise.errors, (dataset.projections.inverse_error**2).sum(axis=1)
+    shares = np.maximum(
+        np.bincount(errors.group) / len(weight), np.bincount(errors.group, weight) / weight.sum()
+    )
+    return {errors.names[k]: float(shares[k]) for k in np.unique(errors.group[errors.known])}
 
 
-def _prior_decides(masses: Array, prior: Prior, other: list[float] | None) -> bool:
-    """Whether another reasonable prior would change log10(a³/P²), the ``masses``, by much."""
-    own = np.quantile(masses, _ONE_SIGMA).tolist()
-    other = other or own
-    if np.diff([own, other]).max() > _UNCONSTRAINED:
-        return True
-    if prior.mass:
-        # A prior wider than a factor of two counts as one of that width.
-        limit = _PRIOR_WIDTH_SHARE * min(prior.mass.width, 0.7)
-        return bool(np.ptp(own) / 2 * np.log(10) > limit)
-    narrow, wide = sorted([np.ptp(own) / 2, np.ptp(other) / 2])
-    return bool(max(abs(other[1] - own[1]), wide - narrow) > max(narrow / 2, _NEGLIGIBLE))
-
-
-def _prior_tension(
-    target: Target, peaks: Peaks, likelihood: Array, masses: Array, workers: Workers
-) -> float:
-    """What it costs, in χ², to satisfy both the data and a prior on e or on the mass."""
-    free = target.dataset.log_likelihood(peaks.best, workers)[0]
-    tension = max(2 * (free - likelihood.max()), 0)
-    if mass := target.prior.mass:
-        tension += ((np.median(masses) * np.log(10) - mass.centre) / mass.width) ** 2
-    return float(tension)
+def _quadrant_doubt(dataset: Dataset, draws: Draws, assessment: Assessment) -> float | None:
+    """The share of the draws, or of the latest measures, that put the pair the other way round."""
+    data = dataset.projections
+    whole = np.flatnonzero(data.measures.complete)
+    if not (dataset.noise.empirical and len(whole)):
+        return None
+    whole = whole[np.argsort(data.time[whole], kind="stable")]
+    # The widest of the latest, since the side of a position near the primary is in doubt anyway.
+    latest = whole[-_LATEST_MEASURES:]
+    widest = data.take(latest[[data.measures.separations()[latest].argmax()]])
+    ahead = np.mean(widest.positions(draws)[:, 0] @ widest.measures.position[0] > 0)
+    telling = dataset.noise.errors.trait(lambda kind: kind.quadrant is not Quadrant.AMBIGUOUS)
+    flips = assessment.flip_probability[whole[telling[whole]][-_LATEST_MEASURES:]]
+    # One or two lone flips among them raise no doubt.
+    contrary = flips.mean() if len(flips) and flips.mean() > 0.5 else 0
+    return float(max(min(ahead, 1 - ahead), contrary))

@@ -33,10 +33,15 @@ def _deepest_minimum(value: Array, per_bin: int) -> float | None:
     return float(inside[widest : widest + 2].mean())
 
 
-def label_modes(values: Quantities, cuts: BranchCuts) -> Indices:
-    """Each draw's mode, numbered from the heaviest; ``values`` are unwrapped at ``cuts``."""
+def label_modes(values: Quantities, cuts: BranchCuts, *, by_quadrant: bool = True) -> Indices:
+    """Each draw's mode, numbered from the heaviest; ``values`` are unwrapped at ``cuts``.
+
+    Unless ``by_quadrant``, an orbit and the same turned by 180 degrees are one mode.
+    """
     # From the middle of its turn, since the cut may pass through a mode 180 degrees away.
     turned = np.abs(values["periastron_argument"] - cuts.argument - 180)
+    if not by_quadrant:
+        turned = np.abs(np.sin(np.radians(turned)))
     marginals = np.array([*(values[name] for name in _MARGINALS), turned])
     # A draw that was repeated would pass for a peak, so each counts once.
     _, first, copy_of = np.unique(

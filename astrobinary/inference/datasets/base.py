@@ -23,6 +23,9 @@ MAX_AUTO_REVOLUTIONS = 3000  # the automatic search stops at P = span / 3000
 _HEAVIEST = 300.0  # solar masses: no pair has more, which sets the shortest period
 _LIGHTEST = 1e-3  # solar masses: a Jupiter, which sets the longest
 _SEARCHED_MEASURES = 100  # more add little to the ranking in the coarse search
+_WEEK = 7 * DAY  # an observing run
+_POINTS_PER_REVOLUTION = 20  # a normal point spans less than a week if the period needs it
+_FEWEST_POINTS = 10  # with fewer, too many wrong orbits would fit them
 # Epochs are evenly spaced if every gap is this near a whole multiple of the smallest.
 _EVEN_SPACING = 1e-3
 
@@ -77,6 +80,11 @@ class Dataset:
         """The rows of the user's table that it holds."""
         return self.measures.row
 
+    @property
+    def has_nonlinear_rows(self) -> bool:
+        """Whether some rows can be used only under an empirical noise model."""
+        return False
+
     def under(self, noise_model: type[NoiseModel]) -> Self:
         """The same measures under another noise model."""
         return replace(self, noise_model=noise_model)
@@ -125,23 +133,35 @@ class Dataset:
         size = np.maximum(size, np.median(size))
         return data.with_error(np.hypot(data.error, share * size[:, None]))
 
-    def thin(self, data: Projections) -> Projections:
-        """The most precise of ``data`` in each stretch of time, for the coarse search."""
-        if len(data) <= _SEARCHED_MEASURES:
-            return data
-        weight = (data.inverse_error**2).sum(axis=1)
-        stretches = np.array_split(np.argsort(data.time, kind="stable"), _SEARCHED_MEASURES)
-        return data.take(np.array([rows[weight[rows].argmax()] for rows in stretches]))
+    def thin(self, data: Projections, shortest: float) -> Projections:
+        """Normal points of ``data``, for a coarse search down to the period ``shortest``.
 
-    def row_fit(self, assessment: Assessment) -> RowFit:
+        Measures that are close in time say the same of the orbit, and may all be wrong together.
+        So each week counts once, by its most precise measure, and then each of a hundred stretches.
+        """
+        week = np.floor(data.time / min(_WEEK, shortest / _POINTS_PER_REVOLUTION))
+        points = _most_precise(data, week)
+        if len(points) < _FEWEST_POINTS:
+            points = data
+        if len(points) <= _SEARCHED_MEASURES:
+            return points
+        rank = np.argsort(np.argsort(points.time, kind="stable"))
+        return _most_precise(points, rank * _SEARCHED_MEASURES // len(points))
+
+    def row_fit(self, assessment: Assessment, draws: Draws) -> RowFit:
         """What the fit says of each row of the user's table that it used."""
         return RowFit(
-            row=self.rows_used,
-            direction=self.measures.direction,
+            row=self.measures.row,
+            direction=self._error_axes(),
             error=self.projections.error * assessment.scales[self.noise.errors.group, None],
             flip_probability=assessment.flip_probability,
             outlier_probability=assessment.outlier_probability,
         )
+
+    def _error_axes(self) -> Array:
+        """A partial measure's errors are given along its own direction, not the fitted one."""
+        linear = self.linear_form[0]
+        return np.where(self.measures.complete, linear.direction, self.measures.direction)
 
     def scatter(self, assessment: Assessment) -> float | None:
         """The residuals relative to the size of the orbit, if the measures show that size."""
@@ -161,6 +181,11 @@ class Dataset:
     def best_parameters(self, orbit: Draws | None) -> Array:
         """The best `parameters`, given one ``orbit`` or that there is none."""
         return np.empty(0)
+
+
+def _most_precise(data: Projections, group: np.ndarray) -> Projections:
+    order = np.lexsort([-(data.inverse_error**2).sum(axis=1), group])
+    return data.take(np.sort(order[np.unique(group[order], return_index=True)[1]]))
 
 
 def shortest_period(span: float) -> float:

@@ -6,6 +6,8 @@ import numpy as np
 
 from ..._core.typing import Array, Flags, Indices, Labels
 
+#: In years: measures that are closer in time than half a day are of one night.
+NIGHT = 0.5 / 365.25
 _GAP = 0.2  # of the time span: a longer gap ends a run of measures
 
 
@@ -33,7 +35,14 @@ class Measures:
     weight
         The paper's w for measures with no stated error; 1 by default.
     technique
-        WDS technique codes; empty where unknown.
+        WDS technique codes or other labels; empty where unknown.
+    observer
+        Who made each measure, or with what instrument; empty where unknown.
+    quadrant_known
+        Where the user vouches for the quadrant.
+    radial
+        Which measures give a separation alone. They are (ρ, NaN), along a direction that means
+        nothing until it is set to the fitted one.
     aperture
         Telescope apertures in metres; NaN where unknown.
     row
@@ -51,6 +60,9 @@ class Measures:
     angle_error: Array
     weight: Array
     technique: Labels
+    observer: Labels
+    quadrant_known: Flags
+    radial: Flags
     aperture: Array
     row: Indices
     nuisance: Array | None = None
@@ -90,6 +102,12 @@ class Measures:
         _, epoch = np.unique(self.time, return_inverse=True)
         return np.bincount(epoch, np.isfinite(self.value).sum(axis=1)).clip(max=2)
 
+    def clusters(self, length: float) -> Indices:
+        """Numbered in time: each holds the measures that follow one another within ``length``."""
+        order = np.argsort(self.time, kind="stable")
+        starts = np.flatnonzero(np.diff(self.time[order]) > length) + 1
+        return np.searchsorted(self.time[order][starts], self.time, "right")
+
     def runs(self) -> Indices:
         """The runs of measures between long gaps, numbered from the largest."""
         ordered = np.sort(self.time)
@@ -104,7 +122,35 @@ class Measures:
         if not len(whole):
             return np.full(len(size), np.sqrt(2 * np.mean(size**2)))
         whole = whole[np.argsort(self.time[whole], kind="stable")]
-        return np.where(self.complete, size, np.interp(self.time, self.time[whole], size[whole]))
+        between = np.interp(self.time, self.time[whole], size[whole])
+        return np.where(self.complete | self.radial, size, between)
+
+    @property
+    def without_errors(self) -> Flags:
+        """Which whole positions state no error, so that their axes may be turned at will."""
+        return self.complete & np.isnan(self.error).all(axis=1)
+
+    def measured_direction(self) -> Array:
+        """The angle from each first axis to the measured position; zero for a partial measure."""
+        return np.where(self.complete, np.arctan2(self.value[:, 1], self.value[:, 0]), 0.0)
+
+    def radial_direction(self) -> Array:
+        """The same for the separation, once axes that are free have been `turned` along it."""
+        return np.where(self.without_errors, 0.0, self.measured_direction())
+
+    def turned(self, angle: Array) -> "Measures":
+        """With the axes turned. Whole positions stay where they are; partial ones turn too."""
+        place = (self.value @ [1, 1j]) * np.exp(-1j * angle)
+        value = np.where(
+            self.complete[:, None], np.column_stack([place.real, place.imag]), self.value
+        )
+        return replace(self, direction=self.direction + angle, value=value)
+
+    def shortened(self, bias: Array) -> "Measures":
+        """With ``bias`` taken off each separation."""
+        angle = self.radial_direction()
+        step = bias[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+        return replace(self, value=self.value - step)
 
     def relative_scatter(self, residuals: Array, error: Array) -> float:
         """The median residual over the median separation; both arrays are lengths, shape (n, 2).

@@ -88,7 +88,7 @@ class Scans(Dataset):
             return "the stated errors explain the scatter"
         return f"each transit has an excess noise of {1e3 * self.excess:.2g} mas"
 
-    def row_fit(self, assessment: Assessment) -> RowFit:
+    def row_fit(self, assessment: Assessment, draws: Draws) -> RowFit:
         (scale,) = assessment.scales
         error = scale * np.hypot(self.rows.error[:, 0], self.excess)
         return RowFit(
@@ -134,7 +134,7 @@ class Photocentre(Scans):
         size = np.std(data.value[:, 0] * data.error[:, 0])
         return data.with_error(np.hypot(data.error, share * size))
 
-    def thin(self, data: Projections) -> Projections:
+    def thin(self, data: Projections, shortest: float) -> Projections:
         # An orbit may be near the noise, so every scan counts.
         return data
 

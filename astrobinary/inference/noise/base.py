@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..._core.typing import Array
 from ..draws import Draws
@@ -34,6 +35,8 @@ class Assessment:
 
     #: About the best orbit, after flips, in units of the errors; shape (n, 2).
     residuals: Array
+    #: -1 for each measure that is taken as flipped there, and otherwise 1.
+    sign: Array
     #: The factor on the errors of each group.
     scales: Array
     flip_probability: Array
@@ -54,6 +57,10 @@ class NoiseModel(ABC):
     conjugate: ClassVar[bool]
     #: Whether the stated errors are taken as exact, so that χ² tests the fit.
     trusts_errors: ClassVar[bool] = False
+    #: Whether it models how real measures err: their biases, flips and false non-detections.
+    empirical: ClassVar[bool] = False
+    #: The degrees of freedom of the Student-t that a measure's own error follows.
+    tail_dof: ClassVar[float] = np.inf
     #: The effective draws to aim for, which put a quantile's error under 0.005 in probability.
     effective_draws: ClassVar[int] = 10_000
     #: The equal-weight draws to keep.
@@ -88,6 +95,15 @@ class NoiseModel(ABC):
     @abstractmethod
     def assess(self, data: Projections, draws: Draws, best: Draws) -> Assessment:
         """Judge the measures, given equal-weight ``draws`` and the ``best`` orbit."""
+
+    @property
+    def overcounting(self) -> float:
+        """By about what factor `score` may exaggerate differences in the log likelihood."""
+        return 1.0
+
+    def shared_design(self) -> csr_array | None:
+        """The effects of any shared errors of unit variance: first projections, then second."""
+        return None
 
     def trial_signs(self, data: Projections) -> list[Array | None]:
         """The patterns of flips that the search starts from; `None` for one blind to flips."""

@@ -1,62 +1,66 @@
 """The errors that a fit starts from: those stated, or else those usual for the technique."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._core.typing import Array, Flags, Indices
 from ..datasets.measures import Measures, typical_separation
+from .techniques import UNKNOWN, Technique, technique_of
 
-# By first letter of the WDS technique code: the group, the scatter per coordinate of close pairs
-# about published orbits (arcsec), and the share of the separation that adds to it for wide ones.
-# Those for M, P, C, J, S, A, H and K are measured; the rest take after their nearest kin.
-_TECHNIQUES = {
-    "M": ("visual", 0.041, 0.025),
-    "D": ("visual", 0.1, 0.025),
-    "T": ("visual", 0.3, 0.025),
-    "V": ("visual", 0.2, 0.1),
-    "J": ("eyepiece interferometer", 0.022, 0.025),
-    "P": ("photographic", 0.032, 0.005),
-    "C": ("CCD", 0.025, 0.005),
-    "E": ("CCD", 0.1, 0.005),
-    "S": ("speckle", 0.006, 0.005),
-    "I": ("speckle", 0.013, 0.005),
-    "A": ("adaptive optics", 0.008, 0.003),
-    "H": ("space", 0.0065, 0.001),
-    "K": ("long baseline", 0.0005, 0.002),
-}
-_UNKNOWN = ("other", 0.05, 0.025)
-# Speckle scatter (arcsec) for apertures below 1.5 m, below 3 m and above.
-_SPECKLE_APERTURES = [1.5, 3.0]
-_SPECKLE_SCATTER = np.array([0.013, 0.006, 0.0034])
-# Stated errors are often internal ones; this share of the technique's scatter is added to them.
-_FLOOR = 0.3
 # A measure with no error and no technique starts from so many times the errors that others state,
 _UNSTATED_FACTOR = 2.0
 # or, if none does, from this share of the typical separation.
 _UNSTATED_SHARE = 0.02
+# Each group's scale is a dimension to sample. Beyond so many, the smallest groups share one.
+_MOST_GROUPS = 16
 
 
 @dataclass(frozen=True)
 class Errors:
-    """The errors before any scale is fitted, and the groups that share a scale."""
+    """The errors of some ``measures`` before any scale is fitted, along their two axes."""
 
-    #: Shape (n, 2), finite throughout.
+    measures: Measures
+    #: The separation that each measure's errors were worked out for.
+    separation: Array
+    #: The techniques that occur, and which of them each measure has.
+    techniques: list[Technique]
+    technique: Indices
+    #: The whole error, for a model that takes measures to be independent; shape (n, 2).
     value: Array
-    #: The same with a floor by technique, for the robust model.
-    floored: Array
-    #: Whether a measure states the error of everything that it measures.
+    #: The part that is a measure's own, for a model that has shared errors too.
+    own: Array
+    #: Whether a measure states any error, and whether that of everything that it measures.
+    given: Flags
     stated: Flags
-    #: Whether a measure's error is a mere guess: it states none, and has no known technique.
-    guessed: Flags
+    #: Which measures share a scale.
     group: Indices
     names: list[str]
-    #: See `Measures.runs`.
-    run: Indices
+
+    def trait(self, of: Callable[[Technique], object]) -> np.ndarray:
+        """Something of each measure's technique."""
+        return np.array([of(technique) for technique in self.techniques])[self.technique]
+
+    @property
+    def known(self) -> Flags:
+        """Whether each measure's technique is."""
+        return self.trait(lambda technique: technique is not UNKNOWN)
+
+    def bias(self) -> Array:
+        """By how much each separation is expected to be overestimated."""
+        bias = np.zeros(len(self.separation))
+        for index, technique in enumerate(self.techniques):
+            rows = self.technique == index
+            bias[rows] = technique.bias(self.separation[rows], self.measures.aperture[rows])
+        return bias
 
 
 def adopt_errors(measures: Measures, separation: Array) -> Errors:
-    """Stated errors where there are any, and elsewhere those usual for the technique."""
+    """Stated errors where there are any, and elsewhere those usual for the technique.
+
+    The usual ones are for axes along the separation and across it.
+    """
     error = measures.error.copy()
     error[:, 1] = np.fmin(error[:, 1], measures.angle_error * separation)
     stated = np.logical_and(*(np.isfinite(error) | np.isnan(measures.value)).T)
@@ -64,27 +68,64 @@ def adopt_errors(measures: Measures, separation: Array) -> Errors:
     error = np.where(np.isnan(error), error[:, ::-1], error)
     given = np.isfinite(error[:, 0])
 
-    letter = measures.technique.astype("U1")
-    kind, base, share = map(
-        np.array, zip(*(_TECHNIQUES.get(code, _UNKNOWN) for code in letter.tolist()), strict=True)
-    )
-    sized = (letter == "S") & np.isfinite(measures.aperture)
-    base[sized] = _SPECKLE_SCATTER[np.digitize(measures.aperture[sized], _SPECKLE_APERTURES)]
-    known = kind != _UNKNOWN[0]
-    if known.any():
-        usual = np.hypot(base, share * separation)
+    labels, index = np.unique(measures.technique, return_inverse=True)
+    techniques = [technique_of(label) for label in labels.tolist()]
+    own, whole, floor = np.empty_like(error), np.empty_like(error), np.zeros(len(error))
+    if any(technique is not UNKNOWN for technique in techniques):
+        for number, technique in enumerate(techniques):
+            rows = index == number
+            own[rows] = technique.errors(
+                separation[rows], measures.time[rows], measures.aperture[rows]
+            )
+            whole[rows] = own[rows] * _with_shared(technique)
+            floor[rows] = technique.stated_floor * np.sqrt((own[rows] ** 2).mean(axis=1))
     elif given.any():
-        usual = _UNSTATED_FACTOR * np.median(error[given])
+        own[:] = whole[:] = _UNSTATED_FACTOR * np.median(error[given])
     else:
-        usual = _UNSTATED_SHARE * typical_separation(separation)
-    default = usual / np.sqrt(measures.weight)
-    value = np.where(given[:, None], error, default[:, None])
-    floored = np.hypot(value, np.where(given & known, _FLOOR * usual, 0)[:, None])
+        own[:] = whole[:] = _UNSTATED_SHARE * typical_separation(separation)
+    # With no orbit to turn them to, unequal errors would favour small orbits; see `Positions`.
+    whole = np.sqrt((whole**2).mean(axis=1, keepdims=True))
+    root = np.sqrt(measures.weight)[:, None]
+    names, group = _groups(labels.tolist(), techniques, index, given)
+    return Errors(
+        measures=measures,
+        separation=separation,
+        techniques=techniques,
+        technique=index,
+        value=np.where(given[:, None], error, whole / root),
+        own=np.where(given[:, None], np.hypot(error, floor[:, None]), own / root),
+        given=given,
+        stated=stated,
+        group=group,
+        names=names,
+    )
 
-    labels = [
-        ", ".join(filter(None, [name if known.any() else "", "stated errors" if has else ""]))
-        or "no stated errors"
-        for name, has in zip(kind.tolist(), given.tolist(), strict=True)
+
+def _with_shared(technique: Technique) -> Array:
+    """The factors by which the shared errors enlarge a measure's own."""
+    shares = [
+        (1, axis.offset, axis.drift, axis.common) for axis in (technique.along, technique.across)
     ]
-    names, group = np.unique(labels, return_inverse=True)
-    return Errors(value, floored, stated, ~(given | known), group, names.tolist(), measures.runs())
+    return np.ones(2) if technique is UNKNOWN else np.linalg.norm(shares, axis=1)
+
+
+def _groups(
+    labels: list[str], techniques: list[Technique], index: Indices, given: Flags
+) -> tuple[list[str], Indices]:
+    """A group for each kind of technique or unknown label, with and without stated errors."""
+    kinds = [
+        technique.group
+        if technique is not UNKNOWN
+        else label or (UNKNOWN.group if any(labels) else "")
+        for label, technique in zip(labels, techniques, strict=True)
+    ]
+    both = [
+        [kind or "no stated errors", f"{kind}, stated errors" if kind else "stated errors"]
+        for kind in kinds
+    ]
+    each = np.array(both, dtype=object)[index, given.astype(int)]
+    names, group, counts = np.unique(each, return_inverse=True, return_counts=True)
+    if len(names) > _MOST_GROUPS:
+        names[np.argsort(-counts, kind="stable")[_MOST_GROUPS - 1 :]] = "the rest"
+        names, group = np.unique(names[group], return_inverse=True)
+    return names.tolist(), group

@@ -45,7 +45,9 @@ class Gaussian(NoiseModel):
         residuals = data.value - data.fitted(best)
         scale = self.best_scale(float((residuals**2).sum()), data.dof)
         never = np.zeros(len(data))
-        return Assessment(residuals, np.full(len(self.errors.names), scale), never, never)
+        return Assessment(
+            residuals, never + 1, np.full(len(self.errors.names), scale), never, never
+        )
 
     def log_profile(self, data: Projections, chi2: Array) -> Array:
         return -chi2 / 2

@@ -1,44 +1,54 @@
-"""The robust model: a free scale for each group of like measures, heavy tails, and flips.
+"""The robust model: how real measures err.
 
-The errors follow Student's t with four degrees of freedom (Lange, Little & Taylor 1989, J. Am.
-Stat. Assoc. 84, 881). Every measure has one probability, below a half, of being 180 degrees off,
-and a whole run of measures beyond a long gap may be reversed too.
+Each group of like measures has a free scale. Their own errors follow Student's t with four degrees
+of freedom (Lange, Little & Taylor 1989, J. Am. Stat. Assoc. 84, 881). They also have the `shared`
+errors of their observers and techniques, and may be 180 degrees off, alone or in runs (`flips`).
+
+The optimiser leaves the shared errors out, as it only has to find where to sample.
 """
 
 # ruff: noqa: D102 (the base class describes each method)
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import expit, gammainc
 
 from ... import kernel
-from ..._core.typing import Array
+from ..._core.typing import Array, Indices
+from ...kernel.sparse import SparseTerms
 from ..draws import Draws
 from ..linear import LinearFit, Projections
 from ..parameters import FITTED_ELEMENTS
 from ..workers import Workers
 from .base import Assessment, NoiseModel, Weighting
 from .errors import Errors
+from .flips import Chain
+from .shared import SharedErrors
 
-_KNOWN_SCALE = 0.7  # the standard deviation of the prior on ln scale: a factor of two
-_UNKNOWN_SCALE = 2.5  # the same for guessed errors: next to no knowledge
+# The prior on ln scale for a known technique is a Student-t of this width, its spread among WDS
+# pairs, and with so many degrees of freedom, so that the data can overrule it.
+_TECHNIQUE_SCALE = 0.3
+_TECHNIQUE_DOF = 3
+_STATED_SCALE = 0.7  # otherwise it is a Gaussian: a factor of two for errors that are stated
+_UNKNOWN_SCALE = 2.5  # and next to no knowledge for those that are guessed
 # An orbit can pass through a few measures exactly, so a smaller group's scale is not left free.
 _FEWEST_FOR_FREE_SCALE = 8
 # The prior on logit(2 × probability of a flip) has a median of 4 %, and 95 % of it lies between
 # 0.1 and 41 %.
 _FLIP_CENTRE = -2.5
 _FLIP_WIDTH = 2.0
-# Observers choose a quadrant to follow on from earlier measures, so across a long gap a whole run
-# can go wrong together, with this probability. The largest run is never reversed.
-_REVERSED = 0.05
-_LOG_ODDS_REVERSED = np.log(_REVERSED / (1 - _REVERSED))
 # A measure is an outlier if its own error is more than twice the adopted one.
 _OUTLIER_PRECISION = 1 / 4
 # A Student-t's information, relative to the Gaussian with the same expected weights.
 _INFORMATION = 0.75
 # Draws over which the probabilities of flips and outliers are averaged: good to 0.04.
 _ASSESSED_DRAWS = 200
+_LOG_SCALES = -14, 30  # beyond these, the kernel's products could overflow
+_SHARED_COST = 3  # shared errors make the likelihood about so many times dearer
+# Ten measures that are correlated by a quarter are worth three independent ones.
+_OVERCOUNTING = 3.0
 #: A measure that points away from the best orbit counts as flipped above this probability.
 POSSIBLE_FLIP = 0.01
 
@@ -51,33 +61,34 @@ class Expectation:
     """The E step of expectation-maximisation about trial orbits; shapes are (orbit, measure).
 
     ``model`` holds projections over their errors, and ``parameters`` a column for each orbit.
+    Any ``shared`` errors are taken off the values.
     """
 
-    def __init__(self, noise: "Robust", data: Projections, model: Array, parameters: Array) -> None:
+    def __init__(
+        self,
+        noise: "Robust",
+        data: Projections,
+        model: Array,
+        parameters: Array,
+        shared: Array | float = 0.0,
+    ) -> None:
         self.shape = 2 + data.dimensions / 2
         self.precision = np.exp(-2 * parameters[noise.errors.group].T)
-        probability = _flip_probability(parameters)[:, None]
+        probability = _flip_probability(parameters)
         #: Squared residuals, as the measure stands and flipped.
         self.squares = [
             residual[..., 0] ** 2 + residual[..., 1] ** 2
-            for residual in (data.value - model, data.value + model)
+            for residual in (data.value - shared - model, data.value - shared + model)
         ]
         self.rates = [2 + self.precision * square / 2 for square in self.squares]
         ratio = self.rates[0] / self.rates[1]
         ratio = ratio**2 * np.where(data.dimensions == 2, ratio, np.sqrt(ratio))
-        usual = 1 - probability + probability * ratio
-        #: The probability of a flip, and of one that is not explained by a reversed run.
-        self.flip = self.lone_flip = probability * ratio / usual
+        chain = noise.chain
+        factor, flip, lone = kernel.flips(ratio[:, chain.order], probability, chain.table)
+        #: The probability of a flip, and that a measure goes against its run.
+        self.flip, self.lone_flip = flip[:, chain.place].clip(max=1), lone[:, chain.place]
         #: Of each orbit.
-        self.log_likelihood = (np.log(usual) - self.shape * np.log(self.rates[0] / 2)).sum(axis=1)
-        if noise.run.any():
-            members = noise.run[:, None] == np.arange(1, noise.run.max() + 1)
-            contrary = probability + (1 - probability) * ratio
-            odds = np.log(contrary / usual) @ members + _LOG_ODDS_REVERSED
-            self.log_likelihood += np.logaddexp(0, odds).sum(axis=1)
-            reverse = expit(odds) @ members.T
-            self.lone_flip = (1 - reverse) * self.lone_flip + reverse * probability / contrary
-            self.flip = (1 - reverse) * self.flip + reverse * (1 - probability / contrary)
+        self.log_likelihood = (np.log(factor) - self.shape * np.log(self.rates[0] / 2)).sum(axis=1)
         #: Expected precisions, in units of the adopted one, times the probability of each case.
         self.weights = [
             (1 - self.flip) * self.shape / self.rates[0],
@@ -96,6 +107,8 @@ class Robust(NoiseModel):
 
     name = "robust"
     conjugate = False
+    empirical = True
+    tail_dof = 4
     # Each draw costs more, and the form of the model is less certain than the 0.009 in
     # probability to which these fix a quantile.
     effective_draws = 3000
@@ -103,48 +116,68 @@ class Robust(NoiseModel):
 
     def __init__(self, errors: Errors) -> None:
         super().__init__(errors)
-        self.error, self.run = errors.floored, errors.run
+        self.shared, self.chain = SharedErrors(errors), Chain(errors)
+        self.error = self.shared.own
         self.parameters = (*(f"log_scale: {name}" for name in errors.names), "flip_logit")
         self.start = np.append(np.zeros(len(errors.names)), _FLIP_CENTRE)
         self._members = np.eye(len(errors.names))[errors.group]
         counts = np.bincount(errors.group)
-        free = errors.guessed @ self._members > 0
+        free = ~(errors.given | errors.known) @ self._members > 0
         free &= counts >= min(_FEWEST_FOR_FREE_SCALE, counts.sum())
-        self._width = np.append(np.where(free, _UNKNOWN_SCALE, _KNOWN_SCALE), _FLIP_WIDTH)
+        self._width = np.append(np.where(free, _UNKNOWN_SCALE, _STATED_SCALE), _FLIP_WIDTH)
+        self._heavy = np.append(errors.known @ self._members > 0, False)
+        self._width[self._heavy] = _TECHNIQUE_SCALE
 
     def _log_prior(self, parameters: Array) -> Array:
-        return -0.5 * (((parameters.T - self.start) / self._width) ** 2).sum(axis=-1)
+        square = ((parameters.T - self.start) / self._width) ** 2
+        student = (_TECHNIQUE_DOF + 1) * np.log1p(square / _TECHNIQUE_DOF)
+        return -0.5 * np.where(self._heavy, student, square).sum(axis=-1)
 
-    def expect(self, data: Projections, draws: Draws) -> Expectation:
-        """The expected flips and weights about each draw."""
-        return Expectation(self, data, data.model(draws), draws.select(self.parameters))
+    @cached_property
+    def _kernel_terms(self) -> tuple[SparseTerms, Indices]:
+        return self.shared.for_kernel(self.chain.order)
+
+    def _run_kernel(self, data: Projections, draws: Draws, workers: Workers, full: bool) -> Array:
+        parameters, order = draws.select(self.parameters), self.chain.order
+        loop = partial(
+            kernel.robust,
+            measures=data.table[order],
+            group=self.errors.group[order],
+            chain=self.chain.table,
+            shared=self._kernel_terms[0],
+            full=full,
+        )
+        precision = np.exp(-2 * parameters[:-1].clip(*_LOG_SCALES))
+        arrays = draws.orbits, draws.constants, precision, _flip_probability(parameters)
+        return workers.columns(loop, *arrays, cost=len(data) * (_SHARED_COST if self.shared else 1))
 
     def log_likelihood(
         self, data: Projections, draws: Draws, workers: Workers, fit: LinearFit | None = None
     ) -> Array:
-        group, parameters = self.errors.group, draws.select(self.parameters)
-        log_scale = np.clip(parameters[:-1], -14, 30)
-        precision, flip = np.exp(-2 * log_scale), _flip_probability(parameters)
-
-        def of_run(run: int, flip: Array) -> Array:
-            rows = self.run == run
-            loop = partial(kernel.robust, measures=data.table[rows], group=group[rows])
-            arrays = draws.orbits, draws.constants, precision, flip
-            return workers.columns(loop, *arrays, cost=int(rows.sum()))
-
-        likelihood = of_run(0, flip)
-        for run in range(1, self.run.max() + 1):
-            reverse = of_run(run, 1 - flip) + _LOG_ODDS_REVERSED
-            likelihood += np.logaddexp(of_run(run, flip), reverse)
-        likelihood -= (np.bincount(group, data.dimensions)[:, None] * log_scale).sum(axis=0)
+        parameters = draws.select(self.parameters)
+        counts = np.bincount(self.errors.group, data.dimensions)[:, None]
+        likelihood = self._run_kernel(data, draws, workers, full=False)[0]
+        likelihood -= (counts * parameters[:-1].clip(*_LOG_SCALES)).sum(axis=0)
         return likelihood + self._log_prior(parameters)
 
+    def _shared_part(self, data: Projections, draws: Draws) -> Array:
+        """The likeliest shared errors of the projections; shape (draw, measure, projection)."""
+        terms = self._run_kernel(data, draws, Workers(), full=True)[1:][self._kernel_terms[1]]
+        part = (self.shared.effect @ terms).T
+        return np.stack([part.real, part.imag], axis=2)
+
+    def shared_design(self) -> csr_array | None:
+        return self.shared.design if self.shared else None
+
+    @property
+    def overcounting(self) -> float:
+        return _OVERCOUNTING if self.shared else 1.0
+
     def trial_signs(self, data: Projections) -> list[Array | None]:
-        signs = super().trial_signs(data)
+        signs, run = super().trial_signs(data), data.measures.runs()
         if data.measures.complete.sum() < 4:
             return signs
-        reversals = (np.where(self.run == run, -1.0, 1.0) for run in range(1, self.run.max() + 1))
-        return [*signs, None, *reversals]
+        return [*signs, None, *(np.where(run == k, -1.0, 1.0) for k in range(1, run.max() + 1))]
 
     def reweight(self, data: Projections, model: Array, old: Weighting, first: bool) -> Weighting:
         expected = Expectation(self, data, model, old.parameters)
@@ -169,15 +202,17 @@ class Robust(NoiseModel):
         """Three damped Newton steps, in place."""
         pairs = zip(expected.weights, expected.squares, strict=True)
         squares = sum(weight * square for weight, square in pairs) @ self._members
-        prior = self._width[:-1] ** -2
+        variance = self._width[:-1] ** 2
         for _ in range(3):
+            student = (_TECHNIQUE_DOF + 1) / (_TECHNIQUE_DOF * variance + log_scale**2)
+            prior = np.where(self._heavy[:-1], student, 1 / variance)
             scatter = squares * np.exp(-2 * log_scale)
             slope = scatter - dof - prior * log_scale
             log_scale += np.clip(slope / (scatter + dof + prior), -1, 1)
         np.maximum(log_scale, -12, out=log_scale)
 
     def _flip_step(self, parameters: Array, expected: Expectation, data: Projections) -> Array:
-        flip, whole = _flip_probability(parameters), data.dimensions == 2
+        flip, whole = _flip_probability(parameters), self.chain.lone & (data.dimensions == 2)
         slope = (expected.lone_flip[:, whole].sum(axis=1) - flip * whole.sum()) * (1 - 2 * flip)
         slope = slope / (1 - flip) - (parameters[-1] - _FLIP_CENTRE) / _FLIP_WIDTH**2
         return np.clip(slope / (flip * whole.sum() + _FLIP_WIDTH**-2), -2, 2)
@@ -199,11 +234,14 @@ class Robust(NoiseModel):
 
     def assess(self, data: Projections, draws: Draws, best: Draws) -> Assessment:
         some = draws.take(slice(_ASSESSED_DRAWS))
-        expected = self.expect(data, some)
+        parameters, shared = some.select(self.parameters), self._shared_part(data, some)
+        expected = Expectation(self, data, data.model(some), parameters, shared)
         # An angle alone fits as well either way round; it is flipped if it points away.
         away = ((data.positions(some) * data.measures.axes[:, 0]).sum(axis=2) < 0).mean(axis=0)
         flip = np.where(data.measures.angle_only, away, expected.flip.mean(axis=0))
+        flip[data.measures.radial] = 0
         model = data.fitted(best)
-        model[(flip > POSSIBLE_FLIP) & ((data.value * model).sum(axis=1) < 0)] *= -1
+        sign = np.where((flip > POSSIBLE_FLIP) & ((data.value * model).sum(axis=1) < 0), -1.0, 1.0)
         scales = np.exp(np.median(draws.select(self.parameters[:-1]), axis=1))
-        return Assessment(data.value - model, scales, flip, expected.outlier.mean(axis=0))
+        residuals = data.value - sign[:, None] * model
+        return Assessment(residuals, sign, scales, flip, expected.outlier.mean(axis=0))

@@ -13,9 +13,9 @@ from typing import Self
 import numpy as np
 
 from ..._core.typing import Array, Indices
-from .. import parametrisation
 from ..draws import Draws, effective_size, resample
 from ..linear import LinearFit, Projections
+from ..parametrisation import Parametrisation, parametrisation_for
 from ..search.peaks import Peaks
 from ..target import Target
 from ..workers import Workers
@@ -109,6 +109,10 @@ class Proposal:
             ],
         )
 
+    @property
+    def _parametrisation(self) -> Parametrisation:
+        return parametrisation_for(self.target.prior.fixed_eccentricity)
+
     def draw(self, size: int, rng: np.random.Generator, workers: Workers) -> WeightedDraws:
         """Those of ``size`` draws that the prior allows."""
         target, data = self.target, self.target.dataset.projections
@@ -135,13 +139,15 @@ class Proposal:
         """Each component's draws, with their constants whitened, or zero if marginalised."""
         shares = np.array([component.share for component in self.components])
         counts = np.bincount(resample(shares, size, rng), minlength=len(shares))
-        names, parts = self.target.dataset.noise.parameters, []
+        auxiliary, parts = self._parametrisation.auxiliary, []
+        names = *self.target.dataset.noise.parameters, *auxiliary
         for component, count in zip(self.components, counts, strict=True):
             point = component.mixture.draw(count, rng)
-            orbits = parametrisation.to_orbits(point[:3], component.arc)
+            orbits = self._parametrisation.to_orbits(point[:3], component.arc)
             constants = np.zeros((4, count)) if self.target.marginalised else point[3:]
-            noise = component.noise.draw(count, rng) if component.noise else None
-            draws = Draws.of(orbits, constants, names, noise)
+            noise = component.noise.draw(count, rng) if component.noise else point[:0]
+            rest = np.vstack([noise, point[1 : 1 + len(auxiliary)]])
+            draws = Draws.of(orbits, constants, names, rest)
             parts.append(draws.take(self.target.prior.allows(orbits)))
         return parts
 
@@ -150,7 +156,10 @@ class Proposal:
     ) -> tuple[list[Array], Array]:
         """For each component, the draws in its coordinates, and its term of the log density."""
         kinds = {component.arc for component in self.components}
-        coordinates = {arc: parametrisation.from_orbits(draws.orbits, arc) for arc in kinds}
+        auxiliary = draws.select(self._parametrisation.auxiliary)
+        coordinates = {
+            arc: self._parametrisation.from_orbits(draws.orbits, arc, auxiliary) for arc in kinds
+        }
         noise = draws.select(self.target.dataset.noise.parameters)
         points, log_density = [], np.empty((len(self.components), len(draws)))
         for component, density in zip(self.components, log_density, strict=True):

@@ -57,7 +57,8 @@ def sample(
 ) -> tuple[Draws, Array]:
     """Draws and weights worth ``wanted`` or, if that proves out of reach, the best attempt."""
     batches = _adapt_and_draw(Proposal.around(target, peaks), wanted, rng, workers)
-    draws = Draws.join([batch.draws for batch in batches])
+    names = peaks.draws.names
+    draws = Draws(names, np.hstack([batch.draws.select(names) for batch in batches]))
     if target.marginalised:
         fit = target.dataset.projections.fit(draws.orbits, workers)
         draws.constants[:] = target.draw_constants(fit, rng)

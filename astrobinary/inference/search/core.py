@@ -7,7 +7,6 @@ from scipy.special import chdtrc
 
 from ..._core.typing import Array
 from ..datasets.base import Dataset
-from ..linear import Projections
 from ..prior import Prior
 from ..workers import Workers
 from .coarse import MESH_ERROR, coarse_search
@@ -33,7 +32,7 @@ _ROUGH_STEPS = 6
 _ROUGH_PEAKS = 48  # the starts that go on to the true errors
 _PEAKS_PER_PATTERN = 16  # and so many more for each further pattern of flips
 _STEPS = 40
-_UNDECIDED_FLIPS = 0.3  # with more flipped than this, the other measures may be the flipped ones
+_QUADRANT_ODDS = np.log(9)  # an orbit and its opposite are both kept unless one has 90 % of the two
 _RIDGE_WIDTH = 0.04  # a wider peak, in the sampler's coordinates, may be part of a curved ridge
 _RIDGE_POINTS = 24
 _RIDGE_DEPTH = 10  # in log likelihood: points further down are not on the ridge
@@ -41,7 +40,12 @@ _RIDGE_DEPTH = 10  # in log likelihood: points further down are not on the ridge
 # across a ridge, and not along it.
 _ACROSS_RIDGE = 100
 _EVIDENCE_DEPTH = 4.0  # a peak may matter if its rough log evidence is within this of the best
-_ALIAS_WINDOW = 0.9  # two peaks are aliases if the spectral window at their beat exceeds this
+# In log density. A peak's mass may be twenty times rarer than that of the likeliest peak,
+_RARE_MASS = 3.0
+# or a thousand times if the errors are exact, when the evidence of a narrow peak can be believed.
+_RARE_MASS_IF_TRUSTED = 7.0
+#: Two peaks are aliases if the spectral window at their beat frequency exceeds this.
+ALIAS_WINDOW = 0.9
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,11 @@ class Search:
         """Of the best peak, for a conjugate noise model."""
         return float(self.peaks.chi2[0])
 
+    @property
+    def dof(self) -> int:
+        """The numbers measured, less the elements that are fitted."""
+        return self.dataset.projections.dof + self.prior.fixed_elements
+
     def residuals(self) -> Array:
         """About the best peak, after flips, over the errors; shape (n, 2)."""
         data = self.dataset.projections
@@ -75,7 +84,7 @@ class Search:
         """Whether the errors, taken as Gaussian, explain the residuals and the worst of them."""
         data, squares = self.dataset.projections, (self.residuals() ** 2).sum(axis=1)
         worst = chdtrc(data.dimensions, squares).min() * len(data)
-        return bool(chdtrc(data.dof, squares.sum()) > ACCEPTABLE and worst > ACCEPTABLE / 10)
+        return bool(chdtrc(self.dof, squares.sum()) > ACCEPTABLE and worst > ACCEPTABLE / 10)
 
     def under(self, dataset: Dataset) -> "Search":
         """The same peaks, moved to suit slightly different data or errors."""
@@ -125,9 +134,11 @@ def _search_in_stages(
         if reached <= always and _is_convincing(Search(dataset, peaks, prior)):
             break
         band = max(min(reached / _STAGE_FACTOR, always), shortest), reached
-        peaks = peaks.join(find(band, (band[0], 2 * reached))).distinct(_DEPTH, _MOST_PEAKS)
+        # None is dropped yet: narrow peaks that fit by chance would crowd out a broad one.
+        peaks = peaks.join(find(band, (band[0], 2 * reached)))
+        peaks = peaks.take(np.argsort(-peaks.score, kind="stable"))
         reached = band[0]
-    low = _shortest_period(peaks, first, data, prior)
+    low = _shortest_period(peaks, first, dataset, prior)
     peaks = peaks.take(peaks.draws["frequency"] * low <= 1)
     return Search(dataset, peaks, replace(prior, periods=(low, longest)))
 
@@ -149,21 +160,34 @@ def _find_peaks(
     rough = Optimiser(dataset.widen(data, _ROUGH_ERROR), noise, prior)
     peaks = None
     for sign in noise.trial_signs(data):
-        coarse = dataset.thin(
-            dataset.widen(data if sign is None else data.signed(sign), MESH_ERROR)
-        )
+        widened = dataset.widen(data if sign is None else data.signed(sign), MESH_ERROR)
+        coarse = dataset.thin(widened, band[0])
         orbits = coarse_search(coarse, np.ptp(data.time), band, workers, blind=sign is None)
         starts = rough.start(orbits, sign)
         peaks = starts if peaks is None else peaks.join(starts)
     assert peaks is not None
-    most = _ROUGH_PEAKS + _PEAKS_PER_PATTERN * int(noise.errors.run.max())
+    most = _ROUGH_PEAKS + _PEAKS_PER_PATTERN * int(data.measures.runs().max())
     peaks = rough.optimise(peaks, _ROUGH_STEPS).distinct(8 * _DEPTH + len(data), most)
     optimiser = Optimiser(data, noise, prior)
     peaks = optimiser.optimise(optimiser.restart(peaks), _STEPS)
-    if len(undecided := peaks.take((peaks.sign < 0).mean(axis=1) > _UNDECIDED_FLIPS)):
-        mirrored = optimiser.mirror(undecided.distinct(_DEPTH, 8))
-        peaks = peaks.join(optimiser.optimise(mirrored, 10))
-    return peaks.distinct(_DEPTH, _MOST_PEAKS)
+    peaks = peaks.distinct(_depth(dataset), _MOST_PEAKS)
+    return _in_likely_quadrants(optimiser, peaks) if noise.empirical else peaks
+
+
+def _depth(dataset: Dataset) -> float:
+    return _DEPTH * dataset.noise.overcounting
+
+
+def _in_likely_quadrants(optimiser: Optimiser, peaks: Peaks) -> Peaks:
+    """Each peak as it is or turned by 180 degrees, or both if neither is much the likelier.
+
+    A turned orbit that is unlikely is left out, although it may hold a few per cent: it has the
+    same mass, and would spoil the mean and the error of every predicted position.
+    """
+    turned = optimiser.optimise(optimiser.mirror(peaks), 4, _ACROSS_RIDGE)
+    gain = turned.score - peaks.score
+    both = peaks.take(gain < _QUADRANT_ODDS).join(turned.take(gain > -_QUADRANT_ODDS))
+    return both.distinct(np.inf, _MOST_PEAKS)
 
 
 def _with_ridges(found: Search) -> Search:
@@ -172,7 +196,7 @@ def _with_ridges(found: Search) -> Search:
     Few or one-sided measures leave a thin curved ridge in (e, phase). The optimiser ends at its
     top, and a sampler that started there alone could stop short of its ends.
     """
-    peaks = found.peaks.distinct(_DEPTH, _MOST_PEAKS)
+    peaks = found.peaks.distinct(_depth(found.dataset), _MOST_PEAKS)
     leaders = peaks.distinct(8, 4)
     wide = np.linalg.eigvalsh(leaders.precision())[:, 0].clip(1) ** -0.5 > _RIDGE_WIDTH
     if wide.any():
@@ -180,28 +204,38 @@ def _with_ridges(found: Search) -> Search:
         starts = optimiser.spread(leaders.take(wide), _RIDGE_POINTS)
         ridge = optimiser.optimise(starts, 8, _ACROSS_RIDGE)
         ridge = ridge.take(ridge.score > peaks.score[0] - _RIDGE_DEPTH)
-        peaks = peaks.join(ridge).distinct(_DEPTH, _MOST_PEAKS)
+        peaks = peaks.join(ridge).distinct(_depth(found.dataset), _MOST_PEAKS)
     return replace(found, peaks=peaks)
 
 
-def _shortest_period(peaks: Peaks, low: float, data: Projections, prior: Prior) -> float:
+def _shortest_period(peaks: Peaks, low: float, dataset: Dataset, prior: Prior) -> float:
     """The lower end of the periods: ``low``, unless the best peaks need it lower.
 
-    A shorter period is admitted when it may hold a share of the posterior. A mere alias of the
-    best longer one, which fits only because the epochs are nearly periodic, must outweigh it.
-    Aliases show in the spectral window (Deeming 1975, Ap&SS 36, 137).
+    A shorter period is admitted when it may hold a share of the posterior. Two kinds must outweigh
+    the best longer one instead. One needs a mass that few stars have: among thousands of short
+    periods, some will fit a few coarse measures by chance. The other is a mere alias, which fits
+    because the epochs are nearly periodic; the spectral window shows it (Deeming 1975, Ap&SS 36,
+    137).
     """
+    data = dataset.projections
     draws, span = peaks.draws, np.ptp(data.time)
     frequency = draws["frequency"]
-    mass_prior = prior.rough_log_mass(draws.orbits, draws.constants)
-    score = peaks.score + np.where(peaks.arc, 0, mass_prior)
+    longer = frequency * low <= 1
+    # An arc's peak does not fix its mass.
+    rarity = np.where(peaks.arc & longer, 0, prior.rough_log_mass(draws.orbits, draws.constants))
+    score = peaks.score + rarity if prior.mass else peaks.score
     evidence = score + peaks.log_volume()
-    admitted = evidence > evidence.max() - _EVIDENCE_DEPTH
-    if (longer := frequency * low <= 1).any():
+    admitted = np.ones(len(peaks), dtype=bool)
+    if longer.any():
         best = np.flatnonzero(longer)[evidence[longer].argmax()]
         beats = frequency + np.array([[1], [-1]]) * frequency[best]
         window = np.abs(np.exp(2j * np.pi * beats[..., None] * data.time).mean(axis=2)).max(axis=0)
         # A prior uniform in log P gives a shorter period less room.
         merit = score - np.log(np.maximum(frequency, 1 / span))
-        admitted &= longer | (window < _ALIAS_WINDOW) | (merit > merit[best] + 1)
+        admitted &= longer | (window < ALIAS_WINDOW) | (merit > merit[best] + 1)
+    if not prior.mass:
+        allowed = _RARE_MASS_IF_TRUSTED if dataset.noise.trusts_errors else _RARE_MASS
+        likeliest = np.where(admitted, evidence + np.minimum(rarity + allowed, 0), -np.inf).argmax()
+        admitted &= longer | (rarity > rarity[likeliest] - allowed)
+    admitted &= evidence > evidence[admitted].max() - _EVIDENCE_DEPTH
     return float(min(low, 1 / (_PERIOD_MARGIN * frequency[admitted].max(initial=1e-99))))

@@ -12,10 +12,10 @@ import numpy as np
 
 from ... import kernel
 from ..._core.typing import Array, Flags
-from .. import parametrisation
 from ..draws import Draws
 from ..linear import Projections
 from ..noise.base import NoiseModel, Weighting
+from ..parametrisation import MAX_ECCENTRICITY, parametrisation_for
 from ..prior import Prior
 from .peaks import Peaks
 
@@ -43,7 +43,7 @@ def _solve(matrix: Array, right: Array) -> Array:
 
 
 def _each_in_own(function: Callable[[Array, bool], Array], columns: Array, arc: Flags) -> Array:
-    """Apply a function of `parametrisation` to each column in its own coordinates."""
+    """Apply a method of a `Parametrisation` to each column in its own coordinates."""
     if arc.all() or not arc.any():
         return function(columns, bool(arc[0]))
     return np.where(arc, function(columns, True), function(columns, False))
@@ -60,6 +60,7 @@ class Optimiser:
 
     def __init__(self, data: Projections, noise: NoiseModel, prior: Prior) -> None:
         self.data, self.noise, self.prior = data, noise, prior
+        self._parametrisation = parametrisation_for(prior.fixed_eccentricity)
         low, high = np.log(prior.periods or (1e-99, 1e99))
         self._span, self._prior_curvature = float(np.ptp(data.time)), np.zeros((3, 3))
         if high - low < _NARROW_PERIODS:
@@ -123,7 +124,9 @@ class Optimiser:
 
     def _move(self, peaks: Peaks, point: Array) -> Peaks:
         """The peaks at new coordinates, or as near as the prior allows."""
-        orbits = self.prior.clip(_each_in_own(parametrisation.nearest_bound, point, peaks.arc))
+        orbits = self.prior.clip(
+            _each_in_own(self._parametrisation.nearest_bound, point, peaks.arc)
+        )
         return self._evaluate(orbits, Weighting(self._parameters(peaks), peaks.weight, peaks.sign))
 
     def _likely_signs(self, orbits: Array) -> Array:
@@ -167,17 +170,17 @@ class Optimiser:
 
     def _coordinates(self, orbits: Array) -> tuple[Flags, Array]:
         """Which orbits suit the parametrisation for arcs, and each one's coordinates."""
-        point = parametrisation.from_orbits(orbits, True)[0]
-        arc = parametrisation.suits_arc(orbits, point, self._span)
+        point = self._parametrisation.from_orbits(orbits, True)[0]
+        arc = self._parametrisation.suits_arc(orbits, point, self._span)
         if not arc.all():
-            point = np.where(arc, point, parametrisation.from_orbits(orbits, False)[0])
+            point = np.where(arc, point, self._parametrisation.from_orbits(orbits, False)[0])
         return arc, point
 
     def _basis(self, arc: Flags, point: Array) -> tuple[Array, Array]:
         """The basis, shape (orbit, 2, measure), and its derivatives, (orbit, 3, 2, measure)."""
         stepped = (point[:, None] + _DIFFERENCE_STEP * np.eye(3, 4, 1)[..., None]).reshape(3, -1)
-        orbits = _each_in_own(parametrisation.to_orbits, stepped, np.tile(arc, 4))
-        orbits[1] = np.minimum(orbits[1], parametrisation.MAX_ECCENTRICITY)
+        orbits = _each_in_own(self._parametrisation.to_orbits, stepped, np.tile(arc, 4))
+        orbits[1] = np.minimum(orbits[1], MAX_ECCENTRICITY)
         basis = kernel.basis(orbits, self.data.time).reshape(2, -1, 4, len(arc))
         basis = basis.transpose(3, 2, 0, 1)
         return basis[:, 0], (basis[:, 1:] - basis[:, :1]) / _DIFFERENCE_STEP

@@ -6,6 +6,7 @@ from functools import singledispatch
 import numpy as np
 from scipy.special import chdtrc
 
+from ..analysis.systematics import Systematics
 from ..datasets.base import Dataset
 from ..datasets.scans import Scans
 from ..noise.base import NoiseModel
@@ -19,7 +20,7 @@ _ACCEPTED = "every error is stated and the fit is acceptable"
 # If χ² is likelier than this, it was one measure and not the whole that made the fit unacceptable.
 _ORDINARY_CHI_SQUARE = 0.01
 # Each round moves the orbit by far less than the last.
-_LINEARISATIONS = 3
+_LINEARISATIONS = 2
 _EXCESS_ROUNDS = 2
 
 
@@ -63,11 +64,15 @@ def _choose(dataset: Dataset, prior: Prior, workers: Workers, conjugate: bool) -
     def attempt(model: type[NoiseModel], thorough: bool = True) -> Search:
         return search(dataset.under(model), prior, workers, thorough=thorough)
 
+    if dataset.has_nonlinear_rows and not conjugate:
+        return replace(attempt(Robust), reason="only it can use limits and separations alone")
     errors, plain = dataset.noise.errors, None
     if unstated := np.count_nonzero(~errors.stated):
         reason = f"{unstated} of {len(errors.stated)} measures do not state their errors in full"
     elif (plain := attempt(Gaussian, thorough=conjugate)).acceptable:
-        return replace(plain, reason=_ACCEPTED)
+        if conjugate or not _has_offsets(plain):
+            return replace(plain, reason=_ACCEPTED)
+        return replace(attempt(Robust), reason="the observers differ in scale or angle")
     else:
         reason = _why_unacceptable(plain)
     if conjugate:
@@ -79,8 +84,10 @@ def _choose(dataset: Dataset, prior: Prior, workers: Workers, conjugate: bool) -
     # The robust search may have found the orbit at a shorter period than the first one tried.
     if plain and robust.periods[0] < plain.periods[0] and (plain := attempt(Gaussian)).acceptable:
         return replace(plain, reason=_ACCEPTED)
-    if len(errors.names) > 1 or (errors.floored[:, 1] != errors.value[:, 1]).any():
-        return replace(robust, reason=f"{reason}, and their kinds of error differ")
+    if len(errors.names) > 1 or errors.known.any() or (dataset.measures.observer != "").any():
+        return replace(
+            robust, reason=f"{reason}, and their techniques or observers may err in their own ways"
+        )
     return replace(attempt(Scaled), reason=f"{reason}, but none looks flipped or wrong")
 
 
@@ -97,10 +104,20 @@ def _choose_for_scans(scans: Scans, prior: Prior, workers: Workers, conjugate: b
 
 
 def _why_unacceptable(found: Search) -> str:
-    dof = found.dataset.projections.dof
+    dof = found.dof
     if chdtrc(dof, found.chi2) > _ORDINARY_CHI_SQUARE:
         return "a measure lies far outside its stated error"
     return f"the stated errors give χ² = {found.chi2:.4g} for {dof} degrees of freedom"
+
+
+def _has_offsets(found: Search) -> bool:
+    """An orbit can absorb so much of an observer's offset that χ² does not show it."""
+    dataset, best = found.dataset, found.peaks.best
+    if len(np.unique(dataset.measures.observer)) < 2:
+        return False
+    return bool(
+        Systematics(dataset, best, dataset.noise.assess(dataset.projections, best, best)).offsets()
+    )
 
 
 def _has_flips_or_outliers(found: Search) -> bool:

@@ -19,6 +19,22 @@ enum { CHI2, CONSTANTS, CHOLESKY = 5, FIT_ROWS = 15 };
  * to it, and where the turn of each circular quantity starts. */
 enum { CUT_EPOCH, CUT_LEAD, CUT_NODE, CUT_ARGUMENT, CUT_TAU, CUT_PHASE, CUTS };
 enum { QUANTITIES = 15, MAX_NUISANCE = 8, MAX_DIMENSION = 24 };
+/* A row of the chain of flips: the probability that a measure is in a reversed run if the one
+ * before was not, and if it was; whether it can flip alone; and whether it is a separation alone. */
+enum { ENTER, STAY, LONE, RADIAL, CHAIN_COLUMNS };
+
+/* Errors that measures share, as two sparse matrices stored by rows. */
+typedef struct {
+    /* How many terms, and the group of measures that each belongs to. */
+    size_t terms;
+    const ptrdiff_t *group;
+    /* B: for each measure, its terms and their effects on its two projections. */
+    const ptrdiff_t *start, *term;
+    const double *effect;
+    /* The lower Cholesky factor of I + B'B. */
+    const ptrdiff_t *row_start, *column;
+    const double *factor;
+} ab_shared;
 
 typedef struct {
     void (*kepler)(size_t m, const double *mean_anomaly, const double *e, double *out);
@@ -27,9 +43,12 @@ typedef struct {
                const double *nuisance, int absolute, int full, double *out);
     int (*fit_squares)(size_t m, const double *orbits, size_t n, const double *squares,
                        double *chi2);
-    int (*robust)(size_t m, const double *orbits, const double *constants,
+    int (*robust)(size_t m, const double *orbits, const double *constants, size_t groups,
                   const double *precision, const double *flip, size_t n, const double *measures,
-                  const ptrdiff_t *group, double *out);
+                  const ptrdiff_t *group, const double *chain, const ab_shared *shared, int full,
+                  double *out);
+    void (*flips)(size_t m, size_t n, const double *ratio, const double *flip,
+                  const double *chain, double *out);
     int (*screen)(size_t periods, const double *frequency, const ptrdiff_t *window, double e,
                   size_t phases, size_t n, const double *positions, double limit,
                   unsigned char *keep);

@@ -80,4 +80,5 @@ INLINE void store(double *restrict row, const double *restrict from, size_t star
 #include "screen.h"
 
 const ab_kernel BUILD = {
-    kepler, basis, fit, fit_squares, robust, screen, moments, mixture_density, mixture_moments};
+    kepler, basis, fit, fit_squares, robust, flips, screen, moments, mixture_density,
+    mixture_moments};

@@ -50,13 +50,20 @@ def upgrade(record: dict[str, Any]) -> dict[str, Any]:
         next(code for phrase, code in _CODES.items() if phrase in message)
         for message in diagnostics["warnings"]
     ]
+    not_checked: dict[str, Any] = {
+        **dict.fromkeys(
+            ["curvature_detected", "straight_line", "residual_correlation", "quadrant_doubt"]
+        ),
+        "offsets": [],
+        "alias_periods": [],
+    }
     kept = ("priors", "samples", "settings", "best", "cuts", "moments")
     return {
         **{key: record[key] for key in kept},
         "datasets": [
             {"kind": record["kind"], "observations": record["observations"], "rows": rows}
         ],
-        "diagnostics": {**diagnostics, "warning_codes": codes},
+        "diagnostics": {**diagnostics, **not_checked, "warning_codes": codes},
     }
 
 

@@ -62,6 +62,12 @@ _DIAGNOSTICS = {
     "acceleration_chi_square": None,
     "false_alarm_probability": None,
     "orbit_detected": None,
+    "curvature_detected": None,
+    "straight_line": None,
+    "offsets": None,
+    "residual_correlation": None,
+    "quadrant_doubt": None,
+    "alias_periods": None,
     "warnings": None,
     "warning_codes": None,
 }
