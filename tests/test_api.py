@@ -18,7 +18,7 @@ import astrobinary
 from astrobinary import OrbitPosterior, ScanObservations, VisualBinaryObservations
 from astrobinary.catalog._journal import Journal
 from astrobinary.cli import _parser
-from astrobinary.io._options import Options
+from astrobinary.io.options import Options
 
 HERE = Path(__file__).parent
 SAVED = HERE / "format1"

@@ -206,7 +206,7 @@ def test_stacked_observations_are_told_apart(finished, tmp_path, fits_made):
 
 
 def test_table_too_large_to_hold_is_streamed(tmp_path, monkeypatch, fits_made):
-    monkeypatch.setattr("astrobinary.io._text.MAX_LINES", 20)
+    monkeypatch.setattr("astrobinary.io.source.MAX_LINES", 20)
     long_table(3).write(tmp_path / "long.csv")
     table = fit_catalog(tmp_path / "long.csv", fitter=FITTER, unit="arcsec")
     assert table["measures"].tolist() == [15] * 3

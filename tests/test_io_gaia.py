@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from astrobinary import ScanObservations
 from astrobinary.exceptions import DataWarning
-from astrobinary.io.gaia import is_scan_file
+from astrobinary.io.formats.gaia import is_scan_file
 
 # Four made-up transits of three CCDs each.
 RNG = np.random.default_rng(5)

@@ -3,6 +3,7 @@
 import datetime
 import gzip
 import io
+import pickle
 import re
 import warnings
 
@@ -16,8 +17,10 @@ from astropy.time import Time
 from numpy.testing import assert_allclose
 
 from astrobinary import VisualBinaryObservations
+from astrobinary._core.messages import for_the_shell, message_of
 from astrobinary.exceptions import DataWarning
-from astrobinary.io import _text, read_pairs
+from astrobinary.io import read_pairs, source
+from astrobinary.io.problems import Code, ReadError
 
 YEARS, RHO, THETA = [2001.5, 2003.25, 2007.75], [0.25, 0.375, 1.125], [10.5, 200.25, 359.0]
 CLEAN = "epoch,rho (arcsec),theta\n2001.5,0.25,10.5\n2003.25,0.375,200.25\n2007.75,1.125,359.0\n"
@@ -384,7 +387,7 @@ def test_a_name_above_its_rows():
 
 @pytest.mark.parametrize(("limit", "size"), [("MAX_BYTES", 50), ("MAX_LINES", 3)])
 def test_a_table_beyond_the_limits_is_streamed(tmp_path, monkeypatch, limit, size):
-    monkeypatch.setattr(_text, limit, size)
+    monkeypatch.setattr(source, limit, size)
     (path := tmp_path / "stars.csv").write_text(STARS)
     with pytest.raises(ValueError, match="than the limit"):
         VisualBinaryObservations.read(path)
@@ -397,3 +400,28 @@ def test_a_table_beyond_the_limits_is_streamed(tmp_path, monkeypatch, limit, siz
 def test_an_endless_line_is_refused():
     with pytest.raises(ValueError, match="line 2 is longer than the limit"):
         read("epoch,rho,theta\n" + "1," * 60_000)
+
+
+def test_errors_and_notes_are_records_with_both_spellings():
+    with pytest.raises(ReadError) as caught:
+        read("date,rho,pa\n2001.5,210,10")
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert error.code is Code.UNIT
+    assert str(error).endswith("with unit= (--unit).")
+    assert for_the_shell(message_of(error)).endswith("with --unit.")
+    with pytest.warns(DataWarning) as heard:
+        table = read("date,rho,pa\n2001.5,0.2,10\n2002.5,<0.1,")
+    notes = [pickle.loads(pickle.dumps(warning.message)).args[0] for warning in heard]
+    assert [note.code for note in notes] == [Code.UNIT, Code.UNUSED_ROWS]
+    assert for_the_shell(notes[1]).endswith("the output of --json lists them.")
+    assert [type(text) for text in (*table.meta["assumed"], table.meta["unused"][0]["reason"])] == [
+        str,
+        str,
+    ]
+
+
+def test_a_cell_that_looks_like_an_option_is_quoted_as_it_is():
+    with pytest.raises(ReadError) as caught:
+        read("date,rho_mas,pa\n2001.5,210,10\n2002.5,unit= (--unit),20")
+    assert "'unit= (--unit)'" in for_the_shell(message_of(caught.value))
+    assert caught.value.line == 3

@@ -7,6 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from .messages import Message
+
+_OVERWRITE = Message("overwrite=True (--overwrite)", "--overwrite")
+
 
 def check_writable(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
     """The resolved path, if a file may be written there."""
@@ -17,8 +21,7 @@ def check_writable(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
         raise FileNotFoundError(f"The folder of {path} does not exist; create it first.")
     if target.exists() and not overwrite:
         raise FileExistsError(
-            f"{path} already exists; choose another name, or replace it with overwrite=True "
-            "(--overwrite)."
+            f"{path} already exists; choose another name, or replace it with " + _OVERWRITE + "."
         )
     return target
 

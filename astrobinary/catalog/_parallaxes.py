@@ -1,24 +1,39 @@
 """A table of parallaxes, joined to the stars by name."""
 
-import os
 import re
 import warnings
-from collections import defaultdict
-from typing import Any
+from typing import Any, ClassVar
 
 import astropy.units as u
 import numpy as np
 from astropy.table import Table
 
+from .._core.messages import message_of
 from ..exceptions import DataWarning
-from ..io._formats import identify_binary
-from ..io._source import Source
+from ..io.names import NameIndex
+from ..io.options import Options
+from ..io.source import Source
+from ..io.tables.cells import Grid, Row, is_missing, number
+from ..io.tables.headings import COMMON_WORDS, Heading, Vocabulary
+from ..io.tables.load import load_grid
+from ..io.tables.sample import Sample
 
 _NAMES = ("name", "pair", "star", "object", "target", "id", "source_id", "designation", "main_id")
-_STEM = r"(?:parallax|plx)"
-_ERROR = r"(?:error|err|e|sigma|sig|unc|uncertainty)"
-_HEADINGS = {"parallax": rf"{_STEM}(?:_value)?", "error": rf"{_STEM}_?{_ERROR}|{_ERROR}_?{_STEM}"}
-_BLANKS = ("", "-", "--", ".", "nan", "null", "none")
+
+
+class _ParallaxVocabulary(Vocabulary):
+    words: ClassVar = COMMON_WORDS | {
+        "parallax": "parallax plx parallaxvalue plxvalue",
+        "file": "file",
+        "name": f"{COMMON_WORDS['name']} mainid",
+    }
+    measured = ("parallax",)
+    row_content = "a parallax"
+    fewest_values = 1
+
+
+class _ParallaxOptions(Options):
+    vocabulary = _ParallaxVocabulary()
 
 
 def _heading(name: str) -> str:
@@ -30,98 +45,74 @@ def naming_columns(table: Table) -> list[str]:
     return [name for name in table.colnames if _heading(name) in _NAMES]
 
 
-def _spellings(name: str) -> list[str]:
-    """Ever looser forms of a name. Catalogues drop "AB" where a pair has no other components."""
-    loose = "".join(name.split()).casefold()
-    return [f"exact {name.strip()}", f"loose {loose}", "bare " + re.sub(r"(?<=\d)ab$", "", loose)]
-
-
-def _load(origin: Any) -> Table:
-    source = Source(origin)
-    if source.table is not None:
-        return Table(source.table, copy=False)
+def _load(origin: Any) -> Grid:
     try:
-        kind = identify_binary(source.data[:5000], source.name)
-        if kind == "excel":
-            raise ValueError("it is a workbook")
-        if kind is not None:
-            return Table.read(os.path.expanduser(source.name), format=kind)
-        lines = source.text().splitlines()
-        if lines and lines[0].startswith("# %ECSV"):
-            return Table.read(lines, format="ascii.ecsv")
-        header = next((line for line in lines if line.strip() and line[0] != "#"), "")
-        delimiter = next((mark for mark in "\t;,|" if mark in header), " ")
-        # As text, so that a name such as 007 stays as it is.
-        options = {"guess": False, "fast_reader": False, "converters": {"*": str}}
-        return Table.read(lines, format="ascii.basic", delimiter=delimiter, **options)
-    except (ValueError, IndexError) as error:
-        cause = str(error).partition("\n")[0].rstrip(".")
-        raise ValueError(
-            f"Cannot read parallaxes from {source.name} ({cause}); give CSV, ECSV, FITS or VOTable."
-        ) from None
+        return load_grid(Source(origin), _ParallaxOptions())
+    except ValueError as error:
+        raise ValueError("Cannot read the parallaxes: " + message_of(error)) from None
 
 
-def _texts(column: Any) -> list[str]:
-    pairs = zip(np.asarray(column).tolist(), np.ma.getmaskarray(column), strict=True)
-    return [
-        "" if masked else (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell))
-        for cell, masked in pairs
-    ]
-
-
-def _find(table: Table, role: str) -> tuple[str | None, Any]:
-    """The column that has a role, and the unit that it states."""
-    pattern = rf"(?:{_HEADINGS[role]})(?:_(mas|arcsec|uas))?"
-    found = {n: match for n in table.colnames if (match := re.fullmatch(pattern, _heading(n)))}
+def _column(headings: list[Heading], role: str) -> Heading | None:
+    """The column that has a role, if the unit that it states is one of angle."""
+    found = [heading for heading in headings if heading.role == role]
     if len(found) > 1:
-        raise ValueError(f"The table of parallaxes has both {' and '.join(found)}; keep one.")
-    for name, match in found.items():
-        unit = table[name].unit or (match[1] and u.Unit(match[1]))
-        if unit and not unit.is_equivalent(u.mas):
-            raise ValueError(f"The column {name} is in {unit}; give it in mas or a unit like it.")
-        return name, unit
-    return None, None
+        both = " and ".join(heading.text for heading in found)
+        raise ValueError(f"The table of parallaxes has both {both}; keep one.")
+    for heading in found:
+        if heading.remark or (heading.unit and not heading.unit.is_equivalent(u.mas)):
+            raise ValueError(
+                f"The column {heading.text} is in {heading.unit or heading.remark}; give it in "
+                "mas or a unit like it."
+            )
+    return found[0] if found else None
+
+
+def _cell(row: Row, heading: Heading | None) -> str:
+    return row.cells[heading.index] if heading and heading.index < len(row.cells) else ""
 
 
 def _number(text: str) -> float | None:
     """`None` for a blank, and NaN for anything else that is no number."""
-    if text.strip().lower() in _BLANKS:
+    if is_missing(text):
         return None
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        return np.nan
+    return np.nan if (value := number(text)) is None else value
 
 
 class Parallaxes:
     """The parallaxes of a table, or of the file that holds one."""
 
     def __init__(self, origin: Any) -> None:
-        table = _load(origin)
-        naming = naming_columns(table)
+        grid = _load(origin)
+        headings = Sample(grid, [], _ParallaxOptions.vocabulary).headings
+        naming = [heading for heading in headings if _heading(heading.text) in _NAMES]
         self._by_file = not naming
-        naming = naming or [name for name in table.colnames if _heading(name) == "file"]
-        (value, unit), (error, error_unit) = _find(table, "parallax"), _find(table, "error")
+        naming = naming or [heading for heading in headings if heading.role == "file"]
+        value, error = _column(headings, "parallax"), _column(headings, "parallax_error")
         if not naming or value is None:
             raise ValueError(
                 "The table of parallaxes needs the columns name and parallax, and should have "
-                f"parallax_error; it has {', '.join(table.colnames)}."
+                f"parallax_error; it has {', '.join(filter(None, grid.names)) or 'no header'}."
             )
-        if not unit:
-            message = f"The column {value} states no unit, and is taken to be in mas."
+        if not value.unit:
+            message = f"The column {value.text} states no unit, and is taken to be in mas."
             warnings.warn(message, DataWarning, stacklevel=2)
-        self._units = unit or u.mas, error_unit or unit or u.mas
-        errors = _texts(table[error]) if error else [""] * len(table)
-        cells = list(zip(_texts(table[value]), errors, strict=True))
-        self._entries: dict[str, list[tuple[str, str]]] = defaultdict(list)
-        for column in naming:
-            for name, entry in zip(_texts(table[column]), cells, strict=True):
-                for spelling in _spellings(name) if name.strip() else ():
-                    self._entries[spelling].append(entry)
+        self._units = value.unit or u.mas, (error and error.unit) or value.unit or u.mas
+        names: list[str] = []
+        self._entries: list[tuple[str, str]] = []
+        for row in grid.rows:
+            if row.ragged or len(row.cells) > len(headings):
+                raise ValueError(
+                    f"The table of parallaxes has {len(row.cells)} values for {len(headings)} "
+                    f"columns in line {row.number}; quote any name with a comma or a space."
+                )
+            for name in filter(None, (_cell(row, heading) for heading in naming)):
+                names.append(name)
+                self._entries.append((_cell(row, value), _cell(row, error)))
+        self._index = NameIndex(names)
 
     def _look_up(self, name: str) -> tuple[u.Quantity, u.Quantity | None]:
-        found = next((self._entries[s] for s in _spellings(name) if s in self._entries), None)
-        if found is None:
+        found = [self._entries[place] for place in self._index.pair(name)]
+        if not found:
             raise LookupError("does not list this star")
         if len(set(found)) > 1:
             raise LookupError(f"has {len(set(found))} different entries for this star")

@@ -16,10 +16,12 @@ import numpy as np
 from astropy.table import Table
 
 from .._core.escaping import one_line
+from .._core.messages import spelled
 from ..exceptions import DataWarning
-from ..io import gaia, read_pairs
-from ..io._formats import canonical
-from ..io._options import Options, spelled
+from ..io import read_pairs
+from ..io.formats import gaia
+from ..io.kinds import POSITIONS, SCANS
+from ..io.options import Options
 from ..observations.base import ObservationTable, numbers_of
 from ._parallaxes import Parallaxes, naming_columns
 from ._rows import Row, explain, joined
@@ -74,7 +76,7 @@ def _digest(observations: ObservationTable, notes: list[str]) -> str:
 def _scans(path: Path, options: Mapping[str, Any]) -> Iterator[_Found]:
     for name in sorted(options.keys() - {"encoding"}):
         raise ValueError(f"{spelled(name)} does not apply to the scans in {path}; fit them apart.")
-    return gaia.read_sources(path, options.get("encoding"))
+    return SCANS.read_all(path, encoding=options.get("encoding"))
 
 
 def _named(name: Any, observations: Any) -> ObservationTable:
@@ -125,7 +127,7 @@ class Stars:
         self.options = {name: value for name, value in options.items() if value is not None}
         Options.checked({k: v for k, v in self.options.items() if k != "format"})
         if "format" in self.options:
-            canonical(self.options["format"])
+            POSITIONS.format(self.options["format"])
         if isinstance(source, str | os.PathLike | Table) or hasattr(source, "read"):
             source = [source]
         if not isinstance(source, Iterable) or isinstance(source, bytes):

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from .._core.messages import message_of
 from .._version import __version__
 from . import batch, ephemeris, fit, predict, simulate
 from ._terminal import plain_messages, say
@@ -53,7 +54,7 @@ def _describe(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "There is not enough memory; ask for less at a time."
     if isinstance(error, ValueError | TypeError | OSError | ImportError):
-        return str(error)
+        return message_of(error)
     return (
         f"astrobinary failed with {type(error).__name__}: {error}. Please report this; "
         "ASTROBINARY_DEBUG=1 shows where."

@@ -2,7 +2,6 @@
 
 import codecs
 import io
-import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -10,12 +9,8 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from .._core.escaping import to_ascii
+from .._core.messages import for_the_shell, message_of
 from ..exceptions import AstrobinaryWarning
-
-# As in "unit= (--unit)", "noise='auto' (--noise auto)" and "io.read_orb6 (astrobinary ephemeris)".
-_BOTH_SPELLINGS = re.compile(
-    r"(?:\w+=[\w']*|\w+\.\w+|client|workers)\s\((--[a-z-]+(?: \w+)?|astrobinary \w+)\)"
-)
 
 
 def _spell(error: UnicodeError) -> tuple[str, int]:
@@ -23,19 +18,13 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
     return to_ascii(error.object[error.start : error.end]), error.end
 
 
-def for_the_shell(message: str) -> str:
-    """A message with its options spelled as the command takes them."""
-    message = _BOTH_SPELLINGS.sub(r"\1", message)
-    return re.sub(r"\b(format|unit)='(\w+)'", r"--\1 \2", message)
-
-
 def say(kind: str, message: str) -> None:
-    """Print one line on standard error."""
-    print(f"{kind}: {for_the_shell(' '.join(message.split()))}", file=sys.stderr)
+    """Print one line on standard error; a `Message` in its wording for the shell."""
+    print(f"{kind}: {' '.join(for_the_shell(message).split())}", file=sys.stderr)
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    say("Warning", str(message))
+    say("Warning", message_of(message))
 
 
 @contextmanager

@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
     """Print the ephemeris of every orbit that the name matches."""
     import astropy.units as u
 
-    from ..io.orb6 import find_orb6, read_orb6
+    from ..io import find_orb6, read_orb6
     from ..orbit import Orbit
 
     years = [julian_year(text) for text in args.epochs]

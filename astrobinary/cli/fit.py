@@ -1,7 +1,6 @@
 """The command ``astrobinary fit``: the orbit and mass of one star."""
 
 import argparse
-import io
 import os
 import warnings
 from pathlib import Path
@@ -12,9 +11,11 @@ import numpy as np
 from astropy.table import Table
 
 from .._core.files import check_writable, replacing
+from .._core.messages import for_the_shell, message_of
 from ..estimate import Estimate
 from ..exceptions import FitWarning
-from ..io.gaia import is_scan_file
+from ..io.formats.gaia import holds_scans
+from ..io.source import Source
 from ..observations import VisualBinaryObservations
 from ..posterior import OrbitPosterior
 from ..posterior.masses import companion_masses
@@ -22,7 +23,7 @@ from ..scans import ScanObservations
 from . import _json
 from ._fitting import add_fitting_options, make_fitter, whole_number
 from ._reading import add_reading_options, reading_options
-from ._terminal import for_the_shell, say
+from ._terminal import say
 
 _EXAMPLE = Path(__file__).parents[1] / "data" / "example.ecsv"
 _TABLES = {".ecsv": "ascii.ecsv", ".csv": "ascii.csv", ".fits": "fits"}
@@ -96,22 +97,14 @@ def _check_outputs(args: argparse.Namespace, source: Path) -> None:
 
 def _read(args: argparse.Namespace, path: Path) -> VisualBinaryObservations | ScanObservations:
     options = reading_options(args)
-    origin: Any = args.file or path
-    if path.is_file():
-        scans = is_scan_file(path)
-    elif path.exists() and not path.is_dir():
-        # A pipe can be read only once.
-        origin = io.BytesIO(path.read_bytes())
-        origin.name = args.file
-        scans = is_scan_file(io.BytesIO(origin.getvalue()))  # type: ignore[arg-type]
-    else:
-        return VisualBinaryObservations.read(origin, **options)
-    if options.get("format", "gaia" if scans else "") != "gaia":
+    source = Source(args.file or path, args.encoding)
+    is_scans = args.format == "gaia" if args.format else holds_scans(source)
+    if not is_scans:
         _refuse(vars(args), ["source"], "applies only to Gaia epoch astrometry; use --pair")
-        return VisualBinaryObservations.read(origin, **options)
+        return VisualBinaryObservations.read(source, **options)
     others = [name for name in options if name not in ("format", "encoding")]
     _refuse(options, others, "does not apply to Gaia epoch astrometry; leave it out")
-    return ScanObservations.read(origin, format="gaia", source=args.source, encoding=args.encoding)
+    return ScanObservations.read(source, source=args.source, encoding=args.encoding)
 
 
 def _set_parallax(args: argparse.Namespace, observations: Any) -> None:
@@ -182,7 +175,7 @@ def run(args: argparse.Namespace) -> int:
     heard: list[str] = []
 
     def hear(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
-        text = str(message).replace("meta['unused'] lists", "the output of --json lists")
+        text = for_the_shell(message_of(message))
         if text not in heard:
             heard.append(text)
             # The summary holds the warnings of the fit.
@@ -202,7 +195,7 @@ def run(args: argparse.Namespace) -> int:
             record["settings"] |= {name: getattr(args, name) for name in _COMPANION}
             print(_json.dumps(record | {"warnings": heard}))
             return 0
-    print(for_the_shell(str(posterior)))
+    print(posterior)
     if extra:
         error = args.primary_mass_error
         print(

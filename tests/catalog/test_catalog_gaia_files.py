@@ -3,7 +3,7 @@ import pytest
 
 from astrobinary import ScanObservations
 from astrobinary.exceptions import DataWarning
-from astrobinary.io.gaia import is_scan_file
+from astrobinary.io.formats.gaia import is_scan_file
 from astrobinary.scans import scan_measures
 
 

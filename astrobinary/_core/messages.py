@@ -1,0 +1,51 @@
+"""Messages that spell an option one way in Python and another on the command line."""
+
+from typing import Self
+
+
+class Message(str):
+    """Text for Python that also carries its wording for the shell.
+
+    Join it to other text with ``+``, which keeps both. An f-string keeps only the Python wording,
+    which is why `spelled` names the flag there too.
+    """
+
+    shell: str
+
+    def __new__(cls, python: str, shell: str | None = None) -> Self:
+        """Make a message; ``shell`` defaults to whatever ``python`` says in the shell."""
+        message = super().__new__(cls, python)
+        message.shell = for_the_shell(python) if shell is None else shell
+        return message
+
+    def __add__(self, other: str) -> "Message":
+        return Message(f"{self}{other}", self.shell + for_the_shell(other))
+
+    def __radd__(self, other: str) -> "Message":
+        return Message(f"{other}{self}", for_the_shell(other) + self.shell)
+
+
+def _flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
+
+
+def spelled(option: str) -> Message:
+    """The name of an option: ``unit= (--unit)`` in Python, and ``--unit`` in the shell."""
+    return Message(f"{option}= ({_flag(option)})", _flag(option))
+
+
+def setting(option: str, value: str) -> Message:
+    """An option with its value: ``unit='mas'`` in Python, and ``--unit mas`` in the shell."""
+    return Message(f"{option}={value!r}", f"{_flag(option)} {value}")
+
+
+def message_of(error: BaseException) -> str:
+    """The text of an error or a warning, which is still a `Message` if it was given one."""
+    if len(error.args) == 1 and isinstance(error.args[0], Message):
+        return error.args[0]
+    return str(error)
+
+
+def for_the_shell(message: str) -> str:
+    """A message as the command prints it. Plain text has one wording, and is left as it is."""
+    return message.shell if isinstance(message, Message) else message

@@ -1,0 +1,88 @@
+"""The native format of positions, ECSV."""
+
+import re
+from functools import partial
+from typing import Any
+
+from astropy.table import MaskedColumn, Table
+
+from ...observations import VisualBinaryObservations
+from ...observations.positions import COLUMNS
+from ..builder import Entry, warn
+from ..options import Options
+from ..positions.table import PositionsReader
+from ..problems import Code, Note, ReadError, naming
+from ..reading import Format
+from ..source import Source
+from ..tables.containers import is_ecsv, load_ecsv, table_grid
+from ..writing import write_ecsv
+
+_MARK = "astrobinary_observations"
+_VERSION = 1
+_PLACE_AND_DISTANCE = ("parallax", "parallax_error", "coord")
+
+
+def _load(table: Table, source: Source) -> VisualBinaryObservations:
+    with naming(source.name):
+        observations = VisualBinaryObservations(table)
+        observations.meta.pop(_MARK, None)
+        for name in {"technique", "reference"} & set(observations.colnames):
+            # ECSV brings an empty string back masked.
+            if source.table is None and isinstance(observations[name], MaskedColumn):
+                observations[name] = observations[name].filled("")
+        observations.validate()
+        for name in ("name", *_PLACE_AND_DISTANCE):
+            setattr(observations, name, getattr(observations, name))
+    return observations
+
+
+def _is_ours(table: Table) -> bool:
+    """Whether astrobinary made the table, even if astropy then wrote it."""
+    if _MARK in table.meta or isinstance(table, VisualBinaryObservations):
+        return True
+    has_our_meta = table.meta.keys() & {*_PLACE_AND_DISTANCE, "precessed_from", "unused"}
+    return bool(has_our_meta) and set(table.colnames) <= {"epoch", *COLUMNS}
+
+
+def table_entries(table: Table, source: Source, options: Options) -> list[Entry]:
+    """The table itself if it is one of ours, and otherwise the stars that its columns describe."""
+    if not _is_ours(table):
+        options.refuse("this table", "sheet")
+        if lost := ", ".join(sorted(table.meta.keys() & set(_PLACE_AND_DISTANCE))):
+            fact = f"The {lost} in the meta of {source.name} is not used"
+            warn(Note(Code.PARALLAX, fact, "set it after reading", end="."))
+        return PositionsReader(table_grid(table, source, options), source, options).entries()
+    if table.meta.get(_MARK, _VERSION) != _VERSION:
+        message = f"{source.name} is from a later astrobinary; upgrade to read it."
+        raise ReadError(Code.FILE, message)
+    # Its angles are already for J2000, so that precessing them again would be wrong.
+    options.allow("a table that astrobinary made", "pair", "encoding")
+    name, wds = (str(table.meta.get(key) or "") or None for key in ("name", "wds"))
+    return [Entry(name, partial(_load, table, source), wds)]
+
+
+def _entries(source: Source, options: Options) -> list[Entry]:
+    lines = None
+    if any(_MARK in line for line in source.lines):
+        # Our own files keep the dashes and quotes of their names as they were.
+        lines = re.split("[\r\n]", source.text().lstrip("\ufeff").replace("\xa0", " "))
+    return table_entries(load_ecsv(source, lines), source, options)
+
+
+FORMAT = Format("ecsv", lambda source, options: is_ecsv(source), _entries, ("ascii.ecsv",))
+
+
+def write(table: VisualBinaryObservations, target: Any, *, overwrite: bool = False) -> None:
+    """Write the table whole, with its attributes and ``meta``.
+
+    Parameters
+    ----------
+    table : `~astrobinary.VisualBinaryObservations`
+        The measures.
+    target : path-like or file-like
+        Where to write.
+    overwrite : bool, optional
+        Whether to replace a file that exists.
+    """
+    table.validate()
+    write_ecsv(table, target, overwrite, **{_MARK: _VERSION})

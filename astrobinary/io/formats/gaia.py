@@ -1,0 +1,149 @@
+"""Gaia epoch astrometry, and the native files of `~astrobinary.ScanObservations`.
+
+One reader takes ESA's table for Gaia BH3, flat tables with a row per CCD, and the archive's
+tables with a row per transit, as CSV, ECSV, FITS or VOTable.
+"""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from astropy.table import Table
+
+from ..._core.messages import spelled
+from ...scans import ScanObservations
+from ..builder import Entry, warn
+from ..encoding import choose_encoding, plain
+from ..options import Options
+from ..problems import Code, Fault, naming
+from ..reading import Format
+from ..source import Source
+from ..tables.containers import load_ecsv, load_fits, load_votable
+from ..tables.load import container_of
+from ..writing import write_ecsv
+from .gaia_columns import (
+    SCAN_WORDS,
+    Columns,
+    is_gaia_text,
+    names_gaia_columns,
+    table_columns,
+    text_columns,
+)
+from .gaia_scans import SourceScans
+
+_NAME = "Gaia source {}"
+_MOST_LISTED = 20  # sources in a message; each id has up to 19 digits
+# The start of FITS, XML or ECSV, whose headers name the columns in their own ways.
+_DESCRIBED = re.compile(r"SIMPLE  =|\s*<(\?xml|VOTABLE)|\s*# %ECSV")
+
+
+@dataclass(frozen=True)
+class ScanOptions(Options):
+    """What the user said about a file of scans."""
+
+    source: str | None = None
+
+    vocabulary = SCAN_WORDS
+
+    @classmethod
+    def converters(cls) -> dict[str, Callable[[Any], Any]]:
+        """The options that are accepted, each with what converts its value."""
+        return {"source": str, "encoding": str}
+
+
+def holds_scans(source: Source) -> bool:
+    """Whether a file holds Gaia epoch astrometry or saved scans, to judge by its start."""
+    start = source.start()
+    text = plain(start.decode(choose_encoding(start, None)[0], "replace"))
+    if _DESCRIBED.match(text):
+        return names_gaia_columns(text) or bool(re.search(r"\bscan_angle\b", text))
+    return is_gaia_text(text.split("\n"))
+
+
+def is_scan_file(path: str | os.PathLike[str]) -> bool:
+    """Whether the file at a path is for `ScanObservations.read`."""
+    return holds_scans(Source(path))
+
+
+def _table(source: Source, options: ScanOptions) -> Table | None:
+    """The table of a file that describes its own columns, or `None` for plain text."""
+    container = container_of(source)
+    if container == "ecsv":
+        return load_ecsv(source)
+    if container not in ("fits", "votable"):
+        return None
+    options.refuse("FITS or VOTable", "encoding")
+    tables = load_fits(source) if container == "fits" else load_votable(source)
+    if len(tables) != 1:
+        raise Fault(Code.FILE, f"it holds {len(tables)} tables, not one", "save one alone")
+    return tables.popitem()[1]
+
+
+def _entries(source: Source, options: ScanOptions) -> list[Entry]:
+    """Every source in the file."""
+    with naming(source.name):
+        table = _table(source, options)
+        if table is not None and "scan_angle" in table.columns:
+            options.refuse("the saved scans of one star", "source")
+            return [Entry(table.meta.get("name"), partial(_load_saved, table, source))]
+        columns = text_columns(source.lines) if table is None else table_columns(table)
+    rows_of: dict[str | None, list[int]] = defaultdict(list)
+    ids = columns.cells.get("source_id")
+    for row in range(len(columns)):
+        rows_of[None if ids is None else _NAME.format(str(ids[row]).strip())].append(row)
+    return [
+        Entry(name, partial(_load, columns, rows, name, source)) for name, rows in rows_of.items()
+    ]
+
+
+def _load_saved(table: Table, source: Source) -> ScanObservations:
+    with naming(source.name):
+        scans = ScanObservations(table)
+        scans.validate()
+    return scans
+
+
+def _load(columns: Columns, rows: list[int], name: str | None, source: Source) -> ScanObservations:
+    with naming(source.name):
+        found = SourceScans(columns, rows)
+        scans = found.table(name)
+    for note in found.notes:
+        warn(note.about(source.name))
+    return scans
+
+
+def choose_source(entries: Sequence[Entry], options: ScanOptions, source: Source) -> Entry:
+    """The source that the option ``source`` names, or the only one."""
+    with naming(source.name):
+        if not entries:
+            raise Fault(Code.NO_MEASURES, "it holds no measures", "check the file")
+        if options.source is None and len(entries) == 1:
+            return entries[0]
+        if options.source is not None and all(entry.name is None for entry in entries):
+            needs = spelled("source") + " needs a column source_id, and there is none"
+            raise Fault(Code.OPTION, needs, "leave it out")
+        ids = [_source_id(entry.name or "") for entry in entries]
+        if options.source is not None and (wanted := _source_id(options.source)) in ids:
+            return entries[ids.index(wanted)]
+        listed = ", ".join([*ids[:_MOST_LISTED], "..."] if len(ids) > _MOST_LISTED else ids)
+        lack = "" if options.source is None else f"there is no source {options.source}; "
+        problem = f"{lack}it holds {len(ids)} source(s): {listed}"
+        raise Fault(Code.STAR, problem, "choose one with " + spelled("source"))
+
+
+def _source_id(name: str) -> str:
+    """The last word, so that a designation such as "Gaia DR4 123" will do."""
+    return name.strip().rpartition(" ")[2]
+
+
+FORMAT = Format("gaia", lambda source, options: True, _entries, aliases=("ascii.ecsv",))
+
+
+def write(scans: ScanObservations, target: Any, *, overwrite: bool = False) -> None:
+    """Write ECSV, so that a failure leaves an older file intact."""
+    scans.validate()
+    write_ecsv(scans, target, overwrite)

@@ -1,0 +1,169 @@
+"""The columns of Gaia epoch astrometry, under the archive's names, from any of its containers."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import astropy.units as u
+import numpy as np
+from astropy.table import Table
+
+from ..._core.typing import Array, Indices
+from ..problems import Code, Fault
+from ..tables.cells import Row
+from ..tables.headings import Vocabulary
+from ..tables.text import split_text
+
+POSITION = "centroid_pos_al"
+ERROR = "centroid_pos_error_al"
+ANGLE = "scan_pos_angle"
+FACTOR = "parallax_factor_al"
+USED = "used_by_agis_al"
+OUTLIER = "outlier_flag"
+TIMES = ("obs_time_tcb", "epoch")
+
+# ESA's table for Gaia BH3 has no header; these are the archive's names for its columns.
+_BH3_NAMES = ["transit_id", "ccd_id", TIMES[0], POSITION, ERROR, FACTOR, ANGLE, OUTLIER]
+# A long transit id, a CCD number and a Julian date.
+_BH3_ROW = re.compile(r"[ \t\"]*\d{15,19}[ \t,;\"]+\d{1,2}[ \t,;\"]+24\d{5}[.,]\d")
+_HEADER = re.compile(POSITION.replace("_", "[ _-]"), re.IGNORECASE)
+_WORDS = {
+    **dict.fromkeys(("true", "t"), 1.0),
+    **dict.fromkeys(("false", "f"), 0.0),
+    **dict.fromkeys(("", "--", ".", "null", "na", "n/a", "#n/a"), np.nan),
+}
+
+
+class ScanVocabulary(Vocabulary):
+    """The archive's names, each of which is its own role."""
+
+    words: ClassVar = {name: name.replace("_", "") for name in (*_BH3_NAMES, USED, "source_id")}
+    measured = (POSITION, ANGLE, FACTOR)
+    row_content = "a scan, so it holds no measures"
+
+
+SCAN_WORDS = ScanVocabulary()
+
+
+@dataclass
+class Columns:
+    """A file's columns as it holds them: text, numbers, or an array for each transit."""
+
+    cells: dict[str, Any]
+    #: The line of each row, in a text file.
+    lines: list[int] | None = None
+    units: dict[str, Any] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.cells.values()), ()))
+
+    def place(self, row: int) -> str:
+        """What a message calls a row."""
+        return f"row {row}" if self.lines is None else f"line {self.lines[row]}"
+
+    def numbers(self, name: str, row: int) -> Array:
+        """One cell as a list of floats; NaN where missing, and 0 or 1 for a flag."""
+        cell = self.cells[name][row]
+        try:
+            if not isinstance(cell, str | bytes):
+                return np.ma.filled(np.ma.atleast_1d(cell).astype(float), np.nan).ravel()
+            text = (cell.decode() if isinstance(cell, bytes) else cell).strip().lower()
+            # One number in brackets is no array: spreadsheets write negative numbers so.
+            if text[:1] + text[-1:] in ("()", "[]") and ("," in text or not text[1:-1]):
+                parts = text[1:-1].split(",")
+            else:
+                parts = [text.replace(",", ".")]
+            if "_" in text:
+                raise ValueError
+            return np.array([_WORDS.get(part.strip(), part) for part in parts], dtype=float)
+        except (TypeError, ValueError):
+            problem = f"{self.place(row)}: {name} is {str(cell)[:40]!r}, which is not a number"
+            raise Fault(Code.ROW, problem, "correct it or remove the row") from None
+
+    def flatten(self, rows: list[int], names: list[str]) -> tuple[dict[str, Array], Indices]:
+        """The columns with an entry per CCD, and the row that each entry came from."""
+        blocks = [self._block(row, names) for row in rows]
+        origin = np.repeat(rows, [block.shape[1] for block in blocks])
+        return dict(zip(names, np.hstack(blocks), strict=True)), origin
+
+    def _block(self, row: int, names: list[str]) -> Array:
+        """A row's values, of shape (names, CCDs)."""
+        values = [self.numbers(name, row) for name in names]
+        size = values[names.index(POSITION)].size
+        block = np.full((len(names), max(size, 1)), np.nan)
+        for name, target, value in zip(names, block, values, strict=True):
+            if value.size not in (0, 1, size):
+                problem = f"{name} has {value.size} values but {POSITION} has {size}"
+                raise Fault(Code.ROW, f"{self.place(row)}: {problem}", "correct or remove the row")
+            target[:] = value if value.size else np.nan
+        return block
+
+
+def table_columns(table: Table) -> Columns:
+    """The columns of a parsed table."""
+    cells = {name.lower(): column for name, column in table.columns.items()}
+    return Columns(cells, units={name: getattr(each, "unit", None) for name, each in cells.items()})
+
+
+def _uncommented(lines: Iterable[str]) -> Iterable[str]:
+    return (line for line in lines if not line.lstrip(' \t"').startswith("#"))
+
+
+def names_gaia_columns(text: str) -> bool:
+    """Whether some text has the archive's name for the position along the scan."""
+    return bool(_HEADER.search(text))
+
+
+def is_gaia_text(lines: Iterable[str]) -> bool:
+    """Whether the lines have the archive's column names, or rows like those of ESA's BH3 table."""
+    return any(names_gaia_columns(line) or _BH3_ROW.match(line) for line in _uncommented(lines))
+
+
+def text_columns(lines: list[str]) -> Columns:
+    """Delimited text: with the archive's names in a header, or in the order of the BH3 table."""
+    if not is_gaia_text(lines):
+        raise Fault(
+            Code.COLUMNS,
+            f"it is not epoch astrometry: it has no column {POSITION}, and no rows like those of "
+            "ESA's table for Gaia BH3",
+            "for other scans, use ScanObservations.from_scans",
+        )
+    grid = split_text(lines, SCAN_WORDS)
+    rows = [row for row in grid.rows if not row.skipped and any(row.cells)]
+    if any(map(names_gaia_columns, grid.names)):
+        names, units = _headings(grid.names, grid.units)
+    else:
+        names, units = _BH3_NAMES, {ANGLE: u.deg}
+        # Every field of this layout is one word, and none can be left blank.
+        rows = [Row(row.number, " ".join(row.cells).split()) for row in rows]
+        if not _BH3_ROW.match(" ".join(rows[0].cells)):
+            problem = f"line {rows[0].number} is not a valid row"
+            raise Fault(Code.ROW, problem, "correct or remove it")
+    for row in rows:
+        _check_width(row, len(names))
+    cells = {name: [row.cells[names.index(name)] for row in rows] for name in names}
+    return Columns(cells, [row.number for row in rows], units)
+
+
+def _check_width(row: Row, width: int) -> None:
+    if row.ragged or len(row.cells) != width:
+        problem = f"line {row.number} has {len(row.cells)} fields, not {width}"
+        raise Fault(Code.ROW, problem, "correct or remove it")
+
+
+def _headings(headings: list[str], below: list[str]) -> tuple[list[str], dict[str, Any]]:
+    """The column names, and the units that follow some in brackets or stand ``below`` them."""
+    names, units = [], {}
+    for heading, under in zip(headings, below + [""] * len(headings), strict=False):
+        name, _, unit = heading.strip().lower().replace("[", "(").partition("(")
+        name = re.sub(r"[\s-]+", "_", name.strip())
+        # The archive's CSV heads both the along-scan and the across-scan flags with this name;
+        # the along-scan ones come first.
+        if name in names and name not in (USED, ""):
+            raise Fault(Code.COLUMNS, f"the header names the column {name} twice", "remove one")
+        names.append(name)
+        if unit := (unit or under).strip(" ()[]-"):
+            singular = unit.removesuffix("s") if unit.endswith(("ees", "ans")) else unit
+            units[name] = u.Unit(singular, parse_strict="silent")
+    return names, units

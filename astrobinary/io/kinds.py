@@ -1,0 +1,65 @@
+"""The kinds of data that can be read, each with its formats."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ..observations import VisualBinaryObservations
+from .formats import ecsv, gaia, inp, orbitize, orvara, table, wds
+from .options import Options
+from .positions.choice import choose_pair
+from .reading import Kind
+
+POSITIONS = Kind(
+    Options,
+    (
+        ecsv.FORMAT,
+        *table.CONTAINERS,
+        wds.FORMAT,
+        inp.FORMAT,
+        orbitize.FORMAT,
+        orvara.FORMAT,
+        table.FORMAT,
+    ),
+    choose_pair,
+)
+SCANS = Kind(gaia.ScanOptions, (gaia.FORMAT,), gaia.choose_source)
+
+
+def read_pairs(
+    source: Any, *, format: str | None = None, **options: Any
+) -> Iterator[tuple[str | None, VisualBinaryObservations | Exception]]:
+    """Read every pair in a file or table, in one pass.
+
+    A text table that is beyond the limits of size is read a star at a time. Its rows must then
+    be grouped by star: a star that appears again is given again, with an error.
+
+    Parameters
+    ----------
+    source : path-like, file-like or `~astropy.table.Table`
+        The measures.
+    format : str, optional
+        The format, if its content should not decide.
+    **options
+        The other options of ``VisualBinaryObservations.read``.
+
+    Yields
+    ------
+    name : str or None
+        The pair's name, which ``pair=`` accepts; `None` if the source gives none.
+    observations : `~astrobinary.VisualBinaryObservations` or Exception
+        Its measures, or the error that they caused. A fault of the whole source is raised.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> from astrobinary.io import read_pairs
+    >>> text = '''star, year, rho (mas), theta
+    ... North, 2001.2, 210, 35.0
+    ... North, 2003.9, 204, 51.5
+    ... South, 2002.4, -77, 190.1'''
+    >>> for name, result in read_pairs(StringIO(text)):
+    ...     print(name, "failed" if isinstance(result, ValueError) else len(result))
+    North 2
+    South failed
+    """
+    yield from POSITIONS.read_all(source, format, **options)

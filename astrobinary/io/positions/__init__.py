@@ -1,0 +1,1 @@
+"""What is peculiar to relative positions: their columns, units, rows and table."""

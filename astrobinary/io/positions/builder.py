@@ -1,0 +1,99 @@
+"""The rows of one pair, made into a `VisualBinaryObservations`."""
+
+import math
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.utils.masked import Masked
+
+from ..._core.messages import spelled
+from ..._core.precession import J2000
+from ...observations import VisualBinaryObservations
+from ...observations.base import RowError
+from ...observations.positions import build_positions
+from ..builder import Builder
+from ..options import Options
+from ..problems import Code, ReadError, naming
+
+# A measure marked uncertain counts as having twice the usual error.
+UNCERTAIN_WEIGHT = 0.25
+# Double-star observers give separations in arcsec, and imagers in mas. Few pairs that show
+# orbital motion are wider than this in arcsec, and few are closer than this in mas.
+CUSTOMARY_ARCSEC = 20
+# In degrees. Two turns allow for angles counted on past north; more is a mark for no value.
+LARGEST_ANGLE = 720
+
+_TEXT = ("technique", "reference")
+_DIMENSIONLESS = ("weight", "correlation")
+_UNITS = {
+    "epoch": u.yr,
+    "aperture": u.m,
+    **dict.fromkeys(("position_angle", "position_angle_error", "error_angle"), u.deg),
+}
+
+
+class PositionsBuilder(Builder):
+    """Takes rows as plain numbers: Julian years, degrees, metres, and lengths in ``unit``."""
+
+    unit: u.UnitBase = u.arcsec
+    coord: SkyCoord | None = None
+    #: Whether the format has its angles for the equinox of date.
+    of_date = False
+    parallax: u.Quantity | None = None
+    parallax_error: u.Quantity | None = None
+
+    def finish(self, options: Options) -> VisualBinaryObservations:
+        """Make the checked table, and warn of whatever was left out or assumed."""
+        self.require_rows("measure of position")
+        coord = self.coord if options.coord is None else options.coord
+        names = {name for row in self.rows for name in row}
+        for both in ({"separation", "position_angle"}, {"north", "east"}):
+            if both & names:
+                names |= both
+        arguments = {name: self._column(name) for name in names} | {
+            "name": self.name,
+            "parallax": self.parallax,
+            "parallax_error": self.parallax_error,
+            "coord": coord,
+            "equinox": self._equinox(options, coord),
+        }
+        with naming(self.subject):
+            try:
+                table = build_positions(arguments)
+            except RowError as error:
+                number = self.numbers[error.rows[0]]
+                message = f"{self.source.name}, {self.counted_in} {number}: {error.describe()}"
+                raise ReadError(Code.ROW, message, number) from None
+        self.report(table)
+        return table
+
+    def _equinox(self, options: Options, coord: SkyCoord | None) -> Any:
+        """The equinox to precess from, or `None` to leave the angles as they are."""
+        if options.equinox is None:
+            if self.of_date and coord is None:
+                self.note(
+                    Code.EQUINOX,
+                    "with no coordinates, the angles are not precessed to J2000 (up to about "
+                    "0.6 deg a century)",
+                    "give " + spelled("coord"),
+                )
+            return "date" if self.of_date and coord is not None else None
+        if isinstance(options.equinox, u.Quantity) and options.equinox == J2000 * u.yr:
+            return None
+        if coord is None:
+            problem = f"{self.source.name} gives no coordinates, which " + spelled("equinox")
+            raise ReadError(Code.EQUINOX, problem + " needs; give " + spelled("coord") + ".")
+        return options.equinox
+
+    def _column(self, name: str) -> Any:
+        if name in _TEXT:
+            return np.array([row.get(name, "") for row in self.rows])
+        default = 1.0 if name == "weight" else math.nan
+        values = np.array([row.get(name, default) for row in self.rows])
+        missing = np.isnan(values)
+        if name in _DIMENSIONLESS:
+            return np.ma.array(np.where(missing, 0.0, values), mask=missing)
+        quantity = values * _UNITS.get(name, self.unit)
+        return Masked(quantity, mask=missing) if missing.any() else quantity

@@ -1,0 +1,192 @@
+"""What the rows of a table of positions mean."""
+
+import math
+from typing import Any
+
+import astropy.units as u
+
+from ...observations import VisualBinaryObservations
+from ..options import Options
+from ..problems import Code, Fault, Note, Reason
+from ..source import Source
+from ..tables.cells import Grid, cell_error, decorated, is_missing, is_value, number
+from ..tables.checks import check_decimal_marks, passed_over
+from ..tables.headings import Heading
+from ..tables.reader import TableReader
+from ..tables.units import parse_unit
+from .builder import UNCERTAIN_WEIGHT, PositionsBuilder
+from .forms import check_values, choose_form
+from .roles import assign_roles
+from .units import PositionUnits
+from .vocabulary import ERRORS, POSITIONS
+
+_UNRESOLVED = ("unresolved", "unres", "ur", "single")
+_LIMIT_FLAGS = frozenset("<>≤≥")
+_DOUBT_FLAGS = frozenset(":?~")
+_KNOWN_FLAGS = ("<", ">", ":", "?")
+_ENDS_EARLY = Note(Code.ROW, "a row ends early, and its last values are taken to be missing")
+_BAD_PARALLAX = Note(Code.PARALLAX, "a parallax that is not positive is not used")
+
+
+class PositionsReader(TableReader[PositionsBuilder]):
+    """Makes the pairs of a grid; ``unit`` is the one that its format prescribes, if any."""
+
+    def __init__(
+        self, grid: Grid, source: Source, options: Options, unit: u.UnitBase | None = None
+    ) -> None:
+        self._default_unit = unit
+        super().__init__(grid, source, options)
+
+    def assign_roles(self) -> dict[str, Heading]:
+        """Find the epoch, a position in either form, and whatever goes with them."""
+        return assign_roles(self.sample, self.options, self.notes)
+
+    def settle_layout(self) -> None:
+        """Settle the units, and note what may not be as it seems."""
+        roles, columns = self.roles, self.options.columns
+        self.units = PositionUnits(roles, self.sample, self.options, self._default_unit)
+        self.notes += self.units.notes
+        self._numeric = [
+            (role, heading.index, self.units.scales[role])
+            for role, heading in roles.items()
+            if role in self.units.scales
+        ]
+        self._flags = [
+            (role.partition("_flag")[0], h) for role, h in roles.items() if "_flag" in role
+        ]
+        self._velocities = [
+            h.index for h in self.sample.headings if h.text.lower().startswith("rv")
+        ]
+        self._rounded = {role for role in ERRORS if self._is_coarse(role)}
+        marked = (roles[role] for role in ("epoch", *POSITIONS, *ERRORS) if role in roles)
+        check_decimal_marks(self.sample, marked)
+        error, angle = roles.get("error"), roles.get("position_angle")
+        if error and angle and error.index == angle.index + 1 and not (error.unit or columns):
+            fact = (
+                f"{error.text!r} is taken to be the error of the position, in {self.units.length}"
+            )
+            advice = "if it is the angle's, call it 'position_angle_error'"
+            self.notes.append(Note(Code.COLUMNS, fact, advice))
+        if not (columns and columns.is_list):
+            self.notes += passed_over(self.sample, {heading.index for heading in roles.values()})
+
+    def _is_coarse(self, role: str) -> bool:
+        """Whether an error is printed so coarsely that a zero is a small one and not a mistake."""
+        values = self.sample.values(self.roles.get(role))
+        positive = {value for value in values if 1e-30 < value < 1e30}
+        if len(positive) < 2:
+            return False
+        step = 10 ** math.floor(math.log10(min(positive)) + 1e-9)
+        return all(abs(value / step - round(value / step)) < 1e-6 for value in positive)
+
+    def new_builder(self, name: str | None) -> PositionsBuilder:
+        """An empty builder, in the table's unit of length."""
+        builder = PositionsBuilder(self.source, name, self.grid.counted_in)
+        builder.unit = self.units.length
+        return builder
+
+    def finish(self, builder: PositionsBuilder) -> VisualBinaryObservations:
+        """The table of one pair."""
+        return builder.finish(self.options)
+
+    def read_row(
+        self, cells: list[str], notes: list[Note], builder: PositionsBuilder
+    ) -> dict[str, Any] | Reason:
+        """The position of a row with its errors and labels, or why it is not used."""
+        if lacking := len(self.grid.names) - len(cells):
+            if any(index >= len(cells) for _, index, _ in self._numeric):
+                notes.append(_ENDS_EARLY)
+            cells = cells + [""] * lacking
+        if any(cells[index].lower() in _UNRESOLVED for _, index, _ in self._numeric):
+            return Reason.LIMIT
+        values, flags = self._read_numbers(cells, notes)
+        limits = [role for role, flag in flags.items() if not _LIMIT_FLAGS.isdisjoint(flag)]
+        for role in limits:
+            values.pop(role, None)
+        if reason := self._settle_position(values, cells, notes):
+            return Reason.LIMIT if limits else reason
+        if not _DOUBT_FLAGS.isdisjoint("".join(flags.values())) and values.keys().isdisjoint(
+            ERRORS
+        ):
+            values["weight"] = values.get("weight", 1.0) * UNCERTAIN_WEIGHT
+        for role in ("technique", "reference"):
+            if role in self.roles and cells[self.roles[role].index].strip(".-"):
+                values[role] = cells[self.roles[role].index]
+        if builder.parallax is None and self.units.parallax and not self.epochs.is_missing(cells):
+            self._read_parallax(cells, notes, builder)
+        return values
+
+    def _read_numbers(
+        self, cells: list[str], notes: list[Note]
+    ) -> tuple[dict[str, Any], dict[str, str]]:
+        """The numbers of a row, and the flags of those that have any."""
+        values: dict[str, Any] = {}
+        flags: dict[str, str] = {}
+        for role, index, scale in self._numeric:
+            if (value := number(cells[index])) is not None:
+                values[role] = value * scale
+            elif not is_missing(cells[index]):
+                flags[role] = self._read_decorated(role, cells[index], values, notes)
+            elif cells[index].lower() == "nan" and role in POSITIONS:
+                notes.append(Note(Code.ROW, f"NaN as the {role} is taken to be missing"))
+        for role, heading in self._flags:
+            if not is_missing(flag := cells[heading.index]):
+                flags[role] = flags.get(role, "") + flag
+                if flag not in _KNOWN_FLAGS:
+                    fact = f"the flag {flag!r} in {heading.text!r} is not understood"
+                    notes.append(Note(Code.ROW, fact))
+        return values, flags
+
+    def _read_decorated(
+        self, role: str, cell: str, values: dict[str, Any], notes: list[Note]
+    ) -> str:
+        """Store a value that has more than a number in its cell, and return its flags."""
+        column, scale = self.roles[role].text, self.units.scales[role]
+        match = decorated(cell)
+        value = number(match["value"]) if match else None
+        if match is None or value is None:
+            problem = f"{cell[:40]!r} in {column!r} is not a number"
+            raise Fault(Code.ROW, problem, "correct it, or leave the cell empty")
+        for word in filter(None, (match["unit"], match["error_unit"])):
+            if role not in self.units.of_column or parse_unit(word) != self.units.of_column[role]:
+                problem = f"{cell!r} is not in the unit of {column!r}"
+                raise Fault(Code.UNIT, problem, "write numbers only, in one unit")
+        values[role] = value * scale
+        error, note = cell_error(match)
+        if error is not None and role in POSITIONS:
+            if f"{role}_error" in self.roles:
+                raise Fault(
+                    Code.ROW, f"{cell!r} gives an error that has its own column", "keep one"
+                )
+            values[f"{role}_error"] = error * abs(scale)
+            notes += [note] if note else []
+        return str(match["flag"] + match["doubt"])
+
+    def _settle_position(
+        self, values: dict[str, Any], cells: list[str], notes: list[Note]
+    ) -> Reason | None:
+        """Leave in ``values`` one valid position, or say why there is none."""
+        if values.get("separation") == 0:
+            return Reason.LIMIT
+        if values.get("weight") == 0:
+            return Reason.ZERO_WEIGHT
+        check_values(values, self._rounded, notes)
+        reason = choose_form(values, tangential=self.units.tangential)
+        if reason is Reason.NO_POSITION and any(is_value(cells[n]) for n in self._velocities):
+            return Reason.VELOCITY
+        return reason
+
+    def _read_parallax(
+        self, cells: list[str], notes: list[Note], builder: PositionsBuilder
+    ) -> None:
+        value = number(cells[self.roles["parallax"].index])
+        if value is None:
+            return
+        if value <= 0:
+            notes.append(_BAD_PARALLAX)
+            return
+        builder.parallax = u.Quantity(value, self.units.parallax)
+        builder.meta["parallax_origin"] = "file column"
+        beside = self.roles.get("parallax_error")
+        if beside and (error := number(cells[beside.index])) is not None:
+            builder.parallax_error = u.Quantity(error, beside.unit or self.units.parallax)

@@ -1,0 +1,216 @@
+"""``read`` and ``write`` of the tables of observations, through astropy's I/O registry."""
+
+import os
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, ClassVar
+
+from astropy.io import registry
+from astropy.table import Table
+from astropy.table.connect import TableRead, TableWrite
+
+from ..observations import VisualBinaryObservations
+from ..scans import ScanObservations
+from .formats import ecsv, gaia, inp, orbitize, plain
+from .kinds import POSITIONS, SCANS
+from .reading import Kind
+from .source import label
+
+
+class _Read(TableRead):
+    """Reads one kind of data. Each has a subclass, whose docstring astropy completes."""
+
+    kind: ClassVar[Kind]
+
+    def _read(self, source: Any, format: str | None, options: dict[str, Any]) -> Any:
+        # Left to itself, the registry would download a URL and go by the file's extension.
+        ours = format is None or str(format).lower() in self.kind.format_names
+        if ours or format not in self.registry.get_formats(self._cls, "Read")["Format"]:
+            table = self.kind.read(source, format, **options)
+            return table if isinstance(table, self._cls) else self._cls(table, copy=False)
+        return self.registry.read(self._cls, source, format=format, **options)
+
+
+class _Write(TableWrite):
+    """Writes one kind of data. Each has a subclass, whose docstring astropy completes."""
+
+    writers: ClassVar[Mapping[str, Callable[..., None]]]
+    #: The format that each extension stands for.
+    suffixes: ClassVar[Mapping[str, str]]
+
+
+class _ReadPositions(_Read):
+    """Read the measures of one pair, recognising the format by its content.
+
+    Parameters
+    ----------
+    source : path-like, file-like or `~astropy.table.Table`
+        A local file, perhaps compressed, or a table in memory.
+    format : str, optional
+        "wds", "inp", "orbitize", "orvara", "table", "ecsv", "fits", "votable", "cds", "ipac" or
+        "excel".
+    pair : str, optional
+        Which pair: its name, or just its components.
+    unit : str or `~astropy.units.Unit`, optional
+        The unit of separations or offsets, in a table that states none.
+    columns : list or dict, optional
+        Our name for every column in order, or a mapping from our names to the table's names or
+        indices. A minus before a name reverses the sign of an offset.
+    epoch_format : str, optional
+        "jyear", "byear", "decimalyear", "mjd", "jd", "rjd", "excel", "ymd", "dmy" or "mdy".
+    encoding : str, optional
+        The code page of a text file that is not in Unicode.
+    equinox : str, `~astropy.time.Time` or `~astropy.units.Quantity`, optional
+        The equinox of the angles, such as "date" or "J2000", if it is not the format's.
+    coord : `~astropy.coordinates.SkyCoord` or str, optional
+        The star's place, which precession needs.
+    sheet : str, optional
+        The sheet of a workbook, or the table of a FITS file or VOTable.
+
+    Returns
+    -------
+    VisualBinaryObservations
+        The checked measures. ``meta["unused"]`` lists the rows that were left out, and
+        ``meta["assumed"]`` what had to be assumed; both also come as warnings.
+    """
+
+    kind = POSITIONS
+
+    def __call__(self, source: Any, *, format: str | None = None, **options: Any) -> Any:
+        return self._read(source, format, options)
+
+
+class _WritePositions(_Write):
+    """Write the measures; a failure leaves an existing file as it was.
+
+    Parameters
+    ----------
+    target : path-like or file-like
+        Where to write.
+    format : str, optional
+        "ecsv", which keeps everything, "inp", "orbitize", "csv", "fits" or "votable". The
+        default goes by the extension.
+    overwrite : bool, optional
+        Whether to replace a file that exists.
+    error : `~astropy.units.Quantity`, optional
+        For "inp" and "orbitize", the error of the rows that state none.
+    orbit : `~astrobinary.Orbit`, optional
+        For "inp", the starting elements.
+    """
+
+    writers: ClassVar = {
+        "ecsv": ecsv.write,
+        "inp": inp.write,
+        "orbitize": orbitize.write,
+        "csv": partial(plain.write, "ascii.csv"),
+        "fits": partial(plain.write, "fits"),
+        "votable": partial(plain.write, "votable"),
+        "ascii.ecsv": ecsv.write,
+        "ascii.csv": partial(plain.write, "ascii.csv"),
+    }
+    suffixes: ClassVar = {
+        **{".ecsv": "ecsv", ".inp": "inp", ".csv": "csv"},
+        **{".fits": "fits", ".fit": "fits", ".vot": "votable", ".xml": "votable"},
+    }
+
+    def __call__(self, target: Any, *, format: str | None = None, **options: Any) -> None:
+        format = format or self.suffixes.get(_suffix(label(target)))
+        if format is None:
+            raise ValueError(
+                f"Cannot tell a format from the name of {label(target)}; end it in .ecsv, or give "
+                f"format=, one of {', '.join(name for name in self.writers if '.' not in name)}."
+            )
+        self.registry.write(self._instance, target, format=format, **options)
+
+
+class _ReadScans(_Read):
+    """Read Gaia epoch astrometry or saved scans, whichever the file holds.
+
+    Parameters
+    ----------
+    path : path-like or file-like
+        A local file, perhaps compressed.
+    source : int or str, optional
+        The ``source_id`` to read, if the file holds several.
+    encoding : str, optional
+        The code page of a text file that is not in Unicode.
+
+    Returns
+    -------
+    ScanObservations
+        A row per CCD measure. Those that are flagged or empty are left out, with a warning, and
+        are listed in ``meta["unused"]``.
+    """
+
+    kind = SCANS
+
+    def __call__(self, path: Any, *, format: str | None = None, **options: Any) -> Any:
+        return self._read(path, format, options)
+
+
+class _WriteScans(_Write):
+    """Write the scans. ECSV keeps everything, and a failure leaves an existing file as it was.
+
+    Parameters
+    ----------
+    target : path-like or file-like
+        Where to write.
+    format : str, optional
+        "ascii.ecsv", or another format of astropy. The default goes by the extension.
+    overwrite : bool, optional
+        Whether to replace a file that exists.
+    """
+
+    writers: ClassVar = {"ascii.ecsv": gaia.write}
+    suffixes: ClassVar = {".ecsv": "ascii.ecsv", "": "ascii.ecsv"}
+
+
+def _suffix(path: Any) -> str:
+    return os.path.splitext(path)[1].lower()
+
+
+def _is_format(
+    kind: Kind,
+    suffixes: Mapping[str, str],
+    name: str,
+    action: str,
+    path: Any,
+    opened: Any,
+    /,
+    *args: Any,
+    **given: Any,
+) -> bool:
+    """An identifier, for callers that go to the registry directly."""
+    if action == "write":
+        # An open file has no extension; a path without one says nothing.
+        return suffixes.get("" if path is None else _suffix(path) or "none") == name
+    if opened is None:
+        in_memory = bool(args) and isinstance(args[0], Table)
+        return in_memory and kind.identify(*kind.open(args[0], given)).name == name
+    position = opened.tell()
+    try:
+        return kind.identify(*kind.open(opened, given)).name == name
+    finally:
+        opened.seek(position)
+
+
+def _connect(cls: Any, read: type[_Read], write: type[_Write]) -> None:
+    """Give a class of table its ``read`` and ``write``, and list their formats in the registry."""
+    cls.read = registry.UnifiedReadWriteMethod(read)
+    cls.write = registry.UnifiedReadWriteMethod(write)
+    # A priority puts these before the identifiers that every Table inherits.
+    with registry.delay_doc_updates(cls):
+        for name in read.kind.format_names:
+            reader = partial(read.kind.read, format=name)
+            registry.register_reader(name, cls, reader, force=True, priority=1)
+        for name, writer in write.writers.items():
+            registry.register_writer(name, cls, writer, force=True, priority=1)
+        for name in {*(each.name for each in read.kind.formats), *write.suffixes.values()}:
+            identifier = partial(_is_format, read.kind, write.suffixes, name)
+            registry.register_identifier(name, cls, identifier, force=True)
+
+
+def register() -> None:
+    """Give each table of observations its formats."""
+    _connect(VisualBinaryObservations, _ReadPositions, _WritePositions)
+    _connect(ScanObservations, _ReadScans, _WriteScans)

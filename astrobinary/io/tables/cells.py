@@ -1,0 +1,115 @@
+"""The cells of a table, and what they hold."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import NamedTuple
+
+from ..problems import Code, Note, Reason
+from .epochs import is_date, kind_by_size
+
+_NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
+_MISSING = frozenset(
+    {"", ".", "..", "...", "…", "-", "--", "---", "?", "*", "x", "nan", "na", "n/a", "#n/a"}
+    | {"null", "none", "<na>", "nat", r"\nodata", r"\ldots", r"\dots"}
+)
+# A value as printed in a paper: <0.05, 0.12:, 0.123±0.004, 0.123 (0.004), 0.123(4), 41.5°.
+_DECORATED = re.compile(
+    rf"(?P<flag>[<>≤≥~:]?) ?(?P<value>{_NUMBER.pattern}) ?(?P<unit>[a-z°º\"″']{{0,6}})"
+    rf"(?: ?± ?(?P<error>{_NUMBER.pattern}) ?(?P<error_unit>[a-z°º\"″']{{0,6}})"
+    r"| ?\((?P<bracket>\d{1,4}|\d*[.,]\d+)\)"
+    r"| ?\+(?P<above>\d*\.?\d+)[ /]-(?P<below>\d*\.?\d+))?(?P<doubt>[:?]?)",
+    re.ASCII,
+)
+_LONGEST_VALUE = 60  # characters; a value with two errors and their units is shorter
+_AVERAGED = Note(Code.ROW, "unequal errors above and below are averaged")
+_LAST_DIGITS = Note(
+    Code.ROW, "a whole number in brackets is taken to be the error in the last digits"
+)
+
+
+class Row(NamedTuple):
+    """A row of a table, with the number by which messages know it."""
+
+    number: int
+    cells: list[str]
+    #: Why it is not used, if that is known before its cells are read.
+    skipped: Reason | None = None
+    #: Whether it has gaps that cannot be placed, so that none of its cells can be trusted.
+    ragged: bool = False
+
+
+@dataclass
+class Grid:
+    """A table as text, whatever it came from."""
+
+    names: list[str]
+    rows: Iterable[Row]
+    units: list[str] = field(default_factory=list)
+    descriptions: list[str] = field(default_factory=list)
+    comments: str = ""
+    counted_in: str = "line"
+
+
+def is_missing(text: str) -> bool:
+    """Whether a cell holds one of the usual marks for no value."""
+    return text.lower() in _MISSING
+
+
+def number(text: str) -> float | None:
+    """The finite number in a cell, with a decimal point or comma, or `None`."""
+    if not _NUMBER.fullmatch(text):
+        return None
+    try:
+        value = float(text)
+    except ValueError:
+        value = float(text.lower().replace(",", ".").replace("d", "e"))
+    return value if math.isfinite(value) else None
+
+
+def decorated(text: str) -> re.Match[str] | None:
+    """The parts of a value that comes with a flag, a unit or an error."""
+    return _DECORATED.fullmatch(text.replace("+/-", "±").replace("+-", "±"))
+
+
+def cell_error(match: re.Match[str]) -> tuple[float | None, Note | None]:
+    """The error in a `decorated` cell, and what had to be assumed of it."""
+    if match["above"]:
+        above, below = float(match["above"]), float(match["below"])
+        return (above + below) / 2, None if above == below else _AVERAGED
+    text = match["error"] or match["bracket"] or ""
+    value = match["value"].lower().replace(",", ".").replace("d", "e")
+    if match["bracket"] and text.isdigit() and (last := Decimal(value).as_tuple().exponent):
+        return number(f"{text}e{last}"), _LAST_DIGITS
+    return number(text), None
+
+
+def is_epoch(text: str) -> bool:
+    """Whether a cell holds a date, or a number of the size of a year or a Julian Date."""
+    return is_date(text) or kind_by_size(number(text) or 0) is not None
+
+
+def value_of(cell: str) -> float | None:
+    """The number in a cell, without its flag, unit or error."""
+    match = decorated(cell)
+    return number(match["value"]) if match else None
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell holds a number or a date."""
+    return len(cell) < _LONGEST_VALUE and bool(decorated(cell) or is_date(cell))
+
+
+def count_values(cells: Iterable[str]) -> int:
+    """How many cells hold a number or a date."""
+    return sum(map(is_value, cells))
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """The cells without the empty ones at the end."""
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return cells[:end]

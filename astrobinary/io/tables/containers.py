@@ -1,0 +1,130 @@
+"""Tables that astropy parses: FITS, VOTable, ECSV, CDS and IPAC, and those in memory."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+from astropy.time import Time
+
+from ..encoding import plain
+from ..options import Options
+from ..problems import Code, ReadError
+from ..source import MAX_COLUMNS, MAX_LINES, Source
+from .cells import Grid, Row
+
+_LONGEST_CAUSE = 200  # characters of another package's message that are passed on
+_ECSV_LINES = 20  # the mark of ECSV may follow so many blank lines
+_SMALL_ARRAY = 10_000  # a VOTable may declare this many items, however short the file is
+_MOST_DIGITS = 12  # no real table has more rows than these can count
+
+
+@contextmanager
+def parsing(source: Source, kind: str) -> Iterator[None]:
+    """Turn whatever another package's parser makes of a damaged file into one clear error."""
+    try:
+        # Their complaints are of units and keywords that do not concern us, or that we check.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except (ImportError, ReadError):
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:_LONGEST_CAUSE].rstrip(".") or type(error).__name__
+        message = f"{source.name}: it is not a valid {kind} ({cause}); fetch or save it again."
+        raise ReadError(Code.FILE, message) from error
+
+
+def is_ecsv(source: Source) -> bool:
+    """Whether the text starts as ECSV does."""
+    return next(filter(str.strip, source.head[:_ECSV_LINES]), "").lstrip("# ").startswith("%ECSV")
+
+
+def load_ecsv(source: Source, lines: list[str] | None = None) -> Table:
+    """The table of an ECSV file, or of other ``lines`` than its plain ones."""
+    kept = [line for line in lines or source.lines if line.strip()]
+    with parsing(source, "ECSV file"):
+        return Table.read(kept, format="ascii.ecsv")
+
+
+def load_described(source: Source, format: str) -> Table:
+    """The table of a text file whose header describes its columns, in astropy's ``format``."""
+    lines = source.lines
+    with parsing(source, f"table in the format {format}"):
+        return Table.read(list(lines), format=format, guess=False)
+
+
+def load_fits(source: Source) -> dict[str, Table]:
+    """The tables of a FITS file, by name or else by number."""
+    from astropy.io import fits
+
+    tables: dict[str, Table] = {}
+    with parsing(source, "FITS file"), fits.open(io.BytesIO(source.data)) as extensions:
+        for index, extension in enumerate(extensions):
+            if isinstance(extension, fits.BinTableHDU | fits.TableHDU):
+                if extension.size > len(source.data) or extension.header["TFIELDS"] > MAX_COLUMNS:
+                    raise ValueError("its header promises more than it holds")
+                name = extension.name if extension.name not in ("", *tables) else str(index)
+                table = Table.read(extension, astropy_native=True, unit_parse_strict="silent")
+                tables[name] = table
+    return tables
+
+
+def load_votable(source: Source) -> dict[str, Table]:
+    """The tables of a VOTable, by name or else by number."""
+    from astropy.io import votable
+
+    tables: dict[str, Table] = {}
+    with parsing(source, "VOTable"):
+        data = source.data
+        if re.search(rb"<(?:\w+:)?STREAM[^>]*\shref|<!ENTITY", data.replace(b"\0", b"")):
+            raise ValueError("it refers to data elsewhere, which is not fetched")
+        sizes = re.findall(rb"(?:nrows|arraysize)\s*=\s*.(\d+)", data)
+        if any(len(n) > _MOST_DIGITS or int(n) > max(len(data), _SMALL_ARRAY) for n in sizes):
+            raise ValueError("its header promises more than it holds")
+        document = votable.parse(io.BytesIO(data), verify="ignore")
+        for index, table in enumerate(document.iter_tables()):
+            name = table.name if table.name and table.name not in tables else str(index)
+            tables[name] = table.to_table(use_names_over_ids=True)
+    return tables
+
+
+def _texts(column: Any) -> list[str]:
+    if isinstance(column, Time):
+        values = column.unmasked.tt.jyear
+    else:
+        values = np.asarray(getattr(column, "unmasked", column))
+    if values.dtype.kind == "S":
+        values = np.strings.decode(values, errors="replace")
+    # As text, a single-precision number keeps the digits that were meant.
+    texts = values.astype(str).tolist() if values.dtype.kind != "O" else list(map(str, values))
+    if values.dtype.kind in "UO":
+        texts = [plain(text).strip() for text in texts]
+    for row in np.flatnonzero(getattr(column, "mask", False)):
+        texts[row] = ""
+    return texts
+
+
+def table_grid(table: Table, source: Source, options: Options) -> Grid:
+    """An astropy table as text."""
+    if len(table) > MAX_LINES:
+        message = f"{source.name} has more than the limit of {MAX_LINES:,} rows; split it."
+        raise ReadError(Code.TOO_LARGE, message)
+    grid = Grid([], [], counted_in="row")
+    columns = []
+    for name, column in table.columns.items():
+        usable = np.ndim(column) == 1 and isinstance(column, np.ndarray | Time)
+        with parsing(source, "table"):
+            columns.append(_texts(column) if usable else [""] * len(table))
+        is_time = isinstance(column, Time)
+        grid.names.append("epoch_jyear" if is_time and options.columns is None else name)
+        grid.units.append("jyear" if is_time else str(getattr(column, "unit", None) or ""))
+        grid.descriptions.append("" if is_time else column.info.description or "")
+        if is_time:
+            options.refuse("a column of Time", "epoch_format")
+    grid.rows = (Row(n, list(cells)) for n, cells in enumerate(zip(*columns, strict=True)))
+    return grid

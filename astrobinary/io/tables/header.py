@@ -1,0 +1,116 @@
+"""Finding the names and the units of the columns in the rows above a table's data."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .cells import count_values, trimmed
+from .headings import Vocabulary
+from .split import unquoted
+from .units import parse_unit
+
+HEADER_WORD = re.compile(r'"[^"]*"(?!\S)|(?:[^\s(\[]|[(\[][^()\[\]]{0,40}[)\]])+|\S+')
+WIDE_GAP = re.compile(r"\s{2,}|\t")
+_VIZIER_COLUMN = re.compile(r"#Column\t([^\t]+)\t[^\t]*\t([^\t]*)")
+
+#: One known name may be chance; this many make a header.
+KNOWN_IN_HEADER = 2
+#: This many make a header even where none is expected.
+KNOWN_BEYOND_DOUBT = 3
+_LONGEST_HEADER = 5000  # characters of a spaced header that are looked at
+_MOST_WORDS = 100  # a line with more is prose, and not worth joining into names
+_TIER_ROWS = 3  # two rows of names and one of units
+
+
+class Candidate(NamedTuple):
+    """A row above the data, which may be the header."""
+
+    commented: bool
+    cells: list[str]
+
+
+def spaced_header(text: str, width: int, vocabulary: Vocabulary) -> list[str]:
+    """The names in a spaced header, where one name can be several words."""
+    words: list[str] = []
+    for word in HEADER_WORD.findall(text[:_LONGEST_HEADER]):
+        if words and word[0] in "([":
+            words[-1] += f" {word}"
+        else:
+            words.append(unquoted(word))
+    wide = WIDE_GAP.split(text.strip())
+    if len(words) > width == len(wide):
+        return wide
+    index = len(words) - 1
+    while width < len(words) < _MOST_WORDS and index > 0:
+        joined = f"{words[index - 1]} {words[index]}"
+        if vocabulary.heading(joined).role:
+            words[index - 1 : index + 1] = [joined]
+            index -= 1
+        index -= 1
+    return words
+
+
+def _qualifies_epoch(cell: str, vocabulary: Vocabulary) -> bool:
+    """Whether a cell in a row of units is such as "+2000" or "(BY)"."""
+    heading = vocabulary.heading("epoch", cell)
+    return bool(heading.epoch_offset or heading.epoch_kind)
+
+
+def is_units(cells: Sequence[str], vocabulary: Vocabulary) -> bool:
+    """Whether a row below the header gives units."""
+    others = [cell for cell in cells if not _qualifies_epoch(cell, vocabulary)]
+    return count_values(others) == 0 and any(map(parse_unit, others))
+
+
+def place_units(names: list[str], cells: list[str], vocabulary: Vocabulary) -> list[str]:
+    """A unit for each column, from a spaced row that leaves the unitless columns out."""
+    units = vocabulary.place_units(names, [unit for cell in cells if (unit := parse_unit(cell))])
+    epoch = " ".join(cell for cell in cells if _qualifies_epoch(cell, vocabulary))
+    return [
+        epoch if vocabulary.heading(name).role == "epoch" else unit
+        for name, unit in zip(names, units, strict=True)
+    ]
+
+
+def find_header(above: Sequence[Candidate], vocabulary: Vocabulary) -> int | None:
+    """Which row is the header: that with the most known names, or else the last with only words."""
+    scores = [
+        (vocabulary.count_known(cells), not commented, index)
+        for index, (commented, cells) in enumerate(above)
+        if not vocabulary.is_data(cells)
+    ]
+    known, _, index = max(scores, default=(0, False, 0))
+    if known >= KNOWN_IN_HEADER:
+        return index
+    wordy = [
+        (not commented, index)
+        for index, (commented, cells) in enumerate(above)
+        if len(trimmed(cells)) >= vocabulary.fewest_values
+        and count_values(cells) == 0
+        and not is_units(cells, vocabulary)
+    ]
+    return max(wordy)[1] if wordy else None
+
+
+def join_tiers(above: list[Candidate], vocabulary: Vocabulary) -> list[Candidate]:
+    """Make one row of a header that takes two, where a name can span the cells below it."""
+    for index in range(max(len(above) - _TIER_ROWS, 0), len(above) - 1):
+        (_, upper), (commented, lower) = above[index : index + 2]
+        if sum(map(bool, upper)) <= 1 or vocabulary.is_data(upper) or count_values(lower):
+            continue
+        joined, spanning = [], ""
+        for over, under in itertools.zip_longest(upper, lower, fillvalue=""):
+            spanning = over or (spanning if under else "")
+            joined.append(f"{spanning} {under}".strip())
+        apart = max(map(vocabulary.count_known, (upper, lower)))
+        if vocabulary.count_known(joined) > max(apart, KNOWN_IN_HEADER):
+            rows = [Candidate(True, []), Candidate(commented, joined)]
+            return [*above[:index], *rows, *above[index + 2 :]]
+    return above
+
+
+def vizier_descriptions(lines: Sequence[str], names: Sequence[str]) -> list[str]:
+    """What the comments of a VizieR export say of each column."""
+    found = {match[1]: match[2] for match in map(_VIZIER_COLUMN.match, lines) if match}
+    return [found.get(name, "") for name in names]

@@ -1,0 +1,173 @@
+"""The stars of a grid, and the walk through each one's rows, for any kind of data."""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
+from typing import Any, Generic, NoReturn, TypeVar
+
+from ..builder import Builder, Entry
+from ..names import identity
+from ..options import Options
+from ..problems import Code, Fault, Note, ReadError, Reason, naming
+from ..source import MAX_LINES, Source
+from .cells import Grid, Row, count_values, is_epoch, is_missing, is_value
+from .columns import OPTION
+from .epoch_column import EpochColumn
+from .header import KNOWN_BEYOND_DOUBT
+from .headings import Heading
+from .sample import SAMPLE_ROWS, Sample
+from .stars import SUMS, Key, keyed_rows, name_parts, naming_columns
+
+B = TypeVar("B", bound=Builder)
+
+_RAGGED = "mark each missing value with '.', quote text that has spaces, or give " + OPTION
+_CONTINUED = Note(Code.STAR, "a row with no name is taken to continue the star above")
+_MOST_WORDS_IN_NAME = 3  # a cell with more is prose, and not the name of a column
+
+
+class TableReader(ABC, Generic[B]):
+    """Reads a grid. A subclass for each kind of data knows its columns and what a row means.
+
+    Attributes
+    ----------
+    roles
+        The column of each role.
+    notes
+        What was assumed of the whole table, which every star's warnings repeat.
+    """
+
+    def __init__(self, grid: Grid, source: Source, options: Options) -> None:
+        self.grid, self.source, self.options = grid, source, options
+        self.notes: list[Note] = []
+        rows = iter(grid.rows)
+        with naming(source.name):
+            first = list(itertools.islice(rows, SAMPLE_ROWS))
+            self.sample = Sample(grid, first, options.vocabulary)
+            self.roles = self.assign_roles()
+            self.naming = naming_columns(self.roles, self.sample)
+            self.epochs = EpochColumn(self.roles, self.sample, options.epoch_format)
+            self.notes += self.epochs.notes
+            self.settle_layout()
+        self._rows = itertools.chain(first, rows)
+        needed = ("epoch", *options.vocabulary.measured)
+        self._last_needed = max(h.index for role, h in self.roles.items() if role in needed)
+
+    @abstractmethod
+    def assign_roles(self) -> dict[str, Heading]:
+        """Find the column of each role, or raise a `Fault` that says what is lacking."""
+
+    @abstractmethod
+    def settle_layout(self) -> None:
+        """Settle whatever holds for every row, such as units."""
+
+    @abstractmethod
+    def new_builder(self, name: str | None) -> B:
+        """An empty builder for one star."""
+
+    @abstractmethod
+    def read_row(self, cells: list[str], notes: list[Note], builder: B) -> dict[str, Any] | Reason:
+        """The values of a row but for its epoch, or why it is not used; it may end early."""
+
+    @abstractmethod
+    def finish(self, builder: B) -> Any:
+        """The table of one star."""
+
+    def _keyed_rows(self) -> Iterator[tuple[Key, Row]]:
+        with naming(self.source.name):
+            yield from keyed_rows(self._rows, self.naming, self.grid.names)
+
+    def entries(self) -> list[Entry]:
+        """Every star of the table, wherever its rows are."""
+        groups: dict[str, tuple[Key, list[Row]]] = {}
+        for key, items in itertools.groupby(self._keyed_rows(), lambda item: item[0]):
+            rows = groups.setdefault(identity("".join(key)), (key, []))[1]
+            rows += (row for _, row in items)
+        return [self._entry(key, rows, alone=len(groups) == 1) for key, rows in groups.values()]
+
+    def stream(self) -> Iterator[Entry]:
+        """The stars of a table that is grouped by star, one in memory at a time."""
+        seen = set()
+        for star, group in itertools.groupby(self._keyed_rows(), lambda x: identity("".join(x[0]))):
+            items = list(itertools.islice(group, MAX_LINES + 1))
+            entry = self._entry(items[0][0], [row for _, row in items], alone=False)
+            fault = None
+            if star in seen:
+                problem = f"{entry.name} appears again, so its earlier rows were not all"
+                fault = Fault(Code.STAR, problem, "sort the file by star")
+            elif len(items) > MAX_LINES:
+                problem = f"{entry.name} has more than the limit of {MAX_LINES:,} rows"
+                fault = Fault(Code.TOO_LARGE, problem, "check the names' column")
+            seen.add(star)
+            if fault:
+                error = Builder(self.source).error(items[0][1].number, fault)
+                entry = Entry(entry.name, partial(_fail, error))
+            yield entry
+
+    def _entry(self, key: Key, rows: list[Row], *, alone: bool) -> Entry:
+        parts = name_parts(key, self.naming)
+        name = " ".join(filter(None, parts.values())) or None
+        # The index of a lone companion is no name for the table.
+        own = None if alone and name and len(name) == 1 and name.isdigit() else name
+        return Entry(name, partial(self._load, own, parts, rows), parts.get("wds"))
+
+    def _load(self, name: str | None, parts: Mapping[Any, str], rows: Iterable[Row]) -> Any:
+        builder = self.new_builder(name)
+        builder.notes += self.notes
+        builder.meta["epoch_format"] = self.epochs.kind
+        if parts.get("wds"):
+            builder.meta["wds"] = parts["wds"]
+        for row in rows:
+            try:
+                self._add(row, builder)
+            except Fault as fault:
+                raise builder.error(row.number, fault) from None
+        return self.finish(builder)
+
+    def _add(self, row: Row, builder: B) -> None:
+        """Put a row in the builder, as a measure or as one that is not used."""
+        if row.skipped:
+            return builder.skip(row.number, row.skipped)
+        if not any(map(is_value, row.cells)):
+            return self._add_text(row, builder)
+        notes: list[Note] = []
+        values = self._misshapen(row) or self.read_row(row.cells, notes, builder)
+        if isinstance(values, Reason):
+            return builder.skip(row.number, values)
+        if self.epochs.is_missing(row.cells):
+            return builder.skip(row.number, Reason.NO_EPOCH)
+        cells = row.cells + [""] * (len(self.grid.names) - len(row.cells))
+        builder.add(row.number, epoch=self.epochs.read(cells), **values)
+        if builder.name and not any(cells[heading.index] for heading in self.naming):
+            notes.append(_CONTINUED)
+        for note in notes:
+            builder.note_row(row.number, note)
+        return None
+
+    def _add_text(self, row: Row, builder: B) -> None:
+        """Pass over a blank row or a repeated header, and list any other text as not used."""
+        cells, names = row.cells, self.grid.names
+        if [cell.lower() for cell in cells[: len(names)]] == [name.lower() for name in names]:
+            return
+        is_terse = all(len(cell.split()) <= _MOST_WORDS_IN_NAME for cell in cells)
+        if is_terse and self.options.vocabulary.count_known(cells) >= KNOWN_BEYOND_DOUBT:
+            raise Fault(Code.COLUMNS, "a different header starts here", "keep one table in a file")
+        if not all(map(is_missing, cells)):
+            builder.skip(row.number, Reason.TEXT)
+
+    def _misshapen(self, row: Row) -> Reason | None:
+        """Why a row with numbers in it is no measure. One with the wrong count is an error."""
+        cells, width = row.cells, len(self.grid.names)
+        if cells[0].lower().rstrip(":") in SUMS:
+            return Reason.SUM
+        if not row.ragged and self._last_needed < len(cells) <= width:
+            return None
+        if count_values(cells) == 1 and not any(
+            map(is_epoch, cells[self.epochs.heading.index :][:1])
+        ):
+            return Reason.TEXT
+        raise Fault(Code.ROW, f"there are {len(cells)} values for {width} columns", _RAGGED)
+
+
+def _fail(error: ReadError) -> NoReturn:
+    raise error
