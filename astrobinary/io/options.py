@@ -14,7 +14,7 @@ from ..observations.base import to_direction
 from .positions.vocabulary import POSITION_WORDS
 from .problems import Code, ReadError
 from .tables.columns import ColumnChoice, parse_columns
-from .tables.epochs import EPOCH_FORMATS
+from .tables.epochs import EPOCH_FORMATS, split_format
 from .tables.units import parse_unit
 
 
@@ -55,9 +55,10 @@ def _coord(given: Any) -> SkyCoord:
 
 
 def _epoch_format(given: Any) -> str:
-    if str(given).lower() not in EPOCH_FORMATS:
-        raise _invalid("epoch_format", f"one of {', '.join(EPOCH_FORMATS)}", given)
-    return str(given).lower()
+    if split_format(str(given)) is None:
+        allowed = f"one of {', '.join(EPOCH_FORMATS)}, or one less an offset, as in 'jd-2440000'"
+        raise _invalid("epoch_format", allowed, given)
+    return str(given).lower().replace(" ", "")
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from ..problems import Code, Fault
 from ..tables.cells import Row
 from ..tables.headings import Vocabulary
 from ..tables.text import split_text
+from ..tables.units import is_qualifier, parse_time_unit, parse_unit
 
 POSITION = "centroid_pos_al"
 ERROR = "centroid_pos_error_al"
@@ -164,6 +165,15 @@ def _headings(headings: list[str], below: list[str]) -> tuple[list[str], dict[st
             raise Fault(Code.COLUMNS, f"the header names the column {name} twice", "remove one")
         names.append(name)
         if unit := (unit or under).strip(" ()[]-"):
-            singular = unit.removesuffix("s") if unit.endswith(("ees", "ans")) else unit
-            units[name] = u.Unit(singular, parse_strict="silent")
+            units[name] = _stated_unit(name, unit)
     return names, units
+
+
+def _stated_unit(name: str, text: str) -> u.UnitBase | None:
+    """The unit in a heading; one that is not known is kept, to be refused by name."""
+    if name in TIMES:
+        # A remark such as "MJD" names a clock, and the size of the times shows which.
+        heading = SCAN_WORDS.heading("epoch", text)
+        if is_qualifier(heading.remark):
+            return heading.unit
+    return parse_time_unit(text) or parse_unit(text) or u.Unit(text, parse_strict="silent")

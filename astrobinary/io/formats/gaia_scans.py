@@ -133,13 +133,21 @@ class SourceScans:
             raise Fault(Code.UNIT, f"{name} is said to be in {unit}", f"give it one like {default}")
         return unit
 
+    def _clocks(self) -> list[tuple[float, float]]:
+        """The zeros that the time may count from, each with the days in its unit."""
+        if not self._columns.units.get(self._time):
+            return list(_CLOCKS)
+        days = self._unit(self._time, u.day).to(u.day)
+        return [(zero, days) for zero, _ in _CLOCKS]
+
     def _epochs(self) -> Time:
         """The times, on whichever clock puts them within the mission."""
         values = self._data[self._time]
         correction = self._data.get(_CORRECTION, 0 * values) * self._unit(_CORRECTION, u.ns)
         self._refuse(np.abs(correction) > _LARGEST_CORRECTION, f"{_CORRECTION} exceeds ten minutes")
+        clocks = self._clocks()
         with np.errstate(over="ignore"):
-            dates = np.array([zero + values * days for zero, days in _CLOCKS])
+            dates = np.array([zero + values * days for zero, days in clocks])
         within = (dates > _MISSION[0]) & (dates < _MISSION[1])
         clock = int(within.sum(axis=1).argmax())
         self._refuse(
@@ -147,7 +155,7 @@ class SourceScans:
             "the time is not in Gaia's mission as JD, MJD, years or ns since 2010 "
             "(one for all rows)",
         )
-        zero, days = _CLOCKS[clock]
+        zero, days = clocks[clock]
         return Time(zero, values * days + correction.to_value(u.day), format="jd", scale="tcb").tt
 
     def _angle_unit(self) -> u.UnitBase:

@@ -13,7 +13,7 @@ from ..tables.columns import OPTION, choose_columns, listed
 from ..tables.headings import Heading
 from ..tables.roles import one_of, rivals_by_role, sift_epochs
 from ..tables.sample import Sample
-from ..tables.units import SMALL_ANGLES
+from ..tables.units import is_small_angle
 from .vocabulary import AXES, ELLIPSE, FLAGS, LENGTHS, VAGUE
 
 _POLAR = ("separation", "position_angle")
@@ -69,7 +69,7 @@ def _correlation_called_rho(found: list[Heading], sample: Sample) -> Heading | N
 
 def _settle_offsets(roles: dict[str, Heading]) -> None:
     """RA and Dec in a small unit are offsets, and their errors belong to any offsets."""
-    small = all(role in roles and roles[role].unit in SMALL_ANGLES for role in ("ra", "dec"))
+    small = all(role in roles and is_small_angle(roles[role].unit) for role in ("ra", "dec"))
     if small and not set(_POLAR) <= roles.keys():
         roles.setdefault("east", roles["ra"])
         roles.setdefault("north", roles["dec"])

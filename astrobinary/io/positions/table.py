@@ -13,7 +13,7 @@ from ..tables.cells import Grid, cell_error, decorated, is_missing, is_value, nu
 from ..tables.checks import check_decimal_marks, passed_over
 from ..tables.headings import Heading
 from ..tables.reader import TableReader
-from ..tables.units import parse_unit
+from ..tables.units import plain_angle
 from .builder import UNCERTAIN_WEIGHT, PositionsBuilder
 from .forms import check_values, choose_form
 from .roles import assign_roles
@@ -141,16 +141,15 @@ class PositionsReader(TableReader[PositionsBuilder]):
         self, role: str, cell: str, values: dict[str, Any], notes: list[Note]
     ) -> str:
         """Store a value that has more than a number in its cell, and return its flags."""
-        column, scale = self.roles[role].text, self.units.scales[role]
+        column = self.roles[role].text
         match = decorated(cell)
         value = number(match["value"]) if match else None
         if match is None or value is None:
             problem = f"{cell[:40]!r} in {column!r} is not a number"
             raise Fault(Code.ROW, problem, "correct it, or leave the cell empty")
-        for word in filter(None, (match["unit"], match["error_unit"])):
-            if role not in self.units.of_column or parse_unit(word) != self.units.of_column[role]:
-                problem = f"{cell!r} is not in the unit of {column!r}"
-                raise Fault(Code.UNIT, problem, "write numbers only, in one unit")
+        # In "0.25 ± 0.01 arcsec" the one unit serves both numbers.
+        words = match["unit"] or match["error_unit"], match["error_unit"] or match["unit"]
+        scale, error_scale = (self._cell_scale(role, cell, word) for word in words)
         values[role] = value * scale
         error, note = cell_error(match)
         if error is not None and role in POSITIONS:
@@ -158,9 +157,16 @@ class PositionsReader(TableReader[PositionsBuilder]):
                 raise Fault(
                     Code.ROW, f"{cell!r} gives an error that has its own column", "keep one"
                 )
-            values[f"{role}_error"] = error * abs(scale)
+            values[f"{role}_error"] = error * abs(error_scale)
             notes += [note] if note else []
         return str(match["flag"] + match["doubt"])
+
+    def _cell_scale(self, role: str, cell: str, word: str) -> float:
+        scale = self.units.cell_scale(role, word) if word else self.units.scales[role]
+        if scale is None:
+            problem = f"{cell!r} is not in the unit of {self.roles[role].text!r}"
+            raise Fault(Code.UNIT, problem, "write numbers only, in one unit")
+        return scale
 
     def _settle_position(
         self, values: dict[str, Any], cells: list[str], notes: list[Note]
@@ -185,8 +191,13 @@ class PositionsReader(TableReader[PositionsBuilder]):
         if value <= 0:
             notes.append(_BAD_PARALLAX)
             return
-        builder.parallax = u.Quantity(value, self.units.parallax)
+        builder.parallax = _in_plain_unit(value, self.units.parallax)
         builder.meta["parallax_origin"] = "file column"
-        beside = self.roles.get("parallax_error")
-        if beside and (error := number(cells[beside.index])) is not None:
-            builder.parallax_error = u.Quantity(error, beside.unit or self.units.parallax)
+        if self.units.parallax_error is not None:
+            error = number(cells[self.roles["parallax_error"].index])
+            if error is not None:
+                builder.parallax_error = _in_plain_unit(error, self.units.parallax_error)
+
+
+def _in_plain_unit(value: float, unit: u.UnitBase) -> u.Quantity:
+    return u.Quantity(value, unit).to(plain_angle(unit))

@@ -9,11 +9,11 @@ import astropy.units as u
 from ..._core.messages import spelled
 from ..options import Options
 from ..problems import Code, Fault, Note
-from ..tables.cells import decorated
-from ..tables.columns import OPTION
+from ..tables.cells import decorated, is_missing
+from ..tables.columns import OPTION, example
 from ..tables.headings import Heading
 from ..tables.sample import Sample
-from ..tables.units import SMALL_ANGLES, parse_unit
+from ..tables.units import astropy_unit, is_qualifier, is_small_angle, parse_unit, plain_angle
 from .builder import CUSTOMARY_ARCSEC
 from .vocabulary import DIRECTIONS, ERRORS, LENGTHS, POSITIONS
 
@@ -21,6 +21,7 @@ _SMALLEST_IN_MAS = 0.5  # no separation in mas is smaller, so below it "mas" ref
 _TURN_IN_RADIANS = 6.3  # 2π, rounded up
 _FEWEST_ANGLES = 4  # fewer can all be small by chance
 _LEAST_MOTION = 0.3  # radians; a smaller range may be a slow pair near north, in degrees
+_FULL_TURN = 360  # a column that stays below this is in degrees, whatever stands above it
 _LARGEST_APERTURE = 10.5  # metres; with no unit, a 12 could be inches and a 26 centimetres
 
 
@@ -35,10 +36,12 @@ class PositionUnits:
         The unit of each angular column.
     scales
         What turns each numerical column that is used into ``length``, degrees or metres.
+    in_each_cell
+        The columns whose heading has no unit, but whose every cell does.
     tangential
         Whether the error of the angle is given as a length across the separation.
-    parallax
-        The unit of the parallax, if it is used.
+    parallax, parallax_error
+        Their units, if they are used.
     notes
         What was assumed.
     """
@@ -53,20 +56,25 @@ class PositionUnits:
         self._roles, self._sample, self._options = roles, sample, options
         self.notes: list[Note] = []
         angular = [role for role in (*POSITIONS, *ERRORS, "error_angle") if role in roles]
+        self.in_each_cell: set[str] = set()
         self._stated = {role: self._stated_unit(role) for role in angular}
-        self.length = self._length_unit(default)
+        self._unstated = self._length_unit(default)
+        self.length = plain_angle(self._unstated)
         self._check_angles()
         self.tangential = self._is_tangential()
         self.of_column = {role: self._column_unit(role) for role in angular}
-        self.scales = {role: 1.0 for role in ("correlation", "weight") if role in roles}
+        self.scales = {
+            role: self._ratio(role) for role in ("correlation", "weight") if role in roles
+        }
         for role, unit in self.of_column.items():
             target = u.deg if self._is_direction(role) else self.length
             self.scales[role] = roles[role].sign * unit.to(target)
         if "correlation" in roles and "north" in roles and "separation" not in roles:
-            self.scales["correlation"] = roles["north"].sign * roles["east"].sign
+            self.scales["correlation"] *= roles["north"].sign * roles["east"].sign
         self._check_errors()
         self._settle_aperture()
-        self.parallax = self._parallax_unit()
+        self.parallax = self._parallax_unit("parallax")
+        self.parallax_error = self._parallax_unit("parallax_error")
 
     def _values(self, role: str) -> list[float]:
         return self._sample.values(self._roles.get(role))
@@ -74,17 +82,65 @@ class PositionUnits:
     def _note(self, fact: str, advice: str = "") -> None:
         self.notes.append(Note(Code.UNIT, fact, advice))
 
+    def _cell_units(self, role: str) -> list[u.UnitBase | None]:
+        """The unit written in each cell of a column that has a value."""
+        cells = (cell for cell in self._sample.cells(self._roles[role]) if not is_missing(cell))
+        matches = filter(None, map(decorated, cells))
+        return [parse_unit(match["unit"] or match["error_unit"] or "") for match in matches]
+
     def _stated_unit(self, role: str) -> u.UnitBase | None:
         """The unit in a column's heading or in its cells."""
         heading = self._roles[role]
-        written = (match["unit"] for match in map(decorated, self._sample.cells(heading)) if match)
-        unit = heading.unit or next(filter(None, map(parse_unit, written)), None)
-        problem = f"the column {heading.text!r} is in {unit or heading.remark!r}, which is not a"
-        if unit is None and heading.remark and role not in DIRECTIONS and not self._options.unit:
-            raise Fault(Code.UNIT, f"{problem} known unit of angle", "give " + spelled("unit"))
+        unit = heading.unit
+        if unit is None:
+            written = self._cell_units(role)
+            unit = next(filter(None, written), None)
+            if unit and all(written):
+                self.in_each_cell.add(role)
+        if unit is None and not is_qualifier(heading.remark):
+            self._check_remark(role)
         if unit is not None and not unit.is_equivalent(u.deg):
-            raise Fault(Code.UNIT, f"{problem} unit of angle", "convert it")
+            problem = f"the column {heading.text!r} is in {unit}, which is not a unit of angle"
+            raise Fault(Code.UNIT, problem, "convert it")
         return unit
+
+    def _check_remark(self, role: str) -> None:
+        """Refuse a unit that is not known, unless the user has said what it is."""
+        heading = self._roles[role]
+        problem = f"the column {heading.text!r} is in {heading.remark!r}, which is not a"
+        if astropy_unit(heading.remark) is not None:
+            raise Fault(Code.UNIT, f"{problem} unit of angle", "convert it, or correct its name")
+        of_lengths = {self._roles[each].remark for each in LENGTHS if each in self._roles}
+        if heading.remark not in of_lengths:
+            usual = "deg" if role in DIRECTIONS else "mas"
+            remedy = (
+                "give its unit with "
+                + OPTION
+                + f", as in '{example(f'{role} ({usual})', heading)}'"
+            )
+            raise Fault(Code.UNIT, f"{problem} known unit of angle", remedy)
+        if self._options.unit is None:
+            raise Fault(Code.UNIT, f"{problem} known unit of angle", "give " + spelled("unit"))
+
+    def _ratio(self, role: str) -> float:
+        """What turns a column into plain numbers. Weights are relative, in any unit."""
+        heading = self._roles[role]
+        if role == "weight" or (heading.unit is None and is_qualifier(heading.remark)):
+            return 1.0
+        unit = heading.unit or astropy_unit(heading.remark)
+        if unit is not None and not unit.is_equivalent(u.one):
+            problem = f"the correlation {heading.text!r} is in {unit}, but must be a plain number"
+            raise Fault(Code.UNIT, problem, "check the header, or name the columns with " + OPTION)
+        return 1.0 if unit is None else unit.to(u.one)
+
+    def cell_scale(self, role: str, word: str) -> float | None:
+        """The scale for a number with the unit ``word`` in its cell, or `None` for a conflict."""
+        unit, own = parse_unit(word), self.of_column.get(role)
+        if unit is None or own is None or not unit.is_equivalent(own):
+            return None
+        return (
+            self.scales[role] * unit.to(own) if unit == own or role in self.in_each_cell else None
+        )
 
     def _length_unit(self, default: u.UnitBase | None) -> u.UnitBase:
         given = self._options.unit
@@ -111,7 +167,9 @@ class PositionUnits:
 
     def _check_angles(self) -> None:
         unit, angles = self._stated.get("position_angle"), self._values("position_angle")
-        if unit not in (None, u.deg, u.rad):
+        # A header that is out of step puts the unit of the separation over the angle.
+        is_length = is_small_angle(unit) or unit == u.arcmin
+        if is_length and max(map(abs, angles), default=0) <= _FULL_TURN:
             problem = f"the position angle {self._roles['position_angle'].text!r} is in {unit}"
             raise Fault(Code.UNIT, problem, "check the header, or name the columns with " + OPTION)
         small = len(angles) >= _FEWEST_ANGLES and max(map(abs, angles)) < _TURN_IN_RADIANS
@@ -125,7 +183,7 @@ class PositionUnits:
         if "position_angle_error" not in self._stated:
             return False
         if unit := self._stated["position_angle_error"]:
-            return unit in SMALL_ANGLES
+            return is_small_angle(unit) and not is_small_angle(self._stated.get("position_angle"))
         return self._roles["position_angle_error"].text.lower().startswith(("rho", "ρ"))
 
     def _is_direction(self, role: str) -> bool:
@@ -135,7 +193,7 @@ class PositionUnits:
         """The stated unit; or else that of the value, for an error; or else the usual one."""
         is_across = role in DIRECTIONS and not self._is_direction(role)
         of_value = None if is_across else self._stated.get(role.removesuffix("_error"))
-        usual = u.deg if self._is_direction(role) else self.length
+        usual = u.deg if self._is_direction(role) else self._unstated
         return self._stated[role] or of_value or usual
 
     def _check_errors(self) -> None:
@@ -154,17 +212,25 @@ class PositionUnits:
     def _settle_aperture(self) -> None:
         if (heading := self._roles.get("aperture")) is None:
             return
-        unit = heading.unit or u.m
-        too_large = max(self._values("aperture"), default=0) > _LARGEST_APERTURE
-        if (heading.unit is None and too_large) or not unit.is_equivalent(u.m):
-            self._note(f"{heading.text!r} is not used, as it is not clearly in metres")
+        stated = heading.unit or astropy_unit(heading.remark)
+        is_plain = stated is None and is_qualifier(heading.remark)
+        if is_plain and max(self._values("aperture"), default=0) <= _LARGEST_APERTURE:
+            stated = u.m
+        if stated is not None and stated.is_equivalent(u.m):
+            self.scales["aperture"] = stated.to(u.m)
         else:
-            self.scales["aperture"] = unit.to(u.m)
+            fact = f"{heading.text!r} is not used, as it is not clearly in metres"
+            self._note(fact, "end its name with its unit, as in '(cm)'")
 
-    def _parallax_unit(self) -> u.UnitBase | None:
-        heading = self._roles.get("parallax")
-        if heading is not None and heading.unit not in SMALL_ANGLES:
-            fact = f"{heading.text!r} is not used, as it has no unit"
-            self.notes.append(Note(Code.PARALLAX, fact, "end its name with '(mas)'"))
+    def _parallax_unit(self, role: str) -> u.UnitBase | None:
+        if (heading := self._roles.get(role)) is None:
             return None
-        return heading.unit if heading else None
+        if heading.unit is not None and heading.unit.is_equivalent(u.mas):
+            return heading.unit
+        stated = heading.unit or (None if is_qualifier(heading.remark) else heading.remark)
+        if role == "parallax_error" and not stated:
+            return self.parallax
+        why = f"{str(stated)!r} is not a known unit of angle" if stated else "it has no unit"
+        fact = f"{heading.text!r} is not used, as {why}"
+        self.notes.append(Note(Code.PARALLAX, fact, "end its name with '(mas)'"))
+        return None

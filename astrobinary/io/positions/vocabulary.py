@@ -8,7 +8,7 @@ import astropy.units as u
 
 from ..problems import Code, Fault
 from ..tables.headings import COMMON_WORDS, Heading, Vocabulary
-from ..tables.units import SMALL_ANGLES
+from ..tables.units import is_small_angle
 
 POSITIONS = ("separation", "position_angle", "north", "east")
 LENGTHS = ("separation", "north", "east")
@@ -84,21 +84,23 @@ class PositionVocabulary(Vocabulary):
         return role
 
     def place_units(self, names: Sequence[str], units: Sequence[u.UnitBase]) -> list[str]:
-        """One unit of length serves every length; several go to the angular columns in order."""
+        """Units go to the angular columns in order; or one to the lengths, one to the angles."""
         roles = [self.heading(name).role or "" for name in names]
         angular = [
             role in DIRECTIONS or role.partition("_")[0] in (*LENGTHS, "error", *VAGUE)
             for role in roles
         ]
-        lengths = {str(unit) for unit in units if unit in (*SMALL_ANGLES, u.arcmin)}
-        if len(lengths) > 1:
-            if len(units) != sum(angular):
-                raise Fault(
-                    Code.UNIT, "the row of units has gaps", "put each unit in its column's name"
-                )
-            remaining = iter(units)
+        angles = [unit for unit in units if unit.is_equivalent(u.deg)]
+        if len(angles) == sum(angular):
+            remaining = iter(angles)
             return [str(next(remaining)) if is_angular else "" for is_angular in angular]
-        direction, length = "rad" if u.rad in units else "", "".join(lengths)
+        lengths = {str(unit) for unit in angles if is_small_angle(unit) or unit == u.arcmin}
+        directions = {str(unit) for unit in angles} - lengths
+        is_stray = u.pix in units or u.au in units
+        if len(lengths) > 1 or len(directions) > 1 or is_stray:
+            problem = "the row of units has gaps"
+            raise Fault(Code.UNIT, problem, "put each unit in its column's name")
+        direction, length = "".join(directions), "".join(lengths)
         return [
             direction if role in DIRECTIONS else length if is_angular else ""
             for role, is_angular in zip(roles, angular, strict=True)

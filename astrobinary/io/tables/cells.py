@@ -51,6 +51,8 @@ class Grid:
     descriptions: list[str] = field(default_factory=list)
     comments: str = ""
     counted_in: str = "line"
+    #: The days to add to a spreadsheet's count, in a workbook that does not count from 1900.
+    excel_offset: int = 0
 
 
 def is_missing(text: str) -> bool:

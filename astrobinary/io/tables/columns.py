@@ -62,6 +62,12 @@ def listed(found: Sequence[Heading]) -> str:
     return f": {', '.join(shown)}" if texts else ""
 
 
+def example(role: str, heading: Heading) -> str:
+    """What to write in the option to give a column a role; its index, if its name will not do."""
+    is_usable = heading.text and not re.search(r"[,=']|^-|^\d+$", heading.text)
+    return f"{role}={heading.text if is_usable else heading.index}"
+
+
 def _locate(source: Any, found: Sequence[Heading]) -> tuple[Heading, int]:
     """The column that the user means, and its sign."""
     text = str(source)

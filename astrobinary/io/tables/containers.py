@@ -17,6 +17,8 @@ from ..problems import Code, ReadError
 from ..source import MAX_COLUMNS, MAX_LINES, Source
 from .cells import Grid, Row
 
+# The keywords that give the zero of time in FITS (Rots et al. 2015, A&A 574, A36).
+_TIME_ZEROS = ("MJDREF", "MJDREFI", "JDREF", "JDREFI", "DATEREF")
 _LONGEST_CAUSE = 200  # characters of another package's message that are passed on
 _ECSV_LINES = 20  # the mark of ECSV may follow so many blank lines
 _SMALL_ARRAY = 10_000  # a VOTable may declare this many items, however short the file is
@@ -69,9 +71,28 @@ def load_fits(source: Source) -> dict[str, Table]:
                 if extension.size > len(source.data) or extension.header["TFIELDS"] > MAX_COLUMNS:
                     raise ValueError("its header promises more than it holds")
                 name = extension.name if extension.name not in ("", *tables) else str(index)
-                table = Table.read(extension, astropy_native=True, unit_parse_strict="silent")
-                tables[name] = table
+                tables[name] = _fits_table(extension)
     return tables
+
+
+def _fits_table(extension: Any) -> Table:
+    """The table of an extension, with a `Time` for each column whose zero the header states."""
+    table = Table.read(extension, unit_parse_strict="silent")
+    has_zero = any(extension.header.get(key) for key in _TIME_ZEROS)
+    # Left to itself, astropy counts any column called "time" from the zero of MJD.
+    timed = [
+        column.name
+        for column in extension.columns
+        if column.coord_type
+        or (column.name.upper() == "TIME" and (has_zero or extension.data[column.name].ndim > 1))
+    ]
+    if timed:
+        # The comments may say that such a column was a Quantity, which a Time cannot be made.
+        extension.header.remove("COMMENT", ignore_missing=True, remove_all=True)
+        native = Table.read(extension, astropy_native=True, unit_parse_strict="silent")
+        for name in timed:
+            table[name] = native[name]
+    return table
 
 
 def load_votable(source: Source) -> dict[str, Table]:

@@ -21,10 +21,11 @@ BESSELIAN_YEAR = 365.242198781  # days (Lieske 1979)
 _JD_OF_J2000 = 2451545.0
 _JD_OF_B1900 = 2415020.31352  # Lieske 1979
 _JD_OF_ORDINAL_ZERO = 1721424.5  # the day before `datetime.date.min`
+SMALLEST_MJD = 15000  # the end of 1899
 # What a bare number can be, by its size: from about 1500 to 2500, and 1900 to 2100 for an MJD.
 _RANGES = {
     "jyear": (1500, 2500),
-    "mjd": (15000, 88000),
+    "mjd": (SMALLEST_MJD, 88000),
     "jd": (2268000, 2635000),
     "ymd": (15000101, 25001231),
 }
@@ -40,6 +41,14 @@ _DATE = re.compile(
     r" ?(?:z|utc?|([+-]\d\d):?(\d\d))?",
     re.ASCII,
 )
+
+
+def split_format(text: str) -> tuple[str, float] | None:
+    """The kind and the offset in a format such as "mjd" or "jd-2440000"; `None` if it is none."""
+    match = re.fullmatch(r"([a-z]+)(?:-(\d+(?:\.\d*)?))?", text.lower().replace(" ", ""))
+    if match is None or match[1] not in EPOCH_FORMATS or (match[2] and match[1] in CALENDAR):
+        return None
+    return match[1], float(match[2] or 0)
 
 
 def from_jd(jd: float) -> float:
@@ -139,6 +148,18 @@ def _minutes(hour: str, minute: str, seconds: str, half: str, zone: str, zone_mi
         hours = hours % 12 + (12 if half == "pm" else 0)
     minutes = 60 * hours + int(minute or 0) + float((seconds or "0").replace(",", ".")) / 60
     return minutes - (60 * int(zone) + int(zone[0] + zone_minute) if zone else 0)
+
+
+def time_of_day(text: str) -> float | None:
+    """A time such as 22:30 or 6:30:15 PM as a fraction of a day, or `None` if it is none."""
+    match = _DATE.fullmatch(f"2000-01-01 {text.lower()}")
+    return _minutes(*match.groups()[3:]) / (24 * 60) if match and match[4] else None
+
+
+def is_whole_day(text: str) -> bool:
+    """Whether a calendar date has no time of day, or one of midnight."""
+    match = _DATE.fullmatch(text.lower())
+    return match is not None and "." not in match[3] and _minutes(*match.groups()[3:]) == 0
 
 
 def described_epochs(text: str) -> str | None:

@@ -5,13 +5,18 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import astropy.units as u
+
+from ..problems import Code, Fault
 from .cells import count_values, trimmed
 from .headings import Vocabulary
 from .split import unquoted
-from .units import parse_unit
+from .units import is_qualifier, parse_time_unit, parse_unit
 
 HEADER_WORD = re.compile(r'"[^"]*"(?!\S)|(?:[^\s(\[]|[(\[][^()\[\]]{0,40}[)\]])+|\S+')
 WIDE_GAP = re.compile(r"\s{2,}|\t")
+# Units of columns that no reader uses, and marks for no unit.
+_UNUSED_UNIT = re.compile(r"[(\[]?(m?mag|[nuµ]m|microns?|[ÅA]|%|nights|[-.]*)[)\]]?", re.IGNORECASE)
 _VIZIER_COLUMN = re.compile(r"#Column\t([^\t]+)\t[^\t]*\t([^\t]*)")
 
 #: One known name may be chance; this many make a header.
@@ -60,15 +65,27 @@ def _qualifies_epoch(cell: str, vocabulary: Vocabulary) -> bool:
 def is_units(cells: Sequence[str], vocabulary: Vocabulary) -> bool:
     """Whether a row below the header gives units."""
     others = [cell for cell in cells if not _qualifies_epoch(cell, vocabulary)]
-    return count_values(others) == 0 and any(map(parse_unit, others))
+    has_unit = any(map(parse_unit, others)) or any(
+        parse_time_unit(cell) in (u.day, u.yr) for cell in cells
+    )
+    return has_unit and count_values(cell for cell in others if not parse_unit(cell)) == 0
 
 
 def place_units(names: list[str], cells: list[str], vocabulary: Vocabulary) -> list[str]:
     """A unit for each column, from a spaced row that leaves the unitless columns out."""
-    units = vocabulary.place_units(names, [unit for cell in cells if (unit := parse_unit(cell))])
-    epoch = " ".join(cell for cell in cells if _qualifies_epoch(cell, vocabulary))
+    of_epoch = [c for c in cells if _qualifies_epoch(c, vocabulary) or parse_time_unit(c) == u.day]
+    others = [cell for cell in cells if cell not in of_epoch]
+    for cell in others:
+        if not (
+            parse_unit(cell) or is_qualifier(cell.strip("()[]")) or _UNUSED_UNIT.fullmatch(cell)
+        ):
+            problem = f"the row of units has gaps, so the column that is in {cell!r} is not known"
+            raise Fault(Code.UNIT, problem, "put each unit in its column's name")
+    units = vocabulary.place_units(names, [unit for cell in others if (unit := parse_unit(cell))])
     return [
-        epoch if vocabulary.heading(name).role == "epoch" else unit
+        ", ".join(cell.strip("()[]") for cell in of_epoch)
+        if vocabulary.heading(name).role == "epoch"
+        else unit
         for name, unit in zip(names, units, strict=True)
     ]
 

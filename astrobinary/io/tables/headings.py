@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import ClassVar
 
@@ -11,7 +11,7 @@ import astropy.units as u
 
 from .cells import count_values, is_missing
 from .epochs import described_epochs
-from .units import parse_unit
+from .units import parse_time_unit, parse_unit, split_remark
 
 _EPOCH_WORDS = {
     "jyear": "jyear jyr jy julianyear julianyears julianepoch jepoch",
@@ -33,6 +33,7 @@ COMMON_WORDS = {
     "epoch": "epoch epochs date dates time t ut utc ep datetime",
     "month": "month mon",
     "day": "day",
+    "clock": "clock timeofday",
     "weight": "weight weights wt w",
     "reference": "reference ref refs refcode bibcode source observer author",
     "name": "name star starname identifier pair target object objectname system designation disc "
@@ -61,6 +62,7 @@ _GREEK = str.maketrans(
 _FILLER = re.compile(r"(?:observed|observation|obs|measured|mean|of)")
 _COMPUTED = re.compile(r"\b(?:o ?- ?c\b|calc|comput|resid|predict|model|ephem)", re.IGNORECASE)
 _OFFSET = re.compile(r"(?:-|\+|minus) ?(2[ ,]?4\d\d[ ,]?\d{3}(?:\.\d)?|(?:19|20)00)(?!\d)")
+_REDUCED_OFFSET = re.compile(r"(?:-|\+|minus) ?([3-6]\d[ ,]?000)(?!\d)")
 _LONGEST_NAME = 80  # characters; anything longer is prose
 _LONGEST_HEADING = 200  # characters that are looked at, which bounds the time spent on damage
 _MOST_CELLS = 100  # of a row that are looked at, to tell data from a header
@@ -202,28 +204,56 @@ def _take_remarks(name: str, unit: str, vocabulary: Vocabulary) -> tuple[str, li
     if not vocabulary.key(name) and remarks:
         name = remarks.pop()
     suffix = re.fullmatch(r"(.+?)(?:[ _/,.-]+(?:in[ _])?([^ _/,.-]+)|([°\"′']+))\s*", name)
-    if suffix and parse_unit(word := suffix[2] or suffix[3]) and word.lower() != "s":
-        return suffix[1], [*remarks, word]
+    if suffix and _is_unit_suffix(suffix[2] or suffix[3], vocabulary.key(suffix[1])):
+        return suffix[1], [*remarks, suffix[2] or suffix[3]]
     return name, remarks
+
+
+def _is_unit_suffix(word: str, key: str) -> bool:
+    """Whether the last word of a name is its unit, as in "rho_mas" and "time_days"."""
+    if _epoch_kind(key) is not None and parse_time_unit(word) in (u.s, u.h, u.day):
+        return True
+    return word.lower() != "s" and parse_unit(word) is not None
 
 
 @lru_cache(maxsize=4096)
 def _heading(vocabulary: Vocabulary, text: str, unit: str, description: str) -> Heading:
     name = _plain_name(text)
-    offset = _OFFSET.search(f"{name} {unit} {description}".lower())
-    name, remarks = _take_remarks(_OFFSET.sub("", name), unit, vocabulary)
-    units = [found for remark in remarks if (found := parse_unit(remark))]
-    others = " ".join(remark for remark in remarks if remark and not parse_unit(remark))
+    said = f"{name} {unit} {description}".lower()
+    pattern = _REDUCED_OFFSET if re.search("[mr]jd", said) else _OFFSET
+    offset = pattern.search(said) or _OFFSET.search(said)
+    name, unit = (_OFFSET.sub("", pattern.sub("", each)) for each in (name, unit))
+    name, remarks = _take_remarks(name, unit, vocabulary)
     key = vocabulary.key(name)
-    if (kind := _epoch_kind(key)) is None:
-        first = units[0] if units else None
-        role = vocabulary.revise(
-            Heading(text, key, vocabulary.role(key), first, others), description
-        )
-        return Heading(text, key, None if _COMPUTED.search(others) else role, first, others)
-    remark = vocabulary.key(others)
-    stated = _YEAR_LETTERS.get(remark, _epoch_kind(remark))
-    kinds = [kind, stated, described_epochs(description)]
-    kind = next((each for each in kinds if each and each != "year"), kind or stated or None)
-    shift = float(re.sub("[ ,]", "", offset[1])) if offset else 0.0
-    return Heading(text, key, "epoch", None, others, kind, shift)
+    if _epoch_kind(key) is not None:
+        shift = float(re.sub("[ ,]", "", offset[1])) if offset else 0.0
+        return _epoch_heading(Heading(text, key, "epoch", epoch_offset=shift), remarks, description)
+    parts = [split_remark(remark) for remark in remarks]
+    first = next((found for found, _ in parts if found), None)
+    others = " ".join(rest for _, rest in parts if rest)
+    role = vocabulary.revise(Heading(text, key, vocabulary.role(key), first, others), description)
+    return Heading(text, key, None if _COMPUTED.search(others) else role, first, others)
+
+
+def _epoch_heading(heading: Heading, remarks: list[str], description: str) -> Heading:
+    """The heading of an epoch, with the format and the unit that its remarks state."""
+    unit = None
+    stated: list[str | None] = []
+    others: list[str] = []
+    for remark in remarks:
+        for part in [remark] if _remarked_kind(remark) else re.split(r"[,;] *", remark):
+            kind = _remarked_kind(part)
+            # To astropy, BY could be a unit; and "year" is a unit as well as a format.
+            found = parse_time_unit(part) if kind in (None, "year") else None
+            unit, stated = unit or found, [*stated, kind]
+            if kind is None and found is None:
+                others.append(part)
+    kinds = [_epoch_kind(heading.key), *stated, described_epochs(f"{description} {others}")]
+    vague = "year" if "year" in kinds else None
+    kind = next((each for each in kinds if each and each != "year"), vague)
+    return replace(heading, unit=unit, remark=" ".join(others), epoch_kind=kind)
+
+
+def _remarked_kind(remark: str) -> str | None:
+    key = _FILLER.sub("", re.sub(r"[^a-z0-9]", "", remark.lower()))
+    return _YEAR_LETTERS.get(key, _epoch_kind(key))

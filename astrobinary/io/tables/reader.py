@@ -114,7 +114,7 @@ class TableReader(ABC, Generic[B]):
     def _load(self, name: str | None, parts: Mapping[Any, str], rows: Iterable[Row]) -> Any:
         builder = self.new_builder(name)
         builder.notes += self.notes
-        builder.meta["epoch_format"] = self.epochs.kind
+        builder.meta["epoch_format"] = self.epochs.format
         if parts.get("wds"):
             builder.meta["wds"] = parts["wds"]
         for row in rows:

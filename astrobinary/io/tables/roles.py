@@ -32,7 +32,8 @@ def sift_epochs(sample: Sample) -> list[Heading]:
     sifted = found.copy()
     for index, cells in rivals.items():
         if merit[index] < max(merit.values()):
-            clock = any(re.fullmatch(r"\d\d?:\d\d.*", cell) for cell in cells)
+            in_hours = found[index].unit == u.h
+            clock = in_hours or any(re.fullmatch(r"\d\d?:\d\d.*", cell) for cell in cells)
             sifted[index] = replace(found[index], role="clock" if clock else None)
     return sifted
 

@@ -13,7 +13,7 @@ class Sample:
     """The headings of a grid, and the cells of its first ``rows``."""
 
     def __init__(self, grid: Grid, rows: Sequence[Row], vocabulary: Vocabulary) -> None:
-        self.comments = grid.comments
+        self.comments, self.excel_offset = grid.comments, grid.excel_offset
         self.rows = [
             row.cells
             for row in rows

@@ -122,6 +122,9 @@ def _split_head(lines: list[Line], vocabulary: Vocabulary) -> _Head:
     data = [
         n for n, line in enumerate(lines) if not line.commented and vocabulary.is_data(cells[n])
     ]
+    # Units with factors, such as 0.1deg, look like values.
+    if data and is_units(cells[data[0]], vocabulary):
+        del data[0]
     if not data:
         problem = f"found no row with {vocabulary.row_content}"
         raise Fault(Code.NO_MEASURES, problem, "check the file")

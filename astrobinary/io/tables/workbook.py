@@ -15,15 +15,22 @@ from .containers import parsing
 from .header import Candidate, find_header, is_units, join_tiers
 from .headings import Vocabulary
 
+_USUAL_ZERO = datetime.date(1899, 12, 30)  # workbooks from old Macs count from 1904 instead
+_DAY_OF_A_BARE_TIME = datetime.date(1900, 1, 1)  # what some programs put before a time of day
+
 
 def load_workbook(source: Source, vocabulary: Vocabulary) -> dict[str, Grid]:
     """The sheets that are not empty, by name."""
     with parsing(source, "Excel workbook (.xlsx)"):
-        sheets = _sheets(source.data)
-        return {name: _grid(rows, vocabulary) for name, rows in sheets.items() if any(rows)}
+        sheets, zero = _sheets(source.data)
+        grids = {name: _grid(rows, vocabulary) for name, rows in sheets.items() if any(rows)}
+    for grid in grids.values():
+        grid.excel_offset = (zero.date() - _USUAL_ZERO).days
+    return grids
 
 
-def _sheets(data: bytes) -> dict[str, list[list[str]]]:
+def _sheets(data: bytes) -> tuple[dict[str, list[list[str]]], datetime.datetime]:
+    """The cells of each sheet, and the day from which the workbook counts its dates."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
             raise ValueError(f"unpacked, it is larger than the limit of {MAX_BYTES / 1e6:g} MB")
@@ -34,22 +41,29 @@ def _sheets(data: bytes) -> dict[str, list[list[str]]]:
         for computed in (True, False)
     )
     pairs = zip(values.worksheets, formulas.worksheets, strict=True)
-    return {sheet.title: list(_rows(sheet, typed)) for sheet, typed in pairs}
+    return {sheet.title: list(_rows(sheet, typed)) for sheet, typed in pairs}, values.epoch
 
 
 def _rows(sheet: Any, typed: Any) -> Iterator[list[str]]:
     """The cells of a sheet as computed, or as ``typed`` where they were not."""
     sheet.reset_dimensions()
     typed.reset_dimensions()
-    for count, (row, typed_row) in enumerate(zip(sheet.values, typed.values, strict=True)):
+    for count, (row, typed_row) in enumerate(zip(sheet.rows, typed.values, strict=True)):
         if count > MAX_LINES:
             raise ValueError(f"it has more than the limit of {MAX_LINES:,} rows")
         cells = zip(row[:MAX_COLUMNS], typed_row, strict=False)
-        yield trimmed([_text(formula if value is None else value) for value, formula in cells])
+        yield trimmed([_text(_value(cell, formula)) for cell, formula in cells])
+
+
+def _value(cell: Any, formula: Any) -> Any:
+    # A formula that was computed, and gave empty text, has a type but no value.
+    return formula if cell.value is None and cell.data_type == "n" else cell.value
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, datetime.date):
+    if isinstance(value, datetime.datetime) and value.date() <= _DAY_OF_A_BARE_TIME:
+        value = value.time()
+    if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     return "" if value is None else " ".join(plain(str(value)).split())
 
