@@ -1,9 +1,14 @@
 """The formats of the WDS, ORBIT, orbitize! and orvara, the writers, and damaged files."""
 
 import argparse
+import csv
 import io
 import random
+import subprocess
+import sys
 import warnings
+import zipfile
+from pathlib import Path
 
 import astropy.units as u
 import numpy as np
@@ -14,7 +19,7 @@ from astropy.time import Time
 from astropy.utils.masked import Masked
 from numpy.testing import assert_allclose
 
-from astrobinary import Orbit, VisualBinaryObservations
+from astrobinary import Orbit, ScanObservations, VisualBinaryObservations, simulate
 from astrobinary.cli._reading import add_reading_options, reading_options
 from astrobinary.exceptions import DataWarning
 from astrobinary.io import read_pairs
@@ -77,9 +82,9 @@ ORBITIZE = """epoch,object,raoff,raoff_err,decoff,decoff_err,radec_corr,sep,sep_
 ORVARA = "2010.0 0.5 0.01 100 1 0.25 0\n2455600.5 0.6 0.01 110 1 0 0\n2010.0 1.5 0.01 20 1 0 1\n"
 
 
-def test_wds_angles_are_of_date_and_years_besselian():
+def test_wds_angles_are_of_date_and_years_julian():
     table = read(WDS, pair="Aa,Ab")
-    assert_allclose(table["epoch"].byear, [1900, 1950], rtol=0, atol=1e-9)
+    assert_allclose(table["epoch"].jyear, [1900, 1950], rtol=0, atol=1e-9)
     assert_allclose(table["position_angle"].value, [11.114, 20.557], atol=1e-4)
     assert (table.name, table.meta["wds"]) == ("XYZ 12Aa,Ab", "06000+6000")
     assert table["separation_error"].mask.tolist() == [True, False]
@@ -393,3 +398,65 @@ def test_damage_gives_a_valid_table_or_a_clear_error(kind, measures):
             else:
                 result.validate()
     assert failures
+
+
+@pytest.mark.parametrize(("epoch", "written"), [(1850, 1850), (3500, 2500)])
+def test_inp_gives_the_periastron_in_the_years_of_its_rows(measures, epoch, written):
+    orbit = simulate.model_binary(period=1000 * u.yr, periastron_epoch=epoch * u.yr)
+    measures.write(text := io.StringIO(), format="inp", orbit=orbit)
+    words = text.getvalue().split()
+    periastron = Time(float(words[words.index("T") + 1]), format="byear", scale="tt")
+    assert periastron.jyear == pytest.approx(written, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["=1+1", "+SUM(A1)", "@x", "-2 Cet"])
+def test_text_stays_text_in_csv_and_reads_back(name):
+    table = VisualBinaryObservations.read(Path(__file__).parent / "inputs" / "formula.csv")
+    assert table.name == "=1+1"
+    table.name, table["reference"], table[name] = name, name, name
+    table.write(text := io.StringIO(), format="csv")
+    header, *rows = csv.reader(io.StringIO(text.getvalue()))
+    assert [cell for row in (header, *rows) for cell in row if name in cell] == [f"'{name}"] * 25
+    back = read(text.getvalue())
+    assert (back.name, back["reference"][0]) == (name, name)
+
+
+@pytest.mark.parametrize(
+    ("format", "label", "expected"),
+    [
+        ("ascii.latex", "a_b&c%", r"a\_b\&c\%"),
+        ("ascii.aastex", "a_b&c%", r"a\_b\&c\%"),
+        ("ascii.tab", "=1+1", "'=1+1"),
+        ("ascii.csv", "=1+1", "'=1+1"),
+    ],
+)
+def test_text_stays_text_in_the_formats_of_astropy(measures, format, label, expected):
+    scans = ScanObservations.from_scans(
+        measures["epoch"], scan_angle=1 * u.deg, position=1 * u.mas, error=1 * u.mas
+    )
+    for table in (measures, scans):
+        table["reference"] = label
+        table.write(text := io.StringIO(), format=format)
+        assert text.getvalue().count(expected) == len(table)
+
+
+def test_a_zip_of_tables_of_positions():
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        archive.writestr("README.md", "Two pairs")
+        archive.writestr("runs/one.csv", "t,rho_mas,pa\n2001.5,250,10")
+        archive.writestr("runs/two.inp", INP)
+    assert [name for name, _ in read_pairs(io.BytesIO(stream.getvalue()))] == ["one", "Test pair"]
+
+
+def test_importing_the_package_leaves_the_help_of_astropy_as_it_was():
+    program = (
+        "from astropy.table import QTable, Table\n"
+        "def state():\n"
+        "    methods = [m for cls in (Table, QTable) for m in (cls.read, cls.write)]\n"
+        "    return [m.__doc__.split() for m in methods]\n"
+        "before = state()\n"
+        "import astrobinary\n"
+        "print(before == state(), 'votable' in before[0])"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout.split() == ["True", "True"]

@@ -1,11 +1,12 @@
 import gzip
 import io
 import warnings
+import zipfile
 
 import astropy.units as u
 import numpy as np
 import pytest
-from astropy.table import Table
+from astropy.table import QTable, Table
 from astropy.time import Time
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -217,3 +218,69 @@ def test_damage_gives_a_table_or_a_clear_error(read, kind):
             messages.append(str(error))
     assert messages
     assert all(text.startswith("the input") and "\n" not in text for text in messages)
+
+
+def zipped(files):
+    with zipfile.ZipFile(stream := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return stream.getvalue()
+
+
+DELAY = CORRECTION[:, None].astype(float) / 86400e9
+
+
+@pytest.mark.parametrize("kind", ["votable", "fits", "ascii.csv", "ascii.ecsv"])
+def test_naming_the_container_does_not_skip_the_reader(read, kind):
+    check(read(archive(kind), format=kind), DELAY)
+
+
+def test_other_formats_and_options_of_astropy_are_checked_too(read):
+    check(read(archive("fits"), format="fits", hdu=1), DELAY)
+    check(read(flat().replace(",", " "), format="ascii.basic"))
+    with pytest.raises(ValueError, match="it lacks"):
+        read(flat().replace(",", " ").replace("parallax_factor_al", "p"), format="ascii.basic")
+
+
+@pytest.mark.parametrize("cls", [Table, QTable])
+def test_a_table_of_the_archives_rows(cls):
+    table = Table.read(io.BytesIO(archive("fits")))
+    table["centroid_pos_al"] = 1000 * table["centroid_pos_al"]
+    table["centroid_pos_al"].unit, table["centroid_pos_error_al"].unit = u.uas, u.mas
+    table["obs_time_tcb"].unit = u.ns
+    with pytest.warns(DataWarning, match="left out 1 of 12"):
+        check(ScanObservations.read(cls(table)), DELAY)
+
+
+def test_a_zip_as_esa_ships_it(read):
+    check(read(zipped({"readme.txt": "Of 12 sources", "RAW.xml": archive("votable")})), DELAY)
+    by_source = zipped({f"EPOCH-{n}.xml": archive("votable", [n] * 4) for n in (7, 8)})
+    with pytest.raises(ValueError, match="7, 8; choose one"):
+        read(by_source)
+    assert read(by_source, source=8).name == "Gaia source 8"
+    with pytest.raises(ValueError, match="cannot be read as a zip archive"):
+        read(by_source[:-200])
+
+
+def test_a_zip_that_unpacks_beyond_the_limit(read, monkeypatch):
+    monkeypatch.setattr("astrobinary.io.source.MAX_BYTES", 5000)
+    with pytest.raises(ValueError, match="unpacked, it is over the limit"):
+        read(zipped({"scans.csv": flat() + "\n" * 5000}))
+
+
+@pytest.mark.parametrize(("name", "zero"), [("tcb", 2400000), ("mjd", 2400000.5)])
+def test_the_layout_of_kima(read, name, zero):
+    columns = JD[:, 0] - zero, POSITION[:, 0], ERROR[:, 0], np.radians(ANGLE[:, 0]), FACTOR
+    rows = ("\t".join(map(str, row)) for row in zip(*columns, strict=True))
+    scans = read("\n".join([f"{name}\tw\tsigw\tpsi\tpf", "---\t-\t----\t---\t--", *rows]))
+    assert_allclose(scans["epoch"].tcb.jd, JD[:, 0], rtol=0, atol=1e-7)
+    assert_allclose(scans["scan_angle"].to_value(u.deg), ANGLE[:, 0])
+    assert_allclose(scans["position"].to_value(u.mas), POSITION[:, 0])
+    assert len(set(scans["transit"])) == 4
+
+
+def test_the_stated_zero_and_unit_of_the_times_win(read):
+    check(read(flat().replace(",epoch,", ",epoch (JD-2400000),")), delay=-0.5)
+    check(read(flat().replace(",epoch,", ",epoch (MJD),")))
+    with pytest.raises(ValueError, match="not in Gaia's mission"):
+        read(flat().replace(",epoch,", ",epoch (yr),"))

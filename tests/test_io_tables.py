@@ -148,7 +148,7 @@ def test_epochs(header, cell, option, expected):
         (CLEAN.replace("0.375", "375 mas"), {}, "line 3.*not in the unit"),
         (CLEAN.replace("200.25", "-999"), {}, "line 3.*not an angle"),
         (CLEAN + "epoch,theta,rho\n2009.5,10,0.2", {}, "line 5.*different header"),
-        ("t,rho_mas,pa,error\n2001.5,250,10,2\n2002.5,250,10,0", {}, "line 3.*must be positive"),
+        ("t,rho_mas,pa,error\n2001.5,250,10,2\n2002.5,250,10,-2", {}, "line 3.*must be positive"),
         ("t,dra_mas,ddec_mas,e_dra,e_ddec,corr\n\n2001.5,1,2,1,1,1.5", {}, "line 3: correlation"),
         (CLEAN, {"unit": "mas"}, "unit=.*is mas, but"),
         (CLEAN, {"pair": "AB"}, "names no pair"),
@@ -274,7 +274,7 @@ def test_an_equinox_called_epoch_is_not_the_date():
     assert table["epoch"].jyear.tolist() == [2001.5, 2002.5]
 
 
-def test_zero_is_a_rounded_error_only_in_a_coarse_column():
+def test_an_error_rounded_to_zero_is_not_stated():
     rows = "".join(f"200{n}.5,250,10,0.{n}\n" for n in range(3))
     with pytest.warns(DataWarning, match=r"rounded to zero.*line 2"):
         table = read("epoch,rho_mas,pa,e_pa\n" + rows)

@@ -180,7 +180,8 @@ def test_dates_and_formulas_of_workbooks():
     assert_allclose(timed["epoch"].jyear, [2001.23049, 2004.23123], rtol=0, atol=5e-6)
     serials = read(INPUTS / "excel-1904-serials.xlsx", epoch_format="excel")
     assert serials["epoch"].strftime("%F").tolist() == ["2001-03-25", "2004-03-25"]
-    blank = read(INPUTS / "excel-formula-gives-blank.xlsx")
+    with pytest.warns(DataWarning, match="no use is made of 'raw'"):
+        blank = read(INPUTS / "excel-formula-gives-blank.xlsx")
     assert blank["separation_error"].mask.tolist() == [False, True]
 
 

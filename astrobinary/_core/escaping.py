@@ -62,6 +62,11 @@ def spreadsheet_safe(text: str) -> str:
     return f"'{text}" if risky else text
 
 
+def without_guard(text: str) -> str:
+    """``text`` without the apostrophe that `spreadsheet_safe` put before it, if it did."""
+    return text[1:] if text.startswith("'") and spreadsheet_safe(text[1:]) == text else text
+
+
 def latex_safe(text: str) -> str:
     """LaTeX that prints ``text`` as it stands."""
     return "".join(_LATEX.get(character, character) for character in one_line(text))

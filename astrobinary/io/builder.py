@@ -12,6 +12,7 @@ from .problems import Code, Fault, Note, ReadError, Reason
 from .source import Source
 
 _MOST_REASONS = 12  # more would bury the rest of the message
+_MOST_ROWS = 5  # likewise, of the rows that a note is about
 WHERE_LISTED = Message("meta['unused'] lists them", "the output of --json lists them")
 
 
@@ -22,6 +23,12 @@ class Entry:
     name: str | None
     load: Callable[[], Any]
     wds: str | None = None
+    #: Whether the name is only the index of a companion, as in the files of orbitize! and orvara.
+    is_index: bool = False
+    #: Whether it is read only if it is asked for, when the source has one other star.
+    is_supplement: bool = False
+    #: What to give as ``columns`` if the names are not those of stars.
+    as_one_star: str | None = None
 
 
 @dataclass(frozen=True)
@@ -61,6 +68,7 @@ class Builder:
     def add(self, number: int, **values: Any) -> None:
         """Keep a row; `None` stands for a missing value."""
         self.numbers.append(number)
+        self.source.check_size(len(self.numbers))
         self.rows.append({key: value for key, value in values.items() if value not in (None, "")})
 
     def skip(self, number: int, reason: Reason, detail: str = "") -> None:
@@ -73,7 +81,9 @@ class Builder:
 
     def note_row(self, number: int, note: Note) -> None:
         """Record something that was assumed of a row. Rows with the same note share a warning."""
-        self._row_notes.setdefault(note, []).append(number)
+        numbers = self._row_notes.setdefault(note, [])
+        if number not in numbers[-1:]:
+            numbers.append(number)
 
     def error(self, number: int, fault: Fault) -> ReadError:
         """An error that names the file and the line."""
@@ -91,9 +101,7 @@ class Builder:
         """Record in the table's ``meta`` what was left out or assumed, and warn of it."""
         notes = [*self.notes]
         for note, numbers in self._row_notes.items():
-            more = f" and {len(numbers) - 1} more" if len(numbers) > 1 else ""
-            place = f" ({self.counted_in} {numbers[0]}{more})"
-            notes.append(Note(note.code, note.fact + place, note.advice))
+            notes.append(Note(note.code, note.fact + f" ({self._places(numbers)})", note.advice))
         texts = [self.name or "", *(row.get("reference", "") for row in self.rows)]
         if self.source.guessed_encoding and not all(text.isascii() for text in texts):
             fact = "the file is not UTF-8, so names may be misspelt"
@@ -109,6 +117,12 @@ class Builder:
             notes.append(Note(Code.UNUSED_ROWS, fact, WHERE_LISTED))
         for note in notes:
             warn(note.about(self.subject))
+
+    def _places(self, numbers: list[int]) -> str:
+        """Some rows for a message, as in "line 3, line 8 and 2 more"."""
+        named = ", ".join(f"{self.counted_in} {number}" for number in numbers[:_MOST_ROWS])
+        more = len(numbers) - _MOST_ROWS
+        return f"{named} and {more} more" if more > 0 else named
 
     def _unused_counts(self) -> str:
         counts = Counter(map(str, self.unused))

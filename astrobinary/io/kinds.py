@@ -21,6 +21,7 @@ POSITIONS = Kind(
         table.FORMAT,
     ),
     choose_pair,
+    gaia.refuse_scans,
 )
 SCANS = Kind(gaia.ScanOptions, (gaia.FORMAT,), gaia.choose_source)
 

@@ -24,6 +24,8 @@ class Name(NamedTuple):
 def split_name(text: str) -> Name:
     """The parts of a name. One with no digit, such as "Algol", is all ``components``."""
     text = plain(text).replace("_", " ").strip()
+    # An index can be written as a float.
+    text = re.sub(r"^(\d+)\.0*$", r"\1", text)
     wds = ""
     if designation := _DESIGNATION.match(text):
         wds, text = designation[1], text[designation.end() :].strip()
@@ -32,12 +34,13 @@ def split_name(text: str) -> Name:
     match = match or re.fullmatch(r"(.*\d)?(.*)", text, re.DOTALL)
     assert match is not None
     star = re.sub(r"(?<=[A-Z])0+(?=\d)", "", "".join((match[1] or "").upper().split()))
-    return Name(wds, star, re.sub(r"[-, ]+", ",", match[2].strip()))
+    components = re.sub(r"[-, ]+", ",", match[2].strip())
+    return Name(wds, star, re.sub(r"^([A-Z][a-c])([A-Z][a-c])$", r"\1,\2", components))
 
 
 def identity(text: str) -> str:
     """What makes two spellings in one table the same star: "STF 748" and "STF748"."""
-    return text.replace(" ", "")
+    return re.sub(r"^(\d+)\.0*$", r"\1", text.replace(" ", ""))
 
 
 def nearest(text: str, names: Iterable[str]) -> list[str]:

@@ -4,8 +4,9 @@ The stages are: check the `Options`, open the `Source`, `Kind.identify` the `For
 an `Entry` for each star, `Kind.choose` one, and load it.
 """
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .._core.messages import spelled
@@ -28,6 +29,8 @@ class Format:
     aliases: tuple[str, ...] = ()
     #: The stars of a file too large to hold, one at a time, or `None` if this one cannot be.
     stream: Callable[[Source, Any], Iterator[Entry] | None] | None = None
+    #: Whether it can read an astropy table in memory.
+    takes_tables: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ class Kind:
     formats: tuple[Format, ...]
     #: The entry that the options name, or the only one.
     choose: Callable[[Sequence[Entry], Any, Source], Entry]
+    #: Raises a helpful error for a source that plainly holds another kind of data.
+    check: Callable[[Source, Any], None] = lambda source, options: None
 
     @property
     def format_names(self) -> dict[str, Format]:
@@ -64,6 +69,7 @@ class Kind:
                 Code.FILE,
                 f"{source.name} is an old Excel workbook (.xls); save it as .xlsx or as CSV.",
             )
+        self.check(source, options)
         recognised = (each for each in self.formats if each.recognises(source, options))
         return next(recognised, self.formats[-1])
 
@@ -77,17 +83,43 @@ class Kind:
 
     def entries(self, source: Source, options: Options, format: str | None) -> list[Entry]:
         """Every star in the source, not yet interpreted."""
+        if source.container == "zip":
+            return self._archive_entries(source, options, format)
         found = self.identify(source, options, format)
-        if source.table is not None and not found.recognises(source, options):
+        if source.table is not None and not found.takes_tables:
             raise ReadError(
                 Code.OPTION, f"format={format!r} does not apply to a table in memory; leave it out."
             )
         return found.entries(source, options)
 
+    def _archive_entries(self, source: Source, options: Options, format: str | None) -> list[Entry]:
+        """The stars of every file in a zip archive; one with no name takes its file's."""
+        members = source.members()
+        return [
+            entry if entry.name or len(members) == 1 else replace(entry, name=name)
+            for name, member in members.items()
+            for entry in self.entries(member, options, format)
+        ]
+
     def read(self, origin: Any, /, format: str | None = None, **given: Any) -> Any:
         """The table of one star."""
         source, options = self.open(origin, given)
+        if excerpt := source.excerpt():
+            self._refuse_early(excerpt, options, format)
+        return self._load_one(source, options, format)
+
+    def _load_one(self, source: Source, options: Options, format: str | None) -> Any:
         return self.choose(self.entries(source, options, format), options, source).load()
+
+    def _refuse_early(self, excerpt: Source, options: Options, format: str | None) -> None:
+        """Refuse a star that has too many measures in the start of its file alone."""
+        try:
+            # Whatever else is wrong will be met again, with the whole file to go by.
+            with warnings.catch_warnings(action="ignore"):
+                self._load_one(excerpt, options, format)
+        except ReadError as error:
+            if error.code is Code.TOO_LARGE:
+                raise
 
     def read_all(
         self, origin: Any, /, format: str | None = None, **given: Any

@@ -9,12 +9,15 @@ from astropy.io import registry
 from astropy.table import Table
 from astropy.table.connect import TableRead, TableWrite
 
+from .. import posterior  # noqa: F401 (see `register`)
 from ..observations import VisualBinaryObservations
 from ..scans import ScanObservations
 from .formats import ecsv, gaia, inp, orbitize, plain
 from .kinds import POSITIONS, SCANS
 from .reading import Kind
-from .source import label
+from .source import Source, label
+from .tables.containers import parsing
+from .writing import ESCAPES, write_escaped
 
 
 class _Read(TableRead):
@@ -24,11 +27,8 @@ class _Read(TableRead):
 
     def _read(self, source: Any, format: str | None, options: dict[str, Any]) -> Any:
         # Left to itself, the registry would download a URL and go by the file's extension.
-        ours = format is None or str(format).lower() in self.kind.format_names
-        if ours or format not in self.registry.get_formats(self._cls, "Read")["Format"]:
-            table = self.kind.read(source, format, **options)
-            return table if isinstance(table, self._cls) else self._cls(table, copy=False)
-        return self.registry.read(self._cls, source, format=format, **options)
+        table = self.kind.read(source, format, **options)
+        return table if isinstance(table, self._cls) else self._cls(table, copy=False)
 
 
 class _Write(TableWrite):
@@ -45,7 +45,7 @@ class _ReadPositions(_Read):
     Parameters
     ----------
     source : path-like, file-like or `~astropy.table.Table`
-        A local file, perhaps compressed, or a table in memory.
+        A local file, perhaps compressed or zipped, or a table in memory.
     format : str, optional
         "wds", "inp", "orbitize", "orvara", "table", "ecsv", "fits", "votable", "cds", "ipac" or
         "excel".
@@ -57,7 +57,8 @@ class _ReadPositions(_Read):
         Our name for every column in order, or a mapping from our names to the table's names or
         indices. A minus before a name reverses the sign of an offset.
     epoch_format : str, optional
-        "jyear", "byear", "decimalyear", "mjd", "jd", "rjd", "excel", "ymd", "dmy" or "mdy".
+        "jyear", "byear", "decimalyear", "mjd", "jd", "rjd", "excel", "ymd", "dmy" or "mdy"; or
+        one less an offset, as in "jd-2440000".
     encoding : str, optional
         The code page of a text file that is not in Unicode.
     equinox : str, `~astropy.time.Time` or `~astropy.units.Quantity`, optional
@@ -128,8 +129,10 @@ class _ReadScans(_Read):
 
     Parameters
     ----------
-    path : path-like or file-like
-        A local file, perhaps compressed.
+    path : path-like, file-like or `~astropy.table.Table`
+        A local file, perhaps compressed or zipped, or a table of the archive's rows.
+    format : str, optional
+        "gaia" or the name of a container, such as "votable". The content decides.
     source : int or str, optional
         The ``source_id`` to read, if the file holds several.
     encoding : str, optional
@@ -145,6 +148,13 @@ class _ReadScans(_Read):
     kind = SCANS
 
     def __call__(self, path: Any, *, format: str | None = None, **options: Any) -> Any:
+        theirs = options.keys() - self.kind.options.converters()
+        is_ours = format is None or (str(format).lower() in self.kind.format_names and not theirs)
+        if not is_ours and format in self.registry.get_formats(Table, "Read")["Format"]:
+            # astropy parses any other format of its own, and the table is then checked as any is.
+            with parsing(Source(path), f"table in the format {format}"):
+                path = Table.read(path, format=format, **{k: options.pop(k) for k in theirs})
+            format = None
         return self._read(path, format, options)
 
 
@@ -203,7 +213,8 @@ def _connect(cls: Any, read: type[_Read], write: type[_Write]) -> None:
         for name in read.kind.format_names:
             reader = partial(read.kind.read, format=name)
             registry.register_reader(name, cls, reader, force=True, priority=1)
-        for name, writer in write.writers.items():
+        escaping = {name: partial(write_escaped, name) for name in ESCAPES}
+        for name, writer in (escaping | dict(write.writers)).items():
             registry.register_writer(name, cls, writer, force=True, priority=1)
         for name in {*(each.name for each in read.kind.formats), *write.suffixes.values()}:
             identifier = partial(_is_format, read.kind, write.suffixes, name)
@@ -214,3 +225,7 @@ def register() -> None:
     """Give each table of observations its formats."""
     _connect(VisualBinaryObservations, _ReadPositions, _WritePositions)
     _connect(ScanObservations, _ReadScans, _WriteScans)
+    # Registering a writer for any subclass of Table that inherits `write`, as the summary of a
+    # posterior does, makes astropy rewrite the help of Table itself. This puts that right.
+    with registry.delay_doc_updates(Table):
+        pass

@@ -7,10 +7,12 @@ import itertools
 import lzma
 import os
 import re
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
+from pathlib import PurePosixPath
 from typing import Any
 
 from astropy.table import Table
@@ -24,9 +26,16 @@ MAX_LINE = 100_000  # characters; a transit in the Gaia archive's CSV takes a fe
 MAX_COLUMNS = 1000  # the most that FITS allows, and one more
 _PREVIEW_BYTES = 1 << 18  # holds the header of any table, with its first rows
 _PREVIEW_LINES = 500  # likewise
+_SPARE_LINES = 1.25  # lines for each measure, as up to a fifth of the rows may not be used
+_WORTH_AN_EXCERPT = 2  # a shorter text is read whole about as fast
 _SIGNATURE_BYTES = 5000  # a VOTable's root element may follow long comments
 
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\x00": lzma}
+# What an archive holds beside its data.
+_DOCUMENTATION = re.compile(
+    r"(?:^|/)(?:__MACOSX/|\.|read_?me|licen[cs]e|copying|citation)|\.(?:md|pdf|html?|png|jpe?g)$",
+    re.IGNORECASE,
+)
 _LONGEST_MAGIC = max(map(len, _COMPRESSIONS))
 
 
@@ -37,14 +46,22 @@ def label(origin: Any) -> str:
 
 
 class Source:
-    """A path, an open file or an in-memory table."""
+    """A path, an open file or an in-memory table.
 
-    def __init__(self, origin: Any, encoding: str | None = None) -> None:
+    With ``most_measures``, reading stops as soon as a star is seen to have more than a fit takes.
+    """
+
+    def __init__(
+        self, origin: Any, encoding: str | None = None, *, most_measures: int | None = None
+    ) -> None:
+        self.most_measures = most_measures
         self.origin = origin
         self.encoding = encoding
         self.table = origin if isinstance(origin, Table) else None
         self.name = label(origin) if self.table is None else "the table"
         self.guessed_encoding = False
+        #: Its first rows as a grid, kept by whichever format first looks at them.
+        self.peeked: Any = None
         self.is_path = isinstance(origin, str | os.PathLike)
         if self.table is None and not (self.is_path or hasattr(origin, "read")):
             raise TypeError(
@@ -57,6 +74,15 @@ class Source:
             raise FileNotFoundError(f"There is no file {self.name}; {remedy}.")
         if self.is_path and os.path.isdir(self._path):
             raise IsADirectoryError(f"{self.name} is a folder; give the name of a file.")
+
+    def check_size(self, measures: int) -> None:
+        """Refuse a star with more measures than the caller can use."""
+        if self.most_measures is not None and measures > self.most_measures:
+            raise ReadError(
+                Code.TOO_LARGE,
+                f"{self.name} has over {self.most_measures:,} measures of one star, the most that "
+                "a fit takes; average close ones first.",
+            )
 
     @property
     def _path(self) -> str:
@@ -109,12 +135,13 @@ class Source:
 
     @cached_property
     def container(self) -> str | None:
-        """The format of a file that is not plain text: "fits", "votable", "excel" or "xls"."""
+        """The format of a file that is not plain text: "fits", "votable", "excel", "xls", "zip"."""
         start = b"" if self.table is not None else self.data[:_SIGNATURE_BYTES]
         if start.startswith(b"SIMPLE  ="):
             return "fits"
         if start.startswith(b"PK\x03\x04"):
-            return "excel"
+            is_workbook = b"[Content_Types].xml" in self.data or b"xl/" in start
+            return "excel" if is_workbook else "zip"
         if start.startswith(b"\xd0\xcf\x11\xe0"):
             return "xls"
         return "votable" if re.search(rb"<(\w+:)?VOTABLE", start.replace(b"\0", b"")) else None
@@ -123,6 +150,37 @@ class Source:
     def is_text(self) -> bool:
         """Whether it is a file of plain text."""
         return self.table is None and self.container is None
+
+    def members(self) -> dict[str, "Source"]:
+        """The files of data in a zip archive, by their names without folder or extension."""
+        members = {}
+        for path, content in self._unzipped().items():
+            stream = io.BytesIO(content)
+            stream.name = f"{self.name}/{path}"
+            member = Source(stream, self.encoding, most_measures=self.most_measures)
+            if member.container == "zip":
+                raise ReadError(Code.FILE, f"{self.name} holds another archive; unpack it first.")
+            stem = PurePosixPath(path).stem
+            members[path if stem in members else stem] = member
+        return members
+
+    def _unzipped(self) -> dict[str, bytes]:
+        try:
+            with zipfile.ZipFile(io.BytesIO(self.data)) as archive:
+                if "mimetype" in archive.namelist():
+                    raise ValueError("it is an OpenDocument file, which is not read")
+                files = [each for each in archive.infolist() if not each.is_dir()]
+                files = [each for each in files if not _DOCUMENTATION.search(each.filename)]
+                if sum(each.file_size for each in files) > MAX_BYTES:
+                    raise ValueError(f"unpacked, it is over the limit of {MAX_BYTES / 1e6:g} MB")
+                return {each.filename: archive.read(each) for each in files}
+        except Exception as error:
+            # What zipfile raises for damage, a password or an unknown compression varies.
+            raise ReadError(
+                Code.FILE,
+                f"{self.name} cannot be read as a zip archive ({error}); fetch it again, unpack "
+                "it, or save the table as CSV.",
+            ) from error
 
     def text(self) -> str:
         """The content of a text file, as it was typed."""
@@ -138,7 +196,10 @@ class Source:
                 Code.TOO_LARGE,
                 f"{self.name} has more than the limit of {MAX_LINES:,} lines; split it.",
             )
-        return [self._checked(line, number) for number, line in enumerate(text.split("\n"), 1)]
+        lines = text.split("\n")
+        longest = max(lines, key=len)
+        self._checked(longest, lines.index(longest) + 1)
+        return lines
 
     @property
     def head(self) -> list[str]:
@@ -169,6 +230,18 @@ class Source:
         start.raw = self.start()
         if start.is_text:
             start.lines = list(itertools.islice(self.stream_lines(), _PREVIEW_LINES))
+        return start
+
+    def excerpt(self) -> "Source | None":
+        """Of a long text, enough lines to show whether a star has over ``most_measures``."""
+        if self.most_measures is None or not self.is_text:
+            return None
+        count = int(_SPARE_LINES * self.most_measures) + _PREVIEW_LINES
+        if len(self.lines) < _WORTH_AN_EXCERPT * count:
+            return None
+        start = Source(self.origin, most_measures=self.most_measures)
+        start.lines = self.lines[:count]
+        start.raw = "\n".join(start.lines)
         return start
 
     def stream_lines(self) -> Iterator[str]:

@@ -8,8 +8,16 @@ from typing import Any
 
 from astropy.table import QTable, Table
 
+from .._core.escaping import latex_safe, spreadsheet_safe, with_safe_text
 from .._core.files import replacing
 from ..exceptions import DataWarning
+
+#: The formats of astropy in which a name could be run as a formula or a command, and its remedy.
+ESCAPES = {
+    **dict.fromkeys(("csv", "ascii.csv", "ascii.fast_csv"), spreadsheet_safe),
+    **dict.fromkeys(("ascii.tab", "ascii.fast_tab"), spreadsheet_safe),
+    **dict.fromkeys(("latex", "ascii.latex", "ascii.aastex"), latex_safe),
+}
 
 
 def warn_of_loss(message: str) -> None:
@@ -32,6 +40,18 @@ def write_ecsv(table: Table, target: Any, overwrite: bool, **marks: Any) -> None
     text = io.StringIO()
     QTable(table, meta={**table.meta, **marks}).write(text, format="ascii.ecsv")
     write_lines(text.getvalue().removesuffix(os.linesep).split(os.linesep), target, overwrite)
+
+
+def write_escaped(
+    format: str, table: Table, target: Any, *, overwrite: bool = False, **options: Any
+) -> None:
+    """Write a table in one of the `ESCAPES`, so that its text stays text."""
+    escape = ESCAPES[format]
+    safe = with_safe_text(QTable(table), escape)
+    # Options that name columns would not find them renamed.
+    if not options.keys() & {"names", "include_names", "exclude_names", "formats"}:
+        safe.rename_columns(safe.colnames, [escape(name) for name in safe.colnames])
+    write_table(safe, target, format, overwrite, **options)
 
 
 def write_table(table: Table, target: Any, format: str, overwrite: bool, **options: Any) -> None:

@@ -10,12 +10,12 @@ from ...observations import VisualBinaryObservations
 from ...observations.positions import COLUMNS
 from ..builder import Entry, warn
 from ..options import Options
-from ..positions.table import PositionsReader
 from ..problems import Code, Note, ReadError, naming
 from ..reading import Format
 from ..source import Source
 from ..tables.containers import is_ecsv, load_ecsv, table_grid
 from ..writing import write_ecsv
+from . import orbitize
 
 _MARK = "astrobinary_observations"
 _VERSION = 1
@@ -24,6 +24,7 @@ _PLACE_AND_DISTANCE = ("parallax", "parallax_error", "coord")
 
 def _load(table: Table, source: Source) -> VisualBinaryObservations:
     with naming(source.name):
+        source.check_size(len(table))
         observations = VisualBinaryObservations(table)
         observations.meta.pop(_MARK, None)
         for name in {"technique", "reference"} & set(observations.colnames):
@@ -51,7 +52,7 @@ def table_entries(table: Table, source: Source, options: Options) -> list[Entry]
         if lost := ", ".join(sorted(table.meta.keys() & set(_PLACE_AND_DISTANCE))):
             fact = f"The {lost} in the meta of {source.name} is not used"
             warn(Note(Code.PARALLAX, fact, "set it after reading", end="."))
-        return PositionsReader(table_grid(table, source, options), source, options).entries()
+        return orbitize.table_entries(table_grid(table, source, options), source, options)
     if table.meta.get(_MARK, _VERSION) != _VERSION:
         message = f"{source.name} is from a later astrobinary; upgrade to read it."
         raise ReadError(Code.FILE, message)

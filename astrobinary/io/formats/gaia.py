@@ -19,10 +19,10 @@ from ...scans import ScanObservations
 from ..builder import Entry, warn
 from ..encoding import choose_encoding, plain
 from ..options import Options
-from ..problems import Code, Fault, naming
+from ..problems import Code, Fault, ReadError, naming
 from ..reading import Format
 from ..source import Source
-from ..tables.containers import load_ecsv, load_fits, load_votable
+from ..tables.containers import load_described, load_ecsv, load_fits, load_votable
 from ..tables.load import container_of
 from ..writing import write_ecsv
 from .gaia_columns import (
@@ -58,10 +58,19 @@ class ScanOptions(Options):
 def holds_scans(source: Source) -> bool:
     """Whether a file holds Gaia epoch astrometry or saved scans, to judge by its start."""
     start = source.start()
+    if start.startswith(b"PK"):
+        return source.container == "zip" and any(map(holds_scans, source.members().values()))
     text = plain(start.decode(choose_encoding(start, None)[0], "replace"))
     if _DESCRIBED.match(text):
         return names_gaia_columns(text) or bool(re.search(r"\bscan_angle\b", text))
     return is_gaia_text(text.split("\n"))
+
+
+def refuse_scans(source: Source, options: Options) -> None:
+    """Send a file of scans to its own reader, unless the user has named its columns."""
+    if options.columns is None and source.table is None and holds_scans(source):
+        message = f"{source.name} holds Gaia's scans; read it with ScanObservations.read."
+        raise ReadError(Code.FILE, message)
 
 
 def is_scan_file(path: str | os.PathLike[str]) -> bool:
@@ -71,7 +80,13 @@ def is_scan_file(path: str | os.PathLike[str]) -> bool:
 
 def _table(source: Source, options: ScanOptions) -> Table | None:
     """The table of a file that describes its own columns, or `None` for plain text."""
+    if source.table is not None:
+        return source.table
     container = container_of(source)
+    if container in ("cds", "ipac"):
+        return load_described(source, f"ascii.{container}")
+    if container == "excel":
+        raise Fault(Code.FILE, "scans are not read from a workbook", "save the sheet as CSV")
     if container == "ecsv":
         return load_ecsv(source)
     if container not in ("fits", "votable"):
@@ -102,6 +117,7 @@ def _entries(source: Source, options: ScanOptions) -> list[Entry]:
 
 def _load_saved(table: Table, source: Source) -> ScanObservations:
     with naming(source.name):
+        source.check_size(len(table))
         scans = ScanObservations(table)
         scans.validate()
     return scans
@@ -110,6 +126,7 @@ def _load_saved(table: Table, source: Source) -> ScanObservations:
 def _load(columns: Columns, rows: list[int], name: str | None, source: Source) -> ScanObservations:
     with naming(source.name):
         found = SourceScans(columns, rows)
+        source.check_size(len(found))
         scans = found.table(name)
     for note in found.notes:
         warn(note.about(source.name))
@@ -128,6 +145,9 @@ def choose_source(entries: Sequence[Entry], options: ScanOptions, source: Source
             raise Fault(Code.OPTION, needs, "leave it out")
         ids = [_source_id(entry.name or "") for entry in entries]
         if options.source is not None and (wanted := _source_id(options.source)) in ids:
+            if ids.count(wanted) > 1:
+                problem = f"{ids.count(wanted)} of its files hold the source {wanted}"
+                raise Fault(Code.STAR, problem, "unpack it, and give one of them")
             return entries[ids.index(wanted)]
         listed = ", ".join([*ids[:_MOST_LISTED], "..."] if len(ids) > _MOST_LISTED else ids)
         lack = "" if options.source is None else f"there is no source {options.source}; "
@@ -140,7 +160,9 @@ def _source_id(name: str) -> str:
     return name.strip().rpartition(" ")[2]
 
 
-FORMAT = Format("gaia", lambda source, options: True, _entries, aliases=("ascii.ecsv",))
+# The content decides, whichever of its containers is named.
+_ALIASES = ("kima", "ecsv", "ascii.ecsv", "fits", "votable", "csv", "ascii.csv", "ascii")
+FORMAT = Format("gaia", lambda source, options: True, _entries, _ALIASES, takes_tables=True)
 
 
 def write(scans: ScanObservations, target: Any, *, overwrite: bool = False) -> None:

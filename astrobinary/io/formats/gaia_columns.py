@@ -1,17 +1,19 @@
 """The columns of Gaia epoch astrometry, under the archive's names, from any of its containers."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import astropy.units as u
 import numpy as np
 from astropy.table import Table
+from astropy.time import Time
 
 from ..._core.typing import Array, Indices
-from ..problems import Code, Fault
+from ..problems import Code, Fault, Note
 from ..tables.cells import Row
+from ..tables.epochs import JD_OF_ZERO
 from ..tables.headings import Vocabulary
 from ..tables.text import split_text
 from ..tables.units import is_qualifier, parse_time_unit, parse_unit
@@ -29,6 +31,14 @@ _BH3_NAMES = ["transit_id", "ccd_id", TIMES[0], POSITION, ERROR, FACTOR, ANGLE, 
 # A long transit id, a CCD number and a Julian date.
 _BH3_ROW = re.compile(r"[ \t\"]*\d{15,19}[ \t,;\"]+\d{1,2}[ \t,;\"]+24\d{5}[.,]\d")
 _HEADER = re.compile(POSITION.replace("_", "[ _-]"), re.IGNORECASE)
+# kima's names, after a first column of times. It has a row per transit, and radians.
+_KIMA = {"w": POSITION, "sigw": ERROR, "psi": ANGLE, "pf": FACTOR}
+_KIMA_HEADER = re.compile(r"\W*\w+\W+w\W+sigw\W+psi\W+pf\W*", re.IGNORECASE)
+_KIMA_TIMES = Note(
+    Code.EPOCH,
+    "the times are taken to be JD - 2400000, as in kima's example",
+    "if they are MJD, call their column 'mjd'",
+)
 _WORDS = {
     **dict.fromkeys(("true", "t"), 1.0),
     **dict.fromkeys(("false", "f"), 0.0),
@@ -39,7 +49,9 @@ _WORDS = {
 class ScanVocabulary(Vocabulary):
     """The archive's names, each of which is its own role."""
 
-    words: ClassVar = {name: name.replace("_", "") for name in (*_BH3_NAMES, USED, "source_id")}
+    words: ClassVar = {
+        name: name.replace("_", "") for name in (*_BH3_NAMES, *_KIMA, USED, "source_id")
+    }
     measured = (POSITION, ANGLE, FACTOR)
     row_content = "a scan, so it holds no measures"
 
@@ -55,6 +67,9 @@ class Columns:
     #: The line of each row, in a text file.
     lines: list[int] | None = None
     units: dict[str, Any] = field(default_factory=dict)
+    #: The Julian Date from which the times count, if their size alone would mislead.
+    zero: float | None = None
+    notes: list[Note] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(next(iter(self.cells.values()), ()))
@@ -103,8 +118,16 @@ class Columns:
 
 def table_columns(table: Table) -> Columns:
     """The columns of a parsed table."""
-    cells = {name.lower(): column for name, column in table.columns.items()}
-    return Columns(cells, units={name: getattr(each, "unit", None) for name, each in cells.items()})
+    columns = Columns({})
+    for name, column in table.columns.items():
+        name, unit = name.lower(), getattr(column, "unit", None)
+        if isinstance(column, Time):
+            column, unit = column.tcb.jd, u.day
+        elif isinstance(column, u.Quantity):
+            values = np.asarray(getattr(column, "unmasked", column))
+            column = np.ma.array(values, mask=getattr(column, "mask", False))
+        columns.cells[name], columns.units[name] = column, unit or None
+    return columns
 
 
 def _uncommented(lines: Iterable[str]) -> Iterable[str]:
@@ -116,9 +139,11 @@ def names_gaia_columns(text: str) -> bool:
     return bool(_HEADER.search(text))
 
 
-def is_gaia_text(lines: Iterable[str]) -> bool:
-    """Whether the lines have the archive's column names, or rows like those of ESA's BH3 table."""
-    return any(names_gaia_columns(line) or _BH3_ROW.match(line) for line in _uncommented(lines))
+def is_gaia_text(lines: Sequence[str]) -> bool:
+    """Whether the lines have the archive's or kima's names, or rows like ESA's for Gaia BH3."""
+    return any(map(_KIMA_HEADER.fullmatch, lines)) or any(
+        names_gaia_columns(line) or _BH3_ROW.match(line) for line in _uncommented(lines)
+    )
 
 
 def text_columns(lines: list[str]) -> Columns:
@@ -131,8 +156,12 @@ def text_columns(lines: list[str]) -> Columns:
             "for other scans, use ScanObservations.from_scans",
         )
     grid = split_text(lines, SCAN_WORDS)
-    rows = [row for row in grid.rows if not row.skipped and any(row.cells)]
-    if any(map(names_gaia_columns, grid.names)):
+    everything = list(grid.rows)
+    rows = [row for row in everything if not row.skipped and any(row.cells)]
+    is_kima = bool(_KIMA_HEADER.fullmatch(" ".join(grid.names)))
+    if is_kima:
+        names, units = _headings([TIMES[1], *_KIMA.values()], grid.units)
+    elif any(map(names_gaia_columns, grid.names)):
         names, units = _headings(grid.names, grid.units)
     else:
         names, units = _BH3_NAMES, {ANGLE: u.deg}
@@ -144,7 +173,28 @@ def text_columns(lines: list[str]) -> Columns:
     for row in rows:
         _check_width(row, len(names))
     cells = {name: [row.cells[names.index(name)] for row in rows] for name in names}
-    return Columns(cells, [row.number for row in rows], units)
+    columns = Columns(cells, [row.number for row in rows], units)
+    if times := [n for n, name in enumerate(names) if name in TIMES and names is not _BH3_NAMES]:
+        _settle_zero(columns, grid.names[times[0]], is_kima=is_kima)
+    if skipped := [row.number for row in everything if row.skipped]:
+        fact = f"rows that are commented out are not used: {len(skipped)}, from line {skipped[0]}"
+        columns.notes.append(Note(Code.ROW, fact))
+    return columns
+
+
+def _settle_zero(columns: Columns, name: str, *, is_kima: bool) -> None:
+    """Five digits are an MJD, unless the ``name`` of the times or kima's custom says otherwise."""
+    heading = SCAN_WORDS.heading("epoch", name.partition("(")[2] or name)
+    has_five_digits = any(
+        re.fullmatch(r"\d{5}([.,]\d*)?", c) for t in TIMES for c in columns.cells.get(t, [])[:1]
+    )
+    if heading.epoch_offset > JD_OF_ZERO["rjd"] - 1:
+        columns.zero = heading.epoch_offset
+    elif has_five_digits and heading.epoch_kind != "mjd":
+        if heading.epoch_kind in ("jd", "rjd") or is_kima:
+            columns.zero = JD_OF_ZERO["rjd"]
+        if is_kima and heading.epoch_kind != "rjd":
+            columns.notes.append(_KIMA_TIMES)
 
 
 def _check_width(row: Row, width: int) -> None:

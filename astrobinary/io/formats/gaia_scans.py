@@ -45,7 +45,7 @@ class SourceScans:
 
     def __init__(self, columns: Columns, rows: list[int]) -> None:
         self._columns = columns
-        self.notes: list[Note] = []
+        self.notes = [*columns.notes]
         self._time = next((name for name in TIMES if name in columns.cells), TIMES[0])
         needed = [self._time, POSITION, ERROR, ANGLE, FACTOR]
         if missing := [name for name in needed if name not in columns.cells]:
@@ -62,6 +62,9 @@ class SourceScans:
                 for name in self._data.keys() & _SINGLE:
                     self._data[name] = self._data[name].astype("f4").astype("f8")
         self._unused = self._drop_unused(needed)
+
+    def __len__(self) -> int:
+        return len(self._origin)
 
     def _refuse(self, bad: Flags, problem: str) -> None:
         if bad.any():
@@ -135,10 +138,10 @@ class SourceScans:
 
     def _clocks(self) -> list[tuple[float, float]]:
         """The zeros that the time may count from, each with the days in its unit."""
-        if not self._columns.units.get(self._time):
-            return list(_CLOCKS)
-        days = self._unit(self._time, u.day).to(u.day)
-        return [(zero, days) for zero, _ in _CLOCKS]
+        is_stated = self._columns.units.get(self._time) is not None
+        stated = self._unit(self._time, u.day).to(u.day) if is_stated else None
+        clocks = _CLOCKS if self._columns.zero is None else [(self._columns.zero, 1.0)]
+        return [(zero, stated or days) for zero, days in clocks]
 
     def _epochs(self) -> Time:
         """The times, on whichever clock puts them within the mission."""

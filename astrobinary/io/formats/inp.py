@@ -1,5 +1,6 @@
 """Input files of Tokovinin's ORBIT (``.inp``), and their ``.in3`` dialect."""
 
+import math
 import re
 import statistics
 from functools import partial
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
+from astropy.time import Time
 
 from ..._core.messages import Message, spelled
 from ..._core.precession import J2000, precession
@@ -17,6 +19,7 @@ from ..builder import Entry
 from ..options import Options
 from ..positions.builder import CUSTOMARY_ARCSEC, LARGEST_ANGLE, PositionsBuilder
 from ..positions.export import complete_positions
+from ..positions.forms import ZERO_ERROR
 from ..problems import Code, Fault, ReadError, Reason
 from ..reading import Format
 from ..source import Source
@@ -28,7 +31,16 @@ _KIND = "an ORBIT file"
 # I2 marks the outer pair of a triple. A tag may touch the number before it.
 _POSITION_TAG = re.compile(r"(?<![A-Za-z_])[Ii]([12])(?![\w.])")
 _VELOCITY_TAG = re.compile(r"(?<![A-Za-z_])V[abc12:]", re.IGNORECASE)
-_KEYWORD = re.compile(r"(object|r\.?a\.?|dec\.?|parallax|par|plx|m1|mag_[ps]) *[:= ](.*)", re.I)
+_KEYWORD = re.compile(
+    r"(object|r\.?a\.?|right ascension|alpha|de(?:c(?:l(?:ination)?)?)?\.?|delta|parallax|par|plx"
+    r"|m1|mag_[ps])(?: ?\(?J?2000(?:\.0)?\)?(?= *[:=]))? *[:= ](.*)",
+    re.IGNORECASE,
+)
+_SYNONYMS = {
+    **dict.fromkeys(("right ascension", "alpha"), "ra"),
+    **dict.fromkeys(("de", "decl", "declination", "delta"), "dec"),
+    **dict.fromkeys(("par", "plx"), "parallax"),
+}
 _SEXAGESIMAL = re.compile(
     r"([+-]?)(\d\d?)[:hd° ] *([0-5]?\d(?:\.\d*)?)(?:[:m' ] *([0-5]?\d(?:\.\d*)?))?[ms'\"]?"
 )
@@ -94,7 +106,7 @@ def _entries(source: Source, options: Options) -> list[Entry]:
     for line in map(str.strip, source.lines):
         if keyword := _KEYWORD.match(line.expandtabs()):
             key = keyword[1].lower().replace(".", "")
-            header.setdefault({"par": "parallax", "plx": "parallax"}.get(key, key), keyword[2])
+            header.setdefault(_SYNONYMS.get(key, key), keyword[2])
         elif not _COMMENT.match(line) and (tag := _POSITION_TAG.search(line)):
             tags.add(tag[1])
     name = " ".join(header.get("object", "").strip(":= ").split()) or None
@@ -227,7 +239,7 @@ def _epoch(time: float, kind_of_year: str) -> float:
 
 def _huge_error(rows: list[_Row]) -> float:
     """The error from which a row counts as switched off."""
-    errors = [row.error for row in rows]
+    errors = [row.error for row in rows if row.error > 0] or [math.inf]
     beyond_orbit = max(*(row.separation for row in rows), _HUGE_OVER_SMALLEST * min(errors))
     return min(beyond_orbit, max(_HUGE_ARCSEC, _HUGE_OVER_MEDIAN * statistics.median(errors)))
 
@@ -252,10 +264,13 @@ def _add_row(row: _Row, huge: float, builder: PositionsBuilder) -> None:
     epoch = _epoch(time, builder.meta["epoch_format"])
     if abs(angle) > LARGEST_ANGLE:
         raise Fault(Code.ROW, f"{angle:g} is not an angle in degrees", "correct it")
-    if separation < 0 or error <= 0:
+    if separation < 0 or error < 0:
         raise Fault(Code.ROW, "the separation and its error must be positive", "correct them")
     if separation == 0:
         builder.skip(line, Reason.LIMIT)
+    elif error == 0:
+        builder.add(line, epoch=epoch, separation=separation, position_angle=angle)
+        builder.note_row(line, ZERO_ERROR)
     elif error >= huge:
         builder.skip(line, Reason.HUGE_ERROR)
     else:
@@ -269,6 +284,13 @@ def _packed(value: float) -> float:
     """A decimal number as DD.MMSS."""
     minutes, seconds = divmod(round(abs(value) * 3600), 60)
     return float(np.copysign(minutes // 60 + minutes % 60 / 100 + seconds / 10000, value))
+
+
+def _periastron(orbit: Orbit) -> float:
+    """A time of periastron as a Besselian year, like the rows, and early enough to pass for one."""
+    period, epoch = orbit.period.to_value(u.yr), orbit.periastron_epoch.to_value(u.yr)
+    epoch -= period * max(math.ceil((epoch - _LAST_YEAR + 1) / period), 0)
+    return float(Time(epoch, format="jyear", scale="tt").byear)
 
 
 def write(
@@ -311,9 +333,9 @@ def write(
     elements = [0.0] * 7
     if orbit is not None:
         angles = (orbit.node, orbit.periastron_argument, orbit.inclination)
-        elements = [orbit.period.value, orbit.periastron_epoch.value, orbit.eccentricity]
+        elements = [orbit.period.value, _periastron(orbit), orbit.eccentricity]
         elements += [orbit.semimajor_axis.value, *(each.value for each in angles)]
-    lines += [f"{tag:<7} {value:.9g}" for tag, value in zip("PTeaWwi", elements, strict=True)]
+    lines += [f"{tag:<7} {value:.11g}" for tag, value in zip("PTeaWwi", elements, strict=True)]
     lines += [f"*{tag}     0" for tag in ("K1", "K2", "V0")]
     if table.parallax is not None:
         lines.append(f"C Parallax {table.parallax.to(u.mas):g}")

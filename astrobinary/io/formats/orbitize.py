@@ -47,11 +47,15 @@ def _has_columns(grid: Grid) -> bool:
 
 
 def _recognises(source: Source, options: Options) -> bool:
-    """Whether a table has the columns of orbitize!, numbered objects and epochs in days."""
     grid = peek_grid(source, options)
-    if grid is None or not _has_columns(grid) or any(grid.units):
+    return grid is not None and not any(grid.units) and is_layout(grid)
+
+
+def is_layout(grid: Grid) -> bool:
+    """Whether a grid has the columns of orbitize!, numbered objects and epochs in days."""
+    if not _has_columns(grid):
         return False
-    names = _names(grid)
+    names, grid.rows = _names(grid), list(grid.rows)
     for each in grid.rows:
         row = dict(zip(names, each.cells, strict=False))
         epoch = number(row.get("epoch", ""))
@@ -99,13 +103,37 @@ def _position(row: Row, names: list[str], place: str) -> list[str] | Reason:
     return [epoch, f"{index:.0f}", *values, cells.get(form[4], ""), cells.get("instrument", "")]
 
 
+def table_entries(grid: Grid, source: Source, options: Options) -> list[Entry]:
+    """The stars of a table from a container, which orbitize! reads and writes as well as text.
+
+    Options that orbitize! leaves no room for show that the table is not meant for it.
+    """
+    has_room = options.unit in (None, u.mas) and options.epoch_format in (None, "mjd")
+    is_saved = "quant_type" in _names(grid)
+    if options.columns is None and (has_room or is_saved) and is_layout(grid):
+        return _grid_entries(grid, source, replace(options, sheet=None))
+    return PositionsReader(grid, source, options).entries()
+
+
 def _entries(source: Source, options: Options) -> list[Entry]:
-    """Every companion in the file."""
+    return _grid_entries(load_grid(source, options), source, replace(options, sheet=None))
+
+
+def _units(grid: Grid) -> list[str]:
+    """The unit that the table states for each of `_NAMES`, which wins over that of the format."""
+    stated = dict(zip(_names(grid), grid.units, strict=False))
+    if units := [unit for name in _QUANTITIES[:4] if (unit := stated.get(name))]:
+        problem = f"its columns quant1 and quant2 mix quantities, so they cannot be in {units[0]}"
+        raise Fault(Code.UNIT, problem, "remove their units")
+    return [stated.get("epoch", ""), *(stated.get(name, "") for name in _NAMES[1:])]
+
+
+def _grid_entries(grid: Grid, source: Source, options: Options) -> list[Entry]:
+    """Every companion in a grid."""
     options.allow(_KIND, "pair", "unit", "epoch_format", "encoding", "equinox", "coord")
     options.require_unit(f"{_KIND} (" + _AS_TABLE + " reads it as any other)", u.mas)
     if options.epoch_format not in (None, "mjd"):
         options.refuse(f"{_KIND}, which holds MJD (" + _AS_TABLE + " lifts that)", "epoch_format")
-    grid = load_grid(source, options, "text")
     if not _has_columns(grid):
         raise ReadError(
             Code.COLUMNS,
@@ -113,19 +141,22 @@ def _entries(source: Source, options: Options) -> list[Entry]:
             "and decoff, each with its _err; try " + _AS_TABLE + ".",
         )
     with naming(source.name):
-        rows = list(_rows(grid))
+        rows, units = list(_rows(grid)), _units(grid)
     reader = PositionsReader(
-        Grid(_NAMES, rows), source, replace(options, epoch_format="mjd"), u.mas
+        Grid(_NAMES, rows, units, counted_in=grid.counted_in),
+        source,
+        replace(options, epoch_format="mjd"),
+        u.mas,
     )
     sizes = [abs(number(row.cells[n]) or 0) for row in rows if row.cells for n in _LENGTHS]
-    if 0 < max(sizes, default=0) < _SMALLEST_IN_MAS:
+    if 0 < max(sizes, default=0) < _SMALLEST_IN_MAS and not any(units[n] for n in _LENGTHS):
         fact = f"the separations are all below {_SMALLEST_IN_MAS} but are in mas, as in {_KIND}"
         advice = "for arcsec, give " + _AS_TABLE + " and " + setting("unit", "arcsec")
-        reader.notes.append(Note(Code.UNIT, fact, advice))
+        reader.notes.append(Note(Code.UNIT, fact, "" if "quant_type" in _names(grid) else advice))
     return reader.entries()
 
 
-FORMAT = Format("orbitize", _recognises, _entries)
+FORMAT = Format("orbitize", _recognises, _entries, takes_tables=True)
 
 
 def write(

@@ -14,9 +14,11 @@ from ..positions.table import PositionsReader
 from ..problems import Code, Fault, ReadError, naming
 from ..reading import Format
 from ..source import Source
-from ..tables.cells import Grid, Row, number
+from ..tables.cells import Grid, Row, is_missing, number
+from ..tables.columns import ColumnChoice
 from ..tables.epochs import JULIAN_YEAR
 from ..tables.load import load_grid, peek_grid
+from ..tables.sample import Sample
 
 _KIND = "an orvara file"
 _REQUIRED = ["epoch", "separation", "separation_error", "position_angle", "position_angle_error"]
@@ -51,7 +53,7 @@ def _ends_as_orvara(cells: list[str]) -> bool:
     """Whether a row ends in a correlation and the index of a companion."""
     if len(cells) != len(_NAMES):
         return False
-    return abs(number(cells[-2]) or 0) < 1 and bool(re.fullmatch(r"\d", cells[-1]))
+    return abs(number(cells[-2]) or 0) < 1 and bool(re.fullmatch(r"\d(\.0*)?", cells[-1]))
 
 
 def _in_days(grid: Grid) -> Iterator[Row]:
@@ -67,11 +69,25 @@ def _in_days(grid: Grid) -> Iterator[Row]:
         yield row
 
 
+def _names(rows: list[Row], width: int) -> list[str]:
+    """The names of the columns. As in orvara, words after the fifth are no index."""
+    names = (_NAMES + [""] * width)[:width]
+    for index in range(len(_REQUIRED), min(width, len(_NAMES))):
+        cells = [row.cells[index] for row in rows if index < len(row.cells)]
+        words = [cell for cell in cells if number(cell) is None and not is_missing(cell)]
+        # One word among correlations is a slip, for the reader to name.
+        if words and (names[index] == "companion" or 2 * len(words) > len(cells)):
+            names[index:] = ["reference", *[""] * (width - index - 1)]
+            break
+    return names
+
+
 def _entries(source: Source, options: Options) -> list[Entry]:
     """Every companion in the file."""
     options.allow(_KIND, "pair", "unit", "epoch_format", "encoding", "equinox", "coord")
     options.require_unit(f"{_KIND} (" + _AS_TABLE + " reads it as any other)", u.arcsec)
-    grid = load_grid(source, options, "text")
+    # The columns go by their order, whatever a header says.
+    grid = load_grid(source, replace(options, columns=ColumnChoice([], length=0)), "text")
     width = len(grid.names)
     if width < len(_REQUIRED):
         raise ReadError(
@@ -81,9 +97,11 @@ def _entries(source: Source, options: Options) -> list[Entry]:
         )
     with naming(source.name):
         rows = list(grid.rows if options.epoch_format else _in_days(grid))
-    names = (_NAMES + [""] * width)[:width]
+    names = _names(rows, width)
+    headings = Sample(grid, [], options.vocabulary).headings
+    units = ["", *(str(heading.unit or "") for heading in headings[1:])]
     options = replace(options, epoch_format=options.epoch_format or "jd")
-    return PositionsReader(Grid(names, rows), source, options, u.arcsec).entries()
+    return PositionsReader(Grid(names, rows, units), source, options, u.arcsec).entries()
 
 
 FORMAT = Format("orvara", _recognises, _entries)

@@ -8,7 +8,7 @@ from astropy.table import MaskedColumn, Table
 
 from ..._core.units import to_years
 from ...observations import VisualBinaryObservations
-from ..writing import warn_of_loss, write_table
+from ..writing import ESCAPES, warn_of_loss, write_escaped, write_table
 
 
 def write(
@@ -32,4 +32,7 @@ def write(
         flat[key] = MaskedColumn(values, mask=getattr(column, "mask", False), unit=unit)
     if table.coord is not None:
         warn_of_loss(f"The format {format} does not keep coord; ECSV does.")
-    write_table(flat, target, format, overwrite)
+    if format in ESCAPES:
+        write_escaped(format, flat, target, overwrite=overwrite)
+    else:
+        write_table(flat, target, format, overwrite)

@@ -11,8 +11,7 @@ from ..reading import Format
 from ..source import Source
 from ..tables.load import container_of, load_grid
 from ..tables.text import split_text
-from . import ecsv
-from .gaia_columns import is_gaia_text
+from . import ecsv, orbitize
 
 
 def _is_in(container: str, source: Source, options: Options) -> bool:
@@ -20,24 +19,21 @@ def _is_in(container: str, source: Source, options: Options) -> bool:
 
 
 def _container_entries(container: str, source: Source, options: Options) -> list[Entry]:
-    return PositionsReader(load_grid(source, options, container), source, options).entries()
+    return orbitize.table_entries(load_grid(source, options, container), source, options)
 
 
 def _entries(source: Source, options: Options) -> list[Entry]:
     if source.table is not None:
         return ecsv.table_entries(source.table, source, options)
-    if not any(map(str.strip, source.lines)):
+    if source.is_text and not any(map(str.strip, source.lines)):
         raise ReadError(Code.NO_MEASURES, f"{source.name} is empty; give a file of measures.")
-    if options.columns is None and is_gaia_text(source.head):
-        message = f"{source.name} holds Gaia's scans; read it with ScanObservations.read."
-        raise ReadError(Code.FILE, message)
-    return _container_entries("text", source, options)
+    return PositionsReader(load_grid(source, options), source, options).entries()
 
 
 def _stream(source: Source, options: Options) -> Iterator[Entry] | None:
     options.refuse("a text table", "sheet")
     with naming(source.name):
-        grid = split_text(source.stream_lines(), options.vocabulary)
+        grid = split_text(source.stream_lines(), options.vocabulary, options.columns)
     reader = PositionsReader(grid, source, options)
     return reader.stream() if reader.naming else None
 
@@ -57,4 +53,6 @@ _TEXT_ALIASES = (
     *("csv", "tsv", "ascii", "ascii.csv", "ascii.tab", "ascii.basic"),
     *("ascii.commented_header", "ascii.no_header"),
 )
-FORMAT = Format("table", lambda source, options: True, _entries, _TEXT_ALIASES, _stream)
+FORMAT = Format(
+    "table", lambda source, options: True, _entries, _TEXT_ALIASES, _stream, takes_tables=True
+)

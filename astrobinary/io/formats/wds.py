@@ -36,6 +36,11 @@ _SECTION = re.compile(r"([A-Z][A-Z /-]{3,40}):")
 # Name, first and last year, number of measures, first and last angle.
 _SUMMARY = re.compile(r"([A-Za-z].{0,5}\d\S{0,7}) +(?:(?:\d{4}|-1) +){2}\d+(?: +-?\d+){2} ")
 _PLACE = re.compile(r"(\d\d)(\d\d)([\d ]{2}\.[\d ]{0,2})([+-])(\d\d)(\d\d)([\d ]{2}\.?\d?)\s*$")
+# The supplement (WDSS) starts each line with its identifier, which is a place. On a
+# row of measures the pair and the date follow, and the fields are 17 columns further on than usual.
+_SUPPLEMENT = re.compile(r"(\d\d)(\d\d)(\d{3})([+-])(\d\d)(\d\d)(\d\d) ")
+_SUPPLEMENT_ROW = re.compile(r"(\d{7}[+-]\d{6})  (.{7}) (?:\d{4}| {4})\.")
+_SUPPLEMENT_SHIFT = 17
 _HEAD_LINES = 200  # a file is recognised by these
 _MOST_NUMBERS_IN_TEXT = 5  # a line with more is a damaged measure, and not a remark
 _GAP_LINES = 3  # between two pairs: a blank line, and perhaps a heading
@@ -49,6 +54,7 @@ class _Block:
     wds: str | None
     summary: str = ""
     lines: list[tuple[int, str]] = field(default_factory=list)
+    in_supplement: bool = False
 
 
 def _uncommented(line: str) -> tuple[bool, str]:
@@ -62,6 +68,8 @@ def _recognises(source: Source, options: Options) -> bool:
     lines = [] if options.columns else [_uncommented(line) for line in source.head[:_HEAD_LINES]]
     has_summary = any(_SUMMARY.match(line.strip()) for _, line in lines)
     for commented, line in lines:
+        if _SUPPLEMENT_ROW.match(line):
+            return True
         if found := aligned(line):
             # Rows that are cut short could be anyone's, but for their lone points or a summary.
             if is_in_place(found[1]) and not is_cut_short(found[1]):
@@ -77,12 +85,19 @@ def _blocks(source: Source) -> list[_Block]:
     """The lines of the file under each summary line, without the sections that hold no measures."""
     named = re.search(r"wds[ _]?(\d{5}[+-]\d{4})[^/\\]*$", source.name, re.IGNORECASE)
     blocks = [_Block(None, named[1] if named else None)]
+    supplement: list[_Block] = []
     wds, in_measures = blocks[0].wds, True
     for count, original in enumerate(source.lines, 1):
         line = _uncommented(original)[1].strip()
         if title := _TITLE.search(line):
             wds, in_measures = title[1], False
             blocks.append(_Block(None, wds))
+        elif row := _SUPPLEMENT_ROW.match(line):
+            name = f"WDSS {row[1]} {row[2].strip()}".strip()
+            supplement.append(_Block(name, wds, line, [(count, original)], in_supplement=True))
+        elif _SUPPLEMENT.match(line):
+            # A summary line of the supplement, which describes one component.
+            continue
         elif line.upper() == "MEASURES:":
             in_measures = True
         elif _SECTION.fullmatch(line) and (not original.startswith("#") or "ELEMENTS" in line):
@@ -91,11 +106,11 @@ def _blocks(source: Source) -> list[_Block]:
             in_measures = True
             blocks.append(_Block(" ".join(summary[1].split()), wds, line))
         elif line.strip("-=_* "):
-            row = aligned(_uncommented(original)[1])
+            found = aligned(_uncommented(original)[1])
             # A whole row counts wherever it stands, as headings get lost in trimming.
-            if in_measures or (row and is_in_place(row[1])):
+            if in_measures or (found and is_in_place(found[1])):
                 blocks[-1].lines.append((count, original))
-    return blocks
+    return blocks + supplement
 
 
 def _entries(source: Source, options: Options) -> list[Entry]:
@@ -110,16 +125,29 @@ def _entries(source: Source, options: Options) -> list[Entry]:
         if (first := merged.setdefault((block.wds, block.name), block)) is not block:
             first.lines += block.lines
     # A pair that is commented out altogether is not on offer.
-    live = [b for b in merged.values() if any(aligned(line.expandtabs()) for _, line in b.lines)]
+    live = [b for b in merged.values() if any(_is_live(line) for _, line in b.lines)]
     return [
-        Entry(block.name, partial(_load, block, source, options), block.wds)
+        Entry(
+            block.name,
+            partial(_load, block, source, options),
+            block.wds,
+            is_supplement=block.in_supplement,
+        )
         for block in live or list(merged.values())[-1:]
     ]
 
 
+def _is_live(line: str) -> bool:
+    """Whether a line is a row of measures that is not commented out."""
+    return bool(aligned(line.expandtabs()) or _SUPPLEMENT_ROW.match(line.lstrip()))
+
+
 def _place(block: _Block) -> SkyCoord | None:
     """The summary line's coordinates, or the designation's, which are good to an arcminute."""
-    if match := _PLACE.search(block.summary):
+    if match := _SUPPLEMENT.match(block.summary):
+        ra = int(match[1]) + int(match[2]) / 60 + int(match[3]) / 36000
+        dec, sign = int(match[5]) + int(match[6]) / 60 + int(match[7]) / 3600, match[4]
+    elif match := _PLACE.search(block.summary):
         hours, minutes, seconds, _, degrees, arcmin, arcsec = (
             number(part.replace(" ", "")) or 0.0 for part in match.groups()
         )
@@ -138,7 +166,8 @@ def _place(block: _Block) -> SkyCoord | None:
 def _load(block: _Block, source: Source, options: Options) -> VisualBinaryObservations:
     builder = PositionsBuilder(source, block.name)
     builder.coord, builder.of_date = _place(block), True
-    builder.meta["epoch_format"] = options.epoch_format or "byear"
+    # Dates were Besselian by tradition, but the catalogue has converted them.
+    builder.meta["epoch_format"] = options.epoch_format or "jyear"
     if block.wds:
         builder.meta["wds"] = block.wds
     _note_restarts(block, builder)
@@ -168,6 +197,12 @@ def _note_restarts(block: _Block, builder: PositionsBuilder) -> None:
 def _add_line(count: int, original: str, own: str, builder: PositionsBuilder) -> None:
     """Put a line in the builder, if it is a measure of the components ``own``."""
     commented, line = _uncommented(original)
+    if _SUPPLEMENT_ROW.match(line.lstrip()):
+        if commented:
+            builder.skip(count, Reason.COMMENTED_OUT)
+        else:
+            _add_measure(count, parse_row(line.lstrip(), _SUPPLEMENT_SHIFT), builder)
+        return
     if (found := aligned(line)) is None:
         if not commented and len(re.findall(r"\d+", line)) > _MOST_NUMBERS_IN_TEXT:
             problem = "this is neither a measure nor a summary"
@@ -190,6 +225,8 @@ def _add_measure(count: int, measure: Measure, builder: PositionsBuilder) -> Non
         builder.skip(count, values)
     else:
         builder.add(count, **values)
+        if not measure.is_of_date:
+            builder.keep_equinox()
 
 
 FORMAT = Format("wds", _recognises, _entries)

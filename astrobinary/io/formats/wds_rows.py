@@ -54,6 +54,10 @@ _BAD_CODE = {"X": Reason.MARKED_WRONG, "L": Reason.COMPASS, "F": Reason.NOT_SEEN
 # Q, or q, marks an angle that the catalogue has already flipped.
 _ANGLE_FLAGS = ("", *_DOUBT_FLAGS, "q", "Q")
 _SEPARATION_FLAGS = ("", *_DOUBT_FLAGS, *_ARCSEC_PER_UNIT, *_NO_SEPARATION)
+# Techniques whose angles come from places in the ICRS, and so are for J2000 whatever their date:
+# anything from space (H), the wide-field surveys (E), the Carlsberg Meridian Catalog, and the
+# photographic catalogues and surveys (USNO-B, AC, AGK, and the ESO, Palomar and UK Schmidts).
+_IN_ICRS = re.compile(r"[HE].?|Cm|P[bcekpu]")
 
 
 class Flagged(NamedTuple):
@@ -77,6 +81,11 @@ class Measure(NamedTuple):
     technique: str
     codes: str
     has_photometry: bool
+
+    @property
+    def is_of_date(self) -> bool:
+        """Whether the angle is for the equinox of its date, as one measured at a telescope is."""
+        return not _IN_ICRS.fullmatch(self.technique)
 
     @property
     def arcsec_per_unit(self) -> float:
@@ -110,22 +119,24 @@ def has_position_fields(row: str) -> bool:
     return "." in row[_POSITION]
 
 
-def _field(row: str, name: str) -> Flagged:
+def _field(row: str, name: str, shift: int) -> Flagged:
     start, end, point = _FIELDS[name]
     match = _FLAGGED.fullmatch(row[start:end].strip())
-    if match is None or (match[2] and row[point] != "."):
+    # The supplement leaves a missing value blank, and does not line up its points.
+    if match is None or (match[2] and row[point] != "." and not shift):
         raise Fault(
             Code.ROW,
-            f"columns {start + 1}-{end} should hold the {name}, with its point in column "
-            f"{point + 1}, not {row[start:end].strip()!r}",
+            f"columns {start + shift + 1}-{end + shift} should hold the {name}, with its point "
+            f"in column {point + shift + 1}, not {row[start:end].strip()!r}",
             "restore the row's layout",
         )
     return Flagged(match[1], number(match[2] or ""))
 
 
-def parse_row(row: str) -> Measure:
-    """The fields of an `aligned` row."""
-    date, angle, angle_error, separation, error = (_field(row, name) for name in _FIELDS)
+def parse_row(row: str, shift: int = 0) -> Measure:
+    """The fields of an `aligned` row, or of one whose columns are ``shift`` further on."""
+    row = row[shift:].ljust(_ROW_LENGTH)
+    date, angle, angle_error, separation, error = (_field(row, name, shift) for name in _FIELDS)
     technique = row[_TECHNIQUE].strip()
     is_baseline = row[_APERTURE_FLAG] in "kM" or technique.startswith("K") or technique == "Jp"
     aperture = None if is_baseline else number(row[_APERTURE].strip().rstrip("a"))

@@ -1,6 +1,7 @@
 """The rows of one pair, made into a `VisualBinaryObservations`."""
 
 import math
+import statistics
 from typing import Any
 
 import astropy.units as u
@@ -15,7 +16,8 @@ from ...observations.base import RowError
 from ...observations.positions import build_positions
 from ..builder import Builder
 from ..options import Options
-from ..problems import Code, ReadError, naming
+from ..problems import Code, Note, ReadError, naming
+from ..source import Source
 
 # A measure marked uncertain counts as having twice the usual error.
 UNCERTAIN_WEIGHT = 0.25
@@ -24,6 +26,15 @@ UNCERTAIN_WEIGHT = 0.25
 CUSTOMARY_ARCSEC = 20
 # In degrees. Two turns allow for angles counted on past north; more is a mark for no value.
 LARGEST_ANGLE = 720
+_FULL_TURN = 360
+# Even at e = 0.99 and edge on, a separation is rarely so far from the median of a pair's others;
+# one in mas among arcseconds, or the reverse, is.
+_TIMES_WIDER = 30
+_TIMES_CLOSER = 200
+_FEWEST_FOR_MEDIAN = 3
+_PAST_A_TURN = Note(
+    Code.ROW, "an angle beyond 360 deg is taken to go on past north", "check it for a typing error"
+)
 
 _TEXT = ("technique", "reference")
 _DIMENSIONLESS = ("weight", "correlation")
@@ -44,9 +55,18 @@ class PositionsBuilder(Builder):
     parallax: u.Quantity | None = None
     parallax_error: u.Quantity | None = None
 
+    def __init__(self, source: Source, name: str | None = None, counted_in: str = "line") -> None:
+        super().__init__(source, name, counted_in)
+        self._in_j2000: list[int] = []
+
+    def keep_equinox(self) -> None:
+        """Mark the last row's angle as being for J2000, whatever the others are for."""
+        self._in_j2000.append(len(self.rows) - 1)
+
     def finish(self, options: Options) -> VisualBinaryObservations:
         """Make the checked table, and warn of whatever was left out or assumed."""
         self.require_rows("measure of position")
+        self._note_odd_rows()
         coord = self.coord if options.coord is None else options.coord
         names = {name for row in self.rows for name in row}
         for both in ({"separation", "position_angle"}, {"north", "east"}):
@@ -66,13 +86,32 @@ class PositionsBuilder(Builder):
                 number = self.numbers[error.rows[0]]
                 message = f"{self.source.name}, {self.counted_in} {number}: {error.describe()}"
                 raise ReadError(Code.ROW, message, number) from None
+        for index in self._in_j2000:
+            if "position_angle" in self.rows[index]:
+                table["position_angle"][index] = self.rows[index]["position_angle"] * u.deg
         self.report(table)
         return table
+
+    def _note_odd_rows(self) -> None:
+        """Note the rows that can be used, but look like slips of the pen."""
+        sizes = [
+            row.get("separation") or math.hypot(row.get("north", 0), row.get("east", 0))
+            for row in self.rows
+        ]
+        known = [size for size in sizes if size]
+        median = statistics.median_low(known) if len(known) >= _FEWEST_FOR_MEDIAN else math.nan
+        fact = f"a separation is far from the median, {median:g} {self.unit}"
+        far = Note(Code.ROW, fact, "check its unit and its decimal point")
+        for number, row, size in zip(self.numbers, self.rows, sizes, strict=True):
+            if abs(row.get("position_angle", 0)) > _FULL_TURN:
+                self.note_row(number, _PAST_A_TURN)
+            if size > _TIMES_WIDER * median or 0 < size < median / _TIMES_CLOSER:
+                self.note_row(number, far)
 
     def _equinox(self, options: Options, coord: SkyCoord | None) -> Any:
         """The equinox to precess from, or `None` to leave the angles as they are."""
         if options.equinox is None:
-            if self.of_date and coord is None:
+            if self.of_date and coord is None and len(self._in_j2000) < len(self.rows):
                 self.note(
                     Code.EQUINOX,
                     "with no coordinates, the angles are not precessed to J2000 (up to about "

@@ -9,12 +9,12 @@ from ..._core.messages import Message, spelled
 from ..options import Options
 from ..problems import Code, Fault, Note
 from ..tables.cells import value_of
-from ..tables.columns import OPTION, choose_columns, listed
+from ..tables.columns import OPTION, choose_columns, example, listed
 from ..tables.headings import Heading
 from ..tables.roles import one_of, rivals_by_role, sift_epochs
 from ..tables.sample import Sample
 from ..tables.units import is_small_angle
-from .vocabulary import AXES, ELLIPSE, FLAGS, LENGTHS, VAGUE
+from .vocabulary import AXES, ELLIPSE, FLAGS, LENGTHS, POSITIONS, VAGUE
 
 _POLAR = ("separation", "position_angle")
 _OFFSETS = ("north", "east")
@@ -31,22 +31,31 @@ def assign_roles(sample: Sample, options: Options, notes: list[Note]) -> dict[st
         fact = f"{rho.text!r} is taken to be the correlation of the two offsets"
         notes.append(Note(Code.COLUMNS, fact))
         found[rho.index] = replace(rho, role="correlation")
-    chosen, rest = choose_columns(found, options.columns, options.vocabulary)
+    chosen, rest = choose_columns(
+        found, options.columns, options.vocabulary, header_fits=sample.header_fits
+    )
     rivals = rivals_by_role(rest, chosen, options.vocabulary)
     if set(_OFFSETS) <= chosen.keys() and "separation" not in chosen:
         rivals.pop("separation", None)
     if set(_POLAR) <= chosen.keys():
         rivals = {role: columns for role, columns in rivals.items() if role not in _OFFSETS}
-    roles = {role: one_of(role, columns) for role, columns in rivals.items()} | chosen
+    if any(set(form) <= {*rivals, *chosen} for form in (_POLAR, _OFFSETS)):
+        rivals = {role: columns for role, columns in rivals.items() if role not in VAGUE}
+    roles = {
+        role: one_of(role, columns, options.vocabulary) for role, columns in rivals.items()
+    } | chosen
     # VizieR can have both a limit flag and a note on one column.
     for flag in FLAGS:
         roles |= {f"{flag}{n}": heading for n, heading in enumerate(rivals.get(flag, [])[1:])}
+    if "instrument" in roles:
+        roles.setdefault("reference", roles.pop("instrument"))
     _settle_offsets(roles)
     _settle_ellipse(roles, chosen)
+    unpaired = {role: roles[role] for role in POSITIONS if role in roles}
     _drop_unpaired(roles, chosen)
     if "epoch" in roles and roles.keys() & {"separation", "north"}:
         return roles
-    raise _what_is_lacking(roles, found, options)
+    raise _what_is_lacking(unpaired | roles, found, options)
 
 
 def _correlation_called_rho(found: list[Heading], sample: Sample) -> Heading | None:
@@ -69,10 +78,11 @@ def _correlation_called_rho(found: list[Heading], sample: Sample) -> Heading | N
 
 def _settle_offsets(roles: dict[str, Heading]) -> None:
     """RA and Dec in a small unit are offsets, and their errors belong to any offsets."""
-    small = all(role in roles and is_small_angle(roles[role].unit) for role in ("ra", "dec"))
-    if small and not set(_POLAR) <= roles.keys():
-        roles.setdefault("east", roles["ra"])
-        roles.setdefault("north", roles["dec"])
+    small = {
+        VAGUE[r]: roles[r] for r in ("ra", "dec") if r in roles and is_small_angle(roles[r].unit)
+    }
+    if set(_OFFSETS) <= {*small, *roles} and not set(_POLAR) <= roles.keys():
+        roles |= small | roles
     for ours, theirs in (("east_error", "ra_error"), ("north_error", "dec_error")):
         if set(_OFFSETS) <= roles.keys() and theirs in roles:
             roles.setdefault(ours, roles[theirs])
@@ -106,14 +116,15 @@ def _drop_unpaired(roles: dict[str, Heading], chosen: Mapping[str, Heading]) -> 
 
 def _what_is_lacking(roles: Mapping[str, Heading], found: list[Heading], options: Options) -> Fault:
     """The error for a table with no epoch or no position, with advice that suits its columns."""
-    vague = [roles[role].text for role in VAGUE if role in roles]
+    vague = {VAGUE[role]: roles[role] for role in VAGUE if role in roles}
     if "epoch" in roles and len(vague) > 1:
+        setting = ",".join(example(role, heading) for role, heading in vague.items())
         return Fault(
             Code.COLUMNS,
-            f"the columns {vague[0]!r} and {vague[1]!r} do not say that they are offsets, nor "
-            "along which axes",
-            "say so with " + OPTION + f", as in 'east={vague[0]},north={vague[1]}', with a minus "
-            "before a column that runs west or south",
+            f"the columns {' and '.join(repr(heading.text) for heading in vague.values())} do not "
+            "say that they are offsets, nor along which axes",
+            "say so with " + OPTION + f", as in '{setting}', with a minus before a column that "
+            "runs west or south",
         )
     if "epoch" not in roles and any(_ELEMENT.match(heading.text) for heading in found):
         remedy = Message(
@@ -122,14 +133,20 @@ def _what_is_lacking(roles: Mapping[str, Heading], found: list[Heading], options
         )
         return Fault(Code.FILE, "it holds orbits, not measures", remedy)
     if not any(heading.text for heading in found) and not options.columns:
-        remedy = "list them with " + OPTION + ", as in 'epoch,position_angle,separation', or give "
-        return Fault(
-            Code.COLUMNS,
-            f"no header names the {len(found)} columns",
-            remedy + spelled("format") + ", such as 'orvara'",
-        )
-    lacking = "separation and position_angle (or north and east)" if "epoch" in roles else "epoch"
-    remedy = "name them with " + OPTION + ", as in 'epoch=NAME,separation=NAME'"
+        names = ["epoch", *reversed(_POLAR), *"_" * (len(found) - len(_POLAR) - 1)]
+        remedy = "list them in their order with " + OPTION + f", as in '{','.join(names)}' ('_' "
+        remedy += "skips one; offsets are east and north), or give " + spelled("format")
+        problem = f"no header names the {len(found)} columns"
+        return Fault(Code.COLUMNS, problem, remedy + ", such as 'orvara'")
+    lacking = [] if "epoch" in roles else ["epoch"]
+    begun = [form for form in (_POLAR, _OFFSETS) if roles.keys() & set(form)]
+    ways = [
+        [*lacking, *(r for r in form if r not in roles)] for form in begun or (_POLAR, _OFFSETS)
+    ]
+    ways = [min(ways, key=len)] if begun else ways
+    settings = " or ".join(repr(",".join(f"{role}=NAME" for role in way)) for way in ways)
+    remedy = "name what is lacking with " + OPTION + f", as in {settings}"
+    missing = " and no ".join(ways[0]) if begun else " and no ".join([*lacking, "position"])
     if not all(heading.text.isascii() for heading in found):
         remedy += ", or check " + spelled("encoding")
-    return Fault(Code.COLUMNS, f"found no {lacking} among the columns{listed(found)}", remedy)
+    return Fault(Code.COLUMNS, f"found no {missing} among the columns{listed(found)}", remedy)

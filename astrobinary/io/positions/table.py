@@ -1,10 +1,10 @@
 """What the rows of a table of positions mean."""
 
-import math
 from typing import Any
 
 import astropy.units as u
 
+from ..._core.escaping import without_guard
 from ...observations import VisualBinaryObservations
 from ..options import Options
 from ..problems import Code, Fault, Note, Reason
@@ -16,6 +16,7 @@ from ..tables.reader import TableReader
 from ..tables.units import plain_angle
 from .builder import UNCERTAIN_WEIGHT, PositionsBuilder
 from .forms import check_values, choose_form
+from .labels import unused_labels
 from .roles import assign_roles
 from .units import PositionUnits
 from .vocabulary import ERRORS, POSITIONS
@@ -57,7 +58,6 @@ class PositionsReader(TableReader[PositionsBuilder]):
         self._velocities = [
             h.index for h in self.sample.headings if h.text.lower().startswith("rv")
         ]
-        self._rounded = {role for role in ERRORS if self._is_coarse(role)}
         marked = (roles[role] for role in ("epoch", *POSITIONS, *ERRORS) if role in roles)
         check_decimal_marks(self.sample, marked)
         error, angle = roles.get("error"), roles.get("position_angle")
@@ -67,17 +67,8 @@ class PositionsReader(TableReader[PositionsBuilder]):
             )
             advice = "if it is the angle's, call it 'position_angle_error'"
             self.notes.append(Note(Code.COLUMNS, fact, advice))
-        if not (columns and columns.is_list):
-            self.notes += passed_over(self.sample, {heading.index for heading in roles.values()})
-
-    def _is_coarse(self, role: str) -> bool:
-        """Whether an error is printed so coarsely that a zero is a small one and not a mistake."""
-        values = self.sample.values(self.roles.get(role))
-        positive = {value for value in values if 1e-30 < value < 1e30}
-        if len(positive) < 2:
-            return False
-        step = 10 ** math.floor(math.log10(min(positive)) + 1e-9)
-        return all(abs(value / step - round(value / step)) < 1e-6 for value in positive)
+        self.notes += passed_over(self.sample, roles, columns, self.options.vocabulary)
+        self.notes += unused_labels(self.sample, roles, columns, self.naming)
 
     def new_builder(self, name: str | None) -> PositionsBuilder:
         """An empty builder, in the table's unit of length."""
@@ -111,7 +102,7 @@ class PositionsReader(TableReader[PositionsBuilder]):
             values["weight"] = values.get("weight", 1.0) * UNCERTAIN_WEIGHT
         for role in ("technique", "reference"):
             if role in self.roles and cells[self.roles[role].index].strip(".-"):
-                values[role] = cells[self.roles[role].index]
+                values[role] = without_guard(cells[self.roles[role].index])
         if builder.parallax is None and self.units.parallax and not self.epochs.is_missing(cells):
             self._read_parallax(cells, notes, builder)
         return values
@@ -159,6 +150,8 @@ class PositionsReader(TableReader[PositionsBuilder]):
                 )
             values[f"{role}_error"] = error * abs(error_scale)
             notes += [note] if note else []
+        elif error is not None:
+            notes.append(Note(Code.ROW, f"the error of {column!r} in its cell is not used"))
         return str(match["flag"] + match["doubt"])
 
     def _cell_scale(self, role: str, cell: str, word: str) -> float:
@@ -176,7 +169,7 @@ class PositionsReader(TableReader[PositionsBuilder]):
             return Reason.LIMIT
         if values.get("weight") == 0:
             return Reason.ZERO_WEIGHT
-        check_values(values, self._rounded, notes)
+        check_values(values, notes)
         reason = choose_form(values, tangential=self.units.tangential)
         if reason is Reason.NO_POSITION and any(is_value(cells[n]) for n in self._velocities):
             return Reason.VELOCITY

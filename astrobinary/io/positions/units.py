@@ -108,16 +108,13 @@ class PositionUnits:
         """Refuse a unit that is not known, unless the user has said what it is."""
         heading = self._roles[role]
         problem = f"the column {heading.text!r} is in {heading.remark!r}, which is not a"
+        usual = "deg" if role in DIRECTIONS else "mas"
+        setting = example(f"{role} ({usual})", heading)
+        remedy = "give its unit with " + OPTION + f", as in '{setting}'"
         if astropy_unit(heading.remark) is not None:
-            raise Fault(Code.UNIT, f"{problem} unit of angle", "convert it, or correct its name")
+            raise Fault(Code.UNIT, f"{problem} unit of angle", "convert it, or " + remedy)
         of_lengths = {self._roles[each].remark for each in LENGTHS if each in self._roles}
         if heading.remark not in of_lengths:
-            usual = "deg" if role in DIRECTIONS else "mas"
-            remedy = (
-                "give its unit with "
-                + OPTION
-                + f", as in '{example(f'{role} ({usual})', heading)}'"
-            )
             raise Fault(Code.UNIT, f"{problem} known unit of angle", remedy)
         if self._options.unit is None:
             raise Fault(Code.UNIT, f"{problem} known unit of angle", "give " + spelled("unit"))

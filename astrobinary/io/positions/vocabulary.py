@@ -7,6 +7,7 @@ from typing import ClassVar
 import astropy.units as u
 
 from ..problems import Code, Fault
+from ..tables.header import UNPLACED_UNITS
 from ..tables.headings import COMMON_WORDS, Heading, Vocabulary
 from ..tables.units import is_small_angle
 
@@ -17,8 +18,8 @@ ELLIPSE = (*AXES, "error_angle")
 ERRORS = ("error", *AXES, *(f"{role}_error" for role in POSITIONS))
 DIRECTIONS = ("position_angle", "position_angle_error", "error_angle")
 FLAGS = ("separation_flag", "position_angle_flag")
-#: These do not say enough by themselves.
-VAGUE = ("x", "y", "ra", "dec")
+#: These do not say enough by themselves; each comes with what it most often means.
+VAGUE = {"x": "east", "y": "north", "ra": "east", "dec": "north"}
 
 _ROUND_ERRORS = ("poserr", "errpos", "positionerror", "sigmapos")
 _TANGENTIAL_NAME = re.compile(
@@ -36,19 +37,22 @@ class PositionVocabulary(Vocabulary):
         "separation": "separation separations sep rho r angsep angularseparation dist distance",
         "position_angle": "positionangle pa theta th posangle posang angle",
         "north": "north northoffset dnorth deltanorth offsetnorth ddec deltadec decoff decoffset "
-        "offsetdec reldec decrel dde ode ddelta deltadelta deltadeclination",
+        "offsetdec reldec decrel dde ode ddelta deltadelta deltadeclination "
+        "ddecl deltadecl decloff decloffset offsetdecl deltade ddeclination",
         "east": "east eastoffset deast deltaeast offseteast dra deltara raoff raoffset offsetra "
-        "relra rarel ora dalpha deltaalpha dracosdec deltaracosdec dalphacosdec dracosde",
+        "relra rarel ora dalpha deltaalpha dracosdec deltaracosdec dalphacosdec dracosde "
+        "deltarightascension deltaalphacosdelta deltaracosdelta dracosdelta dracosdecl",
         "correlation": "correlation corr seppacorr radeccorr corrcoef cor corrseppa corrradec",
         "error_major": "major maj smaj semimajor",
         "error_minor": "minor min smin semiminor",
-        "error_angle": "errorangle pamajor pamaj majorpa ellipsepa paellipse ellipseangle phi",
-        "technique": "technique tech method meth",
+        "error_angle": "errorangle pamajor pamaj majorpa ellipsepa paellipse ellipseangle phi "
+        "patheellipse",
+        "technique": "technique tech method meth techniques techniquecode techcode methodcode",
         "aperture": "aperture ap aper",
         "x": "x dx deltax xoff xoffset",
         "y": "y dy deltay yoff yoffset",
-        "ra": "ra",
-        "dec": "dec de",
+        "ra": "ra alpha",
+        "dec": "dec de decl delta",
     }
     measured = POSITIONS
     with_errors = (*POSITIONS, "parallax", *VAGUE)
@@ -99,7 +103,7 @@ class PositionVocabulary(Vocabulary):
         is_stray = u.pix in units or u.au in units
         if len(lengths) > 1 or len(directions) > 1 or is_stray:
             problem = "the row of units has gaps"
-            raise Fault(Code.UNIT, problem, "put each unit in its column's name")
+            raise Fault(Code.UNIT, problem, UNPLACED_UNITS)
         direction, length = "".join(directions), "".join(lengths)
         return [
             direction if role in DIRECTIONS else length if is_angular else ""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple
 
-from ..problems import Code, Note, Reason
+from ..problems import Code, Fault, Note, Reason
 from .epochs import is_date, kind_by_size
 
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
@@ -24,6 +24,8 @@ _DECORATED = re.compile(
     re.ASCII,
 )
 _LONGEST_VALUE = 60  # characters; a value with two errors and their units is shorter
+_MOST_SHOWN = 16  # cells of a row in a message
+_LONGEST_SHOWN = 24  # characters of each
 _AVERAGED = Note(Code.ROW, "unequal errors above and below are averaged")
 _LAST_DIGITS = Note(
     Code.ROW, "a whole number in brackets is taken to be the error in the last digits"
@@ -53,6 +55,20 @@ class Grid:
     counted_in: str = "line"
     #: The days to add to a spreadsheet's count, in a workbook that does not count from 1900.
     excel_offset: int = 0
+    #: Whether the names were found to be one for each column.
+    header_fits: bool = True
+    #: What had to be assumed, to match the header with the rows.
+    notes: list[Note] = field(default_factory=list)
+
+
+def showing(fault: Fault, row: Row | None) -> Fault:
+    """The fault, with a row as it was split: a wrong split is the commonest cause of any fault."""
+    if row is None:
+        return fault
+    cells = [repr(cell[:_LONGEST_SHOWN]) for cell in row.cells[:_MOST_SHOWN]]
+    cells += ["..."] if len(row.cells) > _MOST_SHOWN else []
+    split = f" (line {row.number} is split as {', '.join(cells)})"
+    return Fault(fault.code, fault.problem + split, fault.remedy)
 
 
 def is_missing(text: str) -> bool:
@@ -101,7 +117,14 @@ def value_of(cell: str) -> float | None:
 
 def is_value(cell: str) -> bool:
     """Whether a cell holds a number or a date."""
-    return len(cell) < _LONGEST_VALUE and bool(decorated(cell) or is_date(cell))
+    return len(cell) < _LONGEST_VALUE and bool(
+        _NUMBER.fullmatch(cell) or decorated(cell) or is_date(cell)
+    )
+
+
+def is_fraction(word: str) -> bool:
+    """Whether a word is a number with decimals, and so hardly part of a name or a reference."""
+    return bool(re.fullmatch(r"[+-]?\d*[.,]\d+", word))
 
 
 def count_values(cells: Iterable[str]) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..._core.messages import spelled
 from ..problems import Code, Fault, ReadError
-from .headings import NAMES, Heading, Vocabulary
+from .headings import NAMES, Heading, Vocabulary, without_error_word
 
 OPTION = spelled("columns")
 
@@ -23,8 +23,23 @@ class ColumnChoice:
 
     #: Each of our names, with the table's name or index for it, or `None` to set it aside.
     wanted: list[tuple[Heading, Any]]
-    #: Whether it lists every column in order, so that none is left to be recognised.
-    is_list: bool
+    #: How many columns it lists in order, leaving none to be recognised; `None` for a mapping.
+    length: int | None = None
+
+    @property
+    def is_list(self) -> bool:
+        """Whether it goes by the order of the columns, and so overrides any header."""
+        return self.length is not None
+
+    def states_units(self, vocabulary: Vocabulary) -> bool:
+        """Whether it names the measures, each with its unit."""
+        units = [ours.unit for ours, _ in self.wanted if ours.role in vocabulary.measured]
+        return self.is_list and bool(units) and all(units)
+
+    @property
+    def settles_names(self) -> bool:
+        """Whether it says which column names the stars, or that none does."""
+        return self.is_list or any(ours.role in NAMES for ours, _ in self.wanted)
 
 
 def _wanted(text: Any, vocabulary: Vocabulary) -> Heading:
@@ -46,13 +61,13 @@ def parse_columns(given: Any, vocabulary: Vocabulary) -> ColumnChoice:
             given = {ours.strip(): theirs.strip() or None for ours, _, theirs in pairs}
     if isinstance(given, Mapping):
         wanted = [(_wanted(ours, vocabulary), theirs) for ours, theirs in given.items()]
-        return ColumnChoice(wanted, is_list=False)
+        return ColumnChoice(wanted)
     if not isinstance(given, Sequence):
         raise TypeError(OPTION + f" must be a list of names or a mapping, not {given!r}.")
     wanted = [
         (_wanted(ours, vocabulary), n) for n, ours in enumerate(given) if ours not in _SKIPPED
     ]
-    return ColumnChoice(wanted, is_list=True)
+    return ColumnChoice(wanted, len(given))
 
 
 def listed(found: Sequence[Heading]) -> str:
@@ -82,6 +97,20 @@ def _locate(source: Any, found: Sequence[Heading]) -> tuple[Heading, int]:
     raise Fault(Code.COLUMNS, OPTION + asked + listed(found), "correct the option")
 
 
+def _as_listed(ours: Heading, theirs: Heading, found: Sequence[Heading], fits: bool) -> Heading:
+    """What a header still says of a column that a list has named: only what agrees with the list.
+
+    ``fits`` is whether the header has a name for each column.
+    """
+    same_role = [heading for heading in (theirs, *found) if heading.role == ours.role]
+    own = fits and (theirs.role in (None, ours.role) or not same_role)
+    if theirs.role and (theirs.role == "epoch") != (ours.role == "epoch"):
+        own = False
+    said = theirs if own else same_role[0] if same_role else Heading("")
+    said = replace(said, unit=None, remark="") if ours.unit else said
+    return replace(said, index=theirs.index)
+
+
 def _renamed(ours: Heading, theirs: Heading, sign: int, vocabulary: Vocabulary) -> Heading:
     """The table's column in the role that the user gave it."""
     if ours.unit and theirs.unit and ours.unit != theirs.unit:
@@ -97,12 +126,13 @@ def _renamed(ours: Heading, theirs: Heading, sign: int, vocabulary: Vocabulary) 
         unit=ours.unit or theirs.unit,
         remark="" if ours.unit else theirs.remark,
         epoch_kind=ours.epoch_kind or theirs.epoch_kind,
+        epoch_offset=ours.epoch_offset or theirs.epoch_offset,
         sign=sign * ours.sign,
     )
 
 
 def choose_columns(
-    found: list[Heading], choice: ColumnChoice | None, vocabulary: Vocabulary
+    found: list[Heading], choice: ColumnChoice | None, vocabulary: Vocabulary, *, header_fits: bool
 ) -> tuple[dict[str, Heading], list[Heading]]:
     """The columns that the user chose, by role, and the ones left to be recognised."""
     if choice is None:
@@ -115,14 +145,48 @@ def choose_columns(
         if ours.role in chosen or any(other.index == theirs.index for other in chosen.values()):
             problem = OPTION + f" uses {ours.role} or its column twice"
             raise Fault(Code.COLUMNS, problem, "name each once")
+        if choice.is_list:
+            theirs = _as_listed(ours, theirs, found, header_fits)
+        elif ours.role == "epoch" and theirs.role != "epoch":
+            theirs = replace(
+                vocabulary.heading("epoch", theirs.remark), text=theirs.text, index=theirs.index
+            )
         chosen[str(ours.role)] = _renamed(ours, theirs, sign, vocabulary)
-    if choice.is_list:
-        return chosen, []
-    # An error follows its column: with east=x, x_err is the error of east.
-    moved = {f"{found[h.index].role}_error": f"{role}_error" for role, h in chosen.items()}
+    return chosen, [] if choice.is_list else _remaining(found, chosen, choice, vocabulary)
+
+
+def _remaining(
+    found: list[Heading],
+    chosen: Mapping[str, Heading],
+    choice: ColumnChoice,
+    vocabulary: Vocabulary,
+) -> list[Heading]:
+    """The columns that a mapping leaves, in the roles that its choices give them."""
+    taken = {heading.index for heading in chosen.values()}
+    labels = {heading.label for heading in chosen.values() if heading.label}
+    rest = [
+        h for h in found if h.index not in taken and (not (labels and h.label) or h.label in labels)
+    ]
+    errors = {
+        role: _errors_of(found[heading.index], rest)
+        for role, heading in chosen.items()
+        if role in vocabulary.with_errors
+    }
+    moved = {h.index: f"{role}_error" for role, headings in errors.items() for h in headings}
     settled = {ours.role for ours, _ in choice.wanted}
     if "name" in settled:
         settled |= set(NAMES)
-    taken = {heading.index for heading in chosen.values()}
-    rest = [replace(h, role=moved.get(h.role or "", h.role)) for h in found if h.index not in taken]
-    return chosen, [replace(h, role=None) if h.role in settled else h for h in rest]
+    displaced = {f"{role}_error" for role, headings in errors.items() if headings}
+    roles = [moved.get(h.index) or (None if h.role in displaced else h.role) for h in rest]
+    return [
+        replace(heading, role=None if role in settled else role)
+        for heading, role in zip(rest, roles, strict=True)
+    ]
+
+
+def _errors_of(value: Heading, rest: list[Heading]) -> list[Heading]:
+    """An error follows its column: with east=alpha, "ealpha" is the error of east."""
+    by_name = [
+        heading for heading in rest if value.key and value.key in without_error_word(heading.key)
+    ]
+    return by_name or [heading for heading in rest if heading.role == f"{value.role}_error"]

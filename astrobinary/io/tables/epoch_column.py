@@ -17,6 +17,7 @@ from .units import is_qualifier
 _SPREADSHEET_2030 = 47484
 _SMALLEST_JD_OFFSET = 1e6  # a larger offset completes a Julian Date, and a smaller one a year
 _LARGEST_REDUCED_JD = 1e5  # in the year 2132
+_SMALLEST_REDUCED_JD = 400  # numbers all below it are angles or errors, and not days of 1859
 _USUAL_OFFSETS = (2440000, 2450000)  # what observers take from a Julian Date to shorten it
 _UNIX_ZERO = 2440587.5  # the Julian Date from which computers count seconds
 _WHOLE_YEARS = range(1001, 3000)  # those that a month and a day can complete
@@ -123,7 +124,10 @@ class EpochColumn:
         is_reduced = size == "mjd" and not straddles and self._scale == 1
         if is_reduced and stated in (None, "jd"):
             return self._kind_of_days(stated, described, values)
-        if stated in ("mjd", "rjd") and size != "jyear" and abs(values[0]) < _LARGEST_REDUCED_JD:
+        is_plausible = (
+            max(map(abs, values)) > _SMALLEST_REDUCED_JD and abs(values[0]) < _LARGEST_REDUCED_JD
+        )
+        if stated in ("mjd", "rjd") and size != "jyear" and is_plausible:
             self._size = None
             if max(values) < epochs.SMALLEST_MJD:
                 fact = f"epochs such as {values[0]:.10g} are before 1900 as {stated.upper()}"

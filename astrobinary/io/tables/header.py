@@ -8,23 +8,23 @@ from typing import NamedTuple
 import astropy.units as u
 
 from ..problems import Code, Fault
-from .cells import count_values, trimmed
+from .cells import count_values, is_epoch, is_value, trimmed
+from .columns import OPTION
 from .headings import Vocabulary
-from .split import unquoted
 from .units import is_qualifier, parse_time_unit, parse_unit
 
-HEADER_WORD = re.compile(r'"[^"]*"(?!\S)|(?:[^\s(\[]|[(\[][^()\[\]]{0,40}[)\]])+|\S+')
-WIDE_GAP = re.compile(r"\s{2,}|\t")
 # Units of columns that no reader uses, and marks for no unit.
 _UNUSED_UNIT = re.compile(r"[(\[]?(m?mag|[nuµ]m|microns?|[ÅA]|%|nights|[-.]*)[)\]]?", re.IGNORECASE)
+UNPLACED_UNITS = (
+    "put each unit in its column's name, or list the columns with their units in " + OPTION
+)
 _VIZIER_COLUMN = re.compile(r"#Column\t([^\t]+)\t[^\t]*\t([^\t]*)")
 
 #: One known name may be chance; this many make a header.
 KNOWN_IN_HEADER = 2
 #: This many make a header even where none is expected.
 KNOWN_BEYOND_DOUBT = 3
-_LONGEST_HEADER = 5000  # characters of a spaced header that are looked at
-_MOST_WORDS = 100  # a line with more is prose, and not worth joining into names
+_STRAY_VALUES = 0.15  # a wide header of unknown names can have this share of numbers in it
 _TIER_ROWS = 3  # two rows of names and one of units
 
 
@@ -33,27 +33,6 @@ class Candidate(NamedTuple):
 
     commented: bool
     cells: list[str]
-
-
-def spaced_header(text: str, width: int, vocabulary: Vocabulary) -> list[str]:
-    """The names in a spaced header, where one name can be several words."""
-    words: list[str] = []
-    for word in HEADER_WORD.findall(text[:_LONGEST_HEADER]):
-        if words and word[0] in "([":
-            words[-1] += f" {word}"
-        else:
-            words.append(unquoted(word))
-    wide = WIDE_GAP.split(text.strip())
-    if len(words) > width == len(wide):
-        return wide
-    index = len(words) - 1
-    while width < len(words) < _MOST_WORDS and index > 0:
-        joined = f"{words[index - 1]} {words[index]}"
-        if vocabulary.heading(joined).role:
-            words[index - 1 : index + 1] = [joined]
-            index -= 1
-        index -= 1
-    return words
 
 
 def _qualifies_epoch(cell: str, vocabulary: Vocabulary) -> bool:
@@ -80,7 +59,7 @@ def place_units(names: list[str], cells: list[str], vocabulary: Vocabulary) -> l
             parse_unit(cell) or is_qualifier(cell.strip("()[]")) or _UNUSED_UNIT.fullmatch(cell)
         ):
             problem = f"the row of units has gaps, so the column that is in {cell!r} is not known"
-            raise Fault(Code.UNIT, problem, "put each unit in its column's name")
+            raise Fault(Code.UNIT, problem, UNPLACED_UNITS)
     units = vocabulary.place_units(names, [unit for cell in others if (unit := parse_unit(cell))])
     return [
         ", ".join(cell.strip("()[]") for cell in of_epoch)
@@ -90,12 +69,20 @@ def place_units(names: list[str], cells: list[str], vocabulary: Vocabulary) -> l
     ]
 
 
+def is_header(cells: Sequence[str], vocabulary: Vocabulary) -> bool:
+    """Whether a row is a header beyond doubt, even if it has numbers in it."""
+    names = [cell for cell in cells if not is_value(cell)]
+    if len(names) < KNOWN_BEYOND_DOUBT:
+        return False
+    return vocabulary.count_known(names) >= KNOWN_BEYOND_DOUBT and not any(map(is_epoch, cells[:1]))
+
+
 def find_header(above: Sequence[Candidate], vocabulary: Vocabulary) -> int | None:
     """Which row is the header: that with the most known names, or else the last with only words."""
     scores = [
         (vocabulary.count_known(cells), not commented, index)
         for index, (commented, cells) in enumerate(above)
-        if not vocabulary.is_data(cells)
+        if not vocabulary.is_data(cells) or is_header(cells, vocabulary)
     ]
     known, _, index = max(scores, default=(0, False, 0))
     if known >= KNOWN_IN_HEADER:
@@ -104,7 +91,7 @@ def find_header(above: Sequence[Candidate], vocabulary: Vocabulary) -> int | Non
         (not commented, index)
         for index, (commented, cells) in enumerate(above)
         if len(trimmed(cells)) >= vocabulary.fewest_values
-        and count_values(cells) == 0
+        and count_values(cells) <= _STRAY_VALUES * sum(map(bool, cells))
         and not is_units(cells, vocabulary)
     ]
     return max(wordy)[1] if wordy else None

@@ -36,17 +36,18 @@ COMMON_WORDS = {
     "clock": "clock timeofday",
     "weight": "weight weights wt w",
     "reference": "reference ref refs refcode bibcode source observer author",
+    "instrument": "instrument instr inst",
     "name": "name star starname identifier pair target object objectname system designation disc "
-    "discov discoverer discoverercode deslet dd planetid companion",
+    "discov discoverer discoverercode deslet dd planetid companion planet",
     "wds": "wds wdsid wdsname",
     "number": "hip hd ads id starid sourceid",
-    "components": "components comp comps",
+    "components": "components comp comps component subsystem subsys",
     "parallax": "parallax plx",
 }
 #: The roles that say which star a row is of, in the order in which they make up its name.
-NAMES = ("wds", "name", "number", "components")
+NAMES = ("wds", "name", "number", "components", "subsystem")
 #: The roles that hold text, which may have spaces in it.
-LABELS = ("reference", "technique", *NAMES)
+LABELS = ("reference", "instrument", "technique", *NAMES)
 ERROR_WORDS = (
     *("uncertainty", "errors", "error", "stddev", "stdev", "stderr", "sigma", "errs", "err", "sig"),
     *("unc", "sem", "std", "sd"),
@@ -63,6 +64,11 @@ _FILLER = re.compile(r"(?:observed|observation|obs|measured|mean|of)")
 _COMPUTED = re.compile(r"\b(?:o ?- ?c\b|calc|comput|resid|predict|model|ephem)", re.IGNORECASE)
 _OFFSET = re.compile(r"(?:-|\+|minus) ?(2[ ,]?4\d\d[ ,]?\d{3}(?:\.\d)?|(?:19|20)00)(?!\d)")
 _REDUCED_OFFSET = re.compile(r"(?:-|\+|minus) ?([3-6]\d[ ,]?000)(?!\d)")
+# A star after a unit, as in "RA(mas)X1", or components after a name, as in "rho_AB (mas)".
+_LABEL = re.compile(
+    r"(.+?)(?:(?<=[)\]])[ _]?(?=[A-Z])|[ _](?=A[a-cB-F]|B[abCD]|[AB]\b))"
+    r"([A-Z][a-c]?(?:,?[B-F][a-c]?|,Ab)?\d{0,2}) ?([(\[].*)?"
+)
 _LONGEST_NAME = 80  # characters; anything longer is prose
 _LONGEST_HEADING = 200  # characters that are looked at, which bounds the time spent on damage
 _MOST_CELLS = 100  # of a row that are looked at, to tell data from a header
@@ -80,10 +86,17 @@ class Heading:
     unit: u.UnitBase | None = None
     #: What stands in brackets, but is not a known unit.
     remark: str = ""
+    #: Which of several stars in one row the column is of: the "x1" of "RA (mas) X1".
+    label: str = ""
     epoch_kind: str | None = None
     epoch_offset: float = 0.0
     index: int = -1
     sign: int = 1
+
+    @property
+    def is_computed(self) -> bool:
+        """Whether the column holds a model or residuals, and not measures."""
+        return bool(_COMPUTED.search(self.text.replace("_", " ")) or _COMPUTED.search(self.remark))
 
 
 class Vocabulary:
@@ -95,8 +108,8 @@ class Vocabulary:
     measured: ClassVar[tuple[str, ...]] = ()
     #: The roles that can have a column of errors, whose role then ends in "_error".
     with_errors: ClassVar[tuple[str, ...]] = ("parallax",)
-    #: The roles that the option ``columns`` cannot name.
-    vague: ClassVar[tuple[str, ...]] = ()
+    #: The roles that the option ``columns`` cannot name, each with what it most likely means.
+    vague: ClassVar[Mapping[str, str]] = {}
     #: The roles whose sign that option can reverse.
     reversible: ClassVar[tuple[str, ...]] = ()
     #: For messages: what that option can name, and what a row holds.
@@ -123,7 +136,15 @@ class Vocabulary:
         if key == "the":
             return None
         role = next((role for role in self.roles_in_error(key) if role in self.with_errors), None)
-        return role and f"{role}_error"
+        return f"{role}_error" if role else self._said_twice(key)
+
+    def _said_twice(self, key: str) -> str | None:
+        """The role of a name that is followed by its symbol, as in "separation rho"."""
+        for cut in range(2, len(key) - 1):
+            role = self._roles.get(key[:cut])
+            if role in self.measured and role == self._roles.get(key[cut:]):
+                return role
+        return None
 
     def roles_in_error(self, key: str) -> list[str]:
         """The roles that a key names beside a word for an error, as "sigmarho" does."""
@@ -209,6 +230,19 @@ def _take_remarks(name: str, unit: str, vocabulary: Vocabulary) -> tuple[str, li
     return name, remarks
 
 
+def _take_label(name: str, unit: str, vocabulary: Vocabulary) -> tuple[str, str]:
+    """A name without the star that it ends in, if only that makes it known, and the star."""
+    if match := _LABEL.fullmatch(name):
+        bare = f"{match[1]} {match[3] or ''}"
+        whole, part = (
+            vocabulary.role(vocabulary.key(_take_remarks(each, unit, vocabulary)[0])) or ""
+            for each in (name, bare)
+        )
+        if not whole and part.removesuffix("_error") in (*vocabulary.measured, *vocabulary.vague):
+            return bare, match[2].lower()
+    return name, ""
+
+
 def _is_unit_suffix(word: str, key: str) -> bool:
     """Whether the last word of a name is its unit, as in "rho_mas" and "time_days"."""
     if _epoch_kind(key) is not None and parse_time_unit(word) in (u.s, u.h, u.day):
@@ -223,6 +257,7 @@ def _heading(vocabulary: Vocabulary, text: str, unit: str, description: str) -> 
     pattern = _REDUCED_OFFSET if re.search("[mr]jd", said) else _OFFSET
     offset = pattern.search(said) or _OFFSET.search(said)
     name, unit = (_OFFSET.sub("", pattern.sub("", each)) for each in (name, unit))
+    name, label = _take_label(name, unit, vocabulary)
     name, remarks = _take_remarks(name, unit, vocabulary)
     key = vocabulary.key(name)
     if _epoch_kind(key) is not None:
@@ -232,7 +267,7 @@ def _heading(vocabulary: Vocabulary, text: str, unit: str, description: str) -> 
     first = next((found for found, _ in parts if found), None)
     others = " ".join(rest for _, rest in parts if rest)
     role = vocabulary.revise(Heading(text, key, vocabulary.role(key), first, others), description)
-    return Heading(text, key, None if _COMPUTED.search(others) else role, first, others)
+    return Heading(text, key, None if _COMPUTED.search(others) else role, first, others, label)
 
 
 def _epoch_heading(heading: Heading, remarks: list[str], description: str) -> Heading:

@@ -38,8 +38,10 @@ def load_grid(source: Source, options: Options, container: str | None = None) ->
         return _binary_grid(source, options, container)
     options.refuse("a text table" if container == "text" else "this table", "sheet")
     if container == "text":
+        if len(source.head) == len(source.lines) and (whole := peek_grid(source, options)):
+            return whole
         with naming(source.name):
-            return split_text(source.lines, options.vocabulary)
+            return split_text(source.lines, options.vocabulary, options.columns)
     if source.table is not None:
         return table_grid(source.table, source, options)
     if container == "ecsv":
@@ -54,12 +56,14 @@ def peek_grid(source: Source, options: Options) -> Grid | None:
     """
     if options.columns is not None or not source.is_text:
         return None
-    try:
-        grid = split_text(source.head, options.vocabulary)
-        grid.rows = list(grid.rows)
-    except Fault:
-        return None
-    return grid
+    if source.peeked is None:
+        try:
+            grid = split_text(source.head, options.vocabulary)
+            grid.rows = list(grid.rows)
+        except Fault:
+            return None
+        source.peeked = grid
+    return source.peeked
 
 
 def _binary_grid(source: Source, options: Options, container: str) -> Grid:

@@ -11,17 +11,25 @@ from ..names import identity
 from ..options import Options
 from ..problems import Code, Fault, Note, ReadError, Reason, naming
 from ..source import MAX_LINES, Source
-from .cells import Grid, Row, count_values, is_epoch, is_missing, is_value
-from .columns import OPTION
+from .cells import Grid, Row, count_values, is_epoch, is_missing, is_value, showing
+from .columns import example
 from .epoch_column import EpochColumn
 from .header import KNOWN_BEYOND_DOUBT
 from .headings import Heading
+from .match import RAGGED
 from .sample import SAMPLE_ROWS, Sample
-from .stars import SUMS, Key, keyed_rows, name_parts, naming_columns
+from .stars import (
+    SUMS,
+    Key,
+    is_companion_index,
+    keyed_rows,
+    name_parts,
+    naming_columns,
+    settle_names,
+)
 
 B = TypeVar("B", bound=Builder)
 
-_RAGGED = "mark each missing value with '.', quote text that has spaces, or give " + OPTION
 _CONTINUED = Note(Code.STAR, "a row with no name is taken to continue the star above")
 _MOST_WORDS_IN_NAME = 3  # a cell with more is prose, and not the name of a column
 
@@ -39,19 +47,32 @@ class TableReader(ABC, Generic[B]):
 
     def __init__(self, grid: Grid, source: Source, options: Options) -> None:
         self.grid, self.source, self.options = grid, source, options
-        self.notes: list[Note] = []
+        self.notes = [*grid.notes]
         rows = iter(grid.rows)
         with naming(source.name):
             first = list(itertools.islice(rows, SAMPLE_ROWS))
             self.sample = Sample(grid, first, options.vocabulary)
-            self.roles = self.assign_roles()
-            self.naming = naming_columns(self.roles, self.sample)
-            self.epochs = EpochColumn(self.roles, self.sample, options.epoch_format)
-            self.notes += self.epochs.notes
-            self.settle_layout()
+            try:
+                self._settle()
+            except Fault as fault:
+                raise self._showing(fault, self.sample.first) from None
         self._rows = itertools.chain(first, rows)
         needed = ("epoch", *options.vocabulary.measured)
         self._last_needed = max(h.index for role, h in self.roles.items() if role in needed)
+
+    def _settle(self) -> None:
+        self.roles = self.assign_roles()
+        if self.options.columns is None or not self.options.columns.settles_names:
+            self.notes += settle_names(self.roles, self.sample)
+        self.naming = naming_columns(self.roles, self.sample)
+        self.epochs = EpochColumn(self.roles, self.sample, self.options.epoch_format)
+        self.notes += self.epochs.notes
+        self.settle_layout()
+
+    def _showing(self, fault: Fault, row: Row | None) -> Fault:
+        """The fault with the row as it was split, unless the table came in cells."""
+        is_of_use = self.grid.counted_in == "line" and fault.code is not Code.FILE
+        return showing(fault, row) if is_of_use else fault
 
     @abstractmethod
     def assign_roles(self) -> dict[str, Heading]:
@@ -107,9 +128,13 @@ class TableReader(ABC, Generic[B]):
     def _entry(self, key: Key, rows: list[Row], *, alone: bool) -> Entry:
         parts = name_parts(key, self.naming)
         name = " ".join(filter(None, parts.values())) or None
-        # The index of a lone companion is no name for the table.
-        own = None if alone and name and len(name) == 1 and name.isdigit() else name
-        return Entry(name, partial(self._load, own, parts, rows), parts.get("wds"))
+        own = name
+        # A companion's index tells the pairs of a file apart, but is no name for a star.
+        if is_index := is_companion_index(key, self.naming, alone=alone):
+            own = None if alone else f"companion {name}"
+        named_by = example("reference", self.naming[0]) if len(self.naming) == 1 else None
+        load = partial(self._load, own, parts, rows)
+        return Entry(name, load, parts.get("wds"), is_index=is_index, as_one_star=named_by)
 
     def _load(self, name: str | None, parts: Mapping[Any, str], rows: Iterable[Row]) -> Any:
         builder = self.new_builder(name)
@@ -121,7 +146,7 @@ class TableReader(ABC, Generic[B]):
             try:
                 self._add(row, builder)
             except Fault as fault:
-                raise builder.error(row.number, fault) from None
+                raise builder.error(row.number, self._showing(fault, row)) from None
         return self.finish(builder)
 
     def _add(self, row: Row, builder: B) -> None:
@@ -166,7 +191,7 @@ class TableReader(ABC, Generic[B]):
             map(is_epoch, cells[self.epochs.heading.index :][:1])
         ):
             return Reason.TEXT
-        raise Fault(Code.ROW, f"there are {len(cells)} values for {width} columns", _RAGGED)
+        raise Fault(Code.ROW, f"there are {len(cells)} values for {width} columns", RAGGED)
 
 
 def _fail(error: ReadError) -> NoReturn:

@@ -8,7 +8,7 @@ import astropy.units as u
 
 from ..problems import Code, Fault
 from .cells import is_epoch, is_missing
-from .columns import OPTION
+from .columns import OPTION, example
 from .headings import LABELS, Heading, Vocabulary
 from .sample import Sample
 
@@ -70,7 +70,7 @@ def rivals_by_role(
     return rivals
 
 
-def one_of(role: str, rivals: list[Heading]) -> Heading:
+def one_of(role: str, rivals: list[Heading], vocabulary: Vocabulary) -> Heading:
     """The column for a role. Two equally good columns of numbers are the user's to choose from."""
     if role == "epoch":
         return min(
@@ -83,10 +83,13 @@ def one_of(role: str, rivals: list[Heading]) -> Heading:
             ),
         )
     strong = [heading for heading in rivals if heading.key not in _WEAK] or rivals
+    strong = [heading for heading in strong if not heading.label] or strong
     if len(strong) > 1 and role not in ("clock", *LABELS) and not role.endswith("_flag"):
+        value = role.removesuffix("_error")
+        meant = role.replace(value, vocabulary.vague.get(value, value), 1)
         raise Fault(
             Code.COLUMNS,
-            f"both {strong[0].text!r} and {strong[1].text!r} could be the {role}",
-            "choose with " + OPTION + f", as in '{role}={strong[0].text}'",
+            f"both {strong[0].text!r} and {strong[1].text!r} could be the {meant}",
+            "choose with " + OPTION + f", as in '{example(meant, strong[0])}'",
         )
     return strong[0]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from .cells import Grid, Row, value_of
+from .cells import Grid, Row, count_values, is_missing, value_of
 from .headings import Heading, Vocabulary
 
 SAMPLE_ROWS = 2000  # enough for any unit or format to show, and quick to go through often
@@ -14,6 +14,8 @@ class Sample:
 
     def __init__(self, grid: Grid, rows: Sequence[Row], vocabulary: Vocabulary) -> None:
         self.comments, self.excel_offset = grid.comments, grid.excel_offset
+        self.header_fits = grid.header_fits
+        self.first = next((row for row in rows if count_values(row.cells) > 1), None)
         self.rows = [
             row.cells
             for row in rows
@@ -28,6 +30,10 @@ class Sample:
     def cells(self, heading: Heading) -> list[str]:
         """The cells of a column."""
         return [row[heading.index] for row in self.rows if heading.index < len(row)]
+
+    def filled(self, heading: Heading) -> list[str]:
+        """The cells of a column that are not missing."""
+        return [cell for cell in self.cells(heading) if not is_missing(cell)]
 
     def values(self, heading: Heading | None) -> list[float]:
         """The numbers of a column; none if there is no such column."""

@@ -1,9 +1,16 @@
 """Telling apart the stars of a table, by the columns that name them."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
+from ..._core.escaping import without_guard
+from ..names import identity
+from ..problems import Code, Note
 from ..source import MAX_LINES
 from .cells import Row, is_value
+from .columns import OPTION, example
 from .headings import NAMES, Heading
 from .sample import Sample
 
@@ -13,6 +20,69 @@ Key = tuple[str, ...]
 SUMS = ("total", "totals", "sum", "mean", "average", "median")
 _CATALOGS = ("hip", "hd", "ads")
 _DITTO = '"'
+_COMPANIONS = ("object", "companion", "planetid", "planet")
+_INDEX = re.compile(r"\d(?:\.0*)?")
+_DISCOVERERS = ("disc", "discov", "discoverer", "discoverercode", "dd")
+# Abc2001a or Smith et al. (2001), and bibcodes. A discoverer's code, as in STF2021, is in capitals.
+_REFERENCE = re.compile(
+    r"[A-Z](?:[a-z_][\w]|\w[a-z_]|[a-z]{2,}\D*)\(?(?:1[6-9]|20)\d\d[a-z]?\)?"
+    r"|(?:19|20)\d\d\S{14}[A-Z]"
+)
+# The components at the end of a pair's name: AB, A-BC, Aa,Ab or AaAb. Two observers' initials are
+# seldom both so early in the alphabet, and in its order.
+_COMPONENTS = re.compile(
+    r"(?:^|(?<=\d) ?)(?:A[B-F]|B[C-F]|C[D-F]|DE|EF|([A-F])a[,-]?\1[bc]"
+    r"|[A-F][a-c]?[12]?[B-F]?[,-][A-F]?[a-c]?[B-F2]?)$"
+)
+
+
+def settle_names(roles: dict[str, Heading], sample: Sample) -> list[Note]:
+    """Correct the ``roles`` by what the cells show: names may be references, labels pairs."""
+    notes = []
+    name = roles.get("name")
+    if name and name.key in _DISCOVERERS and _holds_references(sample.filled(name)):
+        del roles["name"]
+        roles.setdefault("reference", replace(name, role="reference"))
+        others = (h for h in sample.headings if h.role == "name" and h.key not in _DISCOVERERS)
+        if other := next(others, None):
+            roles["name"] = other
+    if subsystems := _subsystem_column(roles, sample):
+        is_whole_name = all(re.search(r"\w\w.*\d", cell) for cell in sample.filled(subsystems))
+        role = "name" if is_whole_name else "components"
+        if role == "components" and role in roles:
+            role = "subsystem"
+        roles[role] = replace(subsystems, role=role)
+        if subsystems.role is None and "name" not in subsystems.key:
+            fact = f"{subsystems.text!r} is taken to tell pairs apart"
+            advice = "if it does not, give " + OPTION + f" '{example('reference', subsystems)}'"
+            notes.append(Note(Code.STAR, fact, advice))
+    return notes
+
+
+def _holds_references(cells: list[str]) -> bool:
+    return 2 * sum(bool(_REFERENCE.fullmatch(cell)) for cell in cells) > len(cells)
+
+
+def _subsystem_column(roles: Mapping[str, Heading], sample: Sample) -> Heading | None:
+    """A column not yet used that gives one star several sets of components."""
+    used = {heading.index for heading in roles.values()}
+    naming = [heading.index for heading in naming_columns(roles, sample)]
+    for heading in sample.headings:
+        cells = [] if heading.index in used else sample.filled(heading)
+        if cells and 2 * sum(bool(_COMPONENTS.search(cell)) for cell in cells) >= len(cells):
+            labels = defaultdict(set)
+            for row in sample.rows:
+                if len(row) > max([heading.index, *naming]) and row[heading.index]:
+                    labels[tuple(row[n] for n in naming)].add(identity(row[heading.index]))
+            if any(len(each) > 1 for each in labels.values()):
+                return heading
+    return None
+
+
+def is_companion_index(key: Key, naming: Sequence[Heading], *, alone: bool) -> bool:
+    """Whether a star's only name is a digit that counts companions, or tells it from nothing."""
+    is_digit = len(key) == 1 and bool(_INDEX.fullmatch(key[0]))
+    return is_digit and (alone or naming[0].key in _COMPANIONS)
 
 
 def naming_columns(roles: Mapping[str, Heading], sample: Sample) -> list[Heading]:
@@ -62,5 +132,6 @@ def name_parts(key: Key, naming: Sequence[Heading]) -> dict[str | None, str]:
     parts = {}
     for heading, cell in zip(naming, key, strict=False):
         is_catalogued = heading.role == "number" and heading.text.lower() in _CATALOGS
+        cell = without_guard(cell)
         parts[heading.role] = f"{heading.text.upper()} {cell}".strip() if is_catalogued else cell
     return parts

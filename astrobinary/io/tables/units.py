@@ -54,7 +54,11 @@ _LARGEST_SMALL_ANGLE = 2 * u.arcsec
 @lru_cache(maxsize=4096)
 def astropy_unit(text: str) -> u.UnitBase | None:
     """What astropy makes of a text, in its own notation or in that of the CDS."""
-    if len(text) > _LONGEST_UNIT or not re.search(r"[^\W\d]|%", text):
+    spelled = re.sub(r"(?<=\d)(?:[eE](?=[+-]?\d)|x(?=10))", " ", text).replace("%", " percent")
+    names = set(re.findall(r"[^\W\d]+", re.sub("[µμ]", "u", spelled)))
+    # astropy takes 10 ms to suggest a spelling for each name that it does not know.
+    known = u.get_current_unit_registry().registry.keys()
+    if len(text) > _LONGEST_UNIT or not names or not names <= known:
         return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

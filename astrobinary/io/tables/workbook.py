@@ -12,7 +12,7 @@ from ..problems import Reason
 from ..source import MAX_BYTES, MAX_COLUMNS, MAX_LINES, Source
 from .cells import Grid, Row, count_values, trimmed
 from .containers import parsing
-from .header import Candidate, find_header, is_units, join_tiers
+from .header import Candidate, find_header, is_header, is_units, join_tiers
 from .headings import Vocabulary
 
 _USUAL_ZERO = datetime.date(1899, 12, 30)  # workbooks from old Macs count from 1904 instead
@@ -68,15 +68,20 @@ def _text(value: Any) -> str:
     return "" if value is None else " ".join(plain(str(value)).split())
 
 
+def _is_above_data(cells: list[str], vocabulary: Vocabulary) -> bool:
+    return cells[0].startswith("#") or is_header(cells, vocabulary) or is_units(cells, vocabulary)
+
+
 def _grid(rows: list[list[str]], vocabulary: Vocabulary) -> Grid:
-    first = next((n for n, cells in enumerate(rows) if vocabulary.is_data(cells)), len(rows))
+    data = (n for n, cells in enumerate(rows) if vocabulary.is_data(cells))
+    first = next((n for n in data if not _is_above_data(rows[n], vocabulary)), len(rows))
     above = join_tiers([Candidate(False, cells) for cells in rows[:first]], vocabulary)
     index = find_header(above, vocabulary)
     names, start = ([], first) if index is None else (above[index].cells, index + 1)
     units: list[str] = []
     if start < first and is_units(rows[start], vocabulary):
         units, start = rows[start], start + 1
-    width = max(map(len, rows[first:]), default=0)
+    width = max(map(len, [names, *rows[first:]]))
     comments = " ".join(cell for cells in rows[: index or 0] for cell in cells)
     body = _body(rows, start, width)
     return Grid(names + [""] * (width - len(names)), body, units, comments=comments)
