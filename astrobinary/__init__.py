@@ -1,5 +1,10 @@
 """Orbits and masses of visual binary stars, by the method of Lucy (2014)."""
 
+from ._core.interrupt import guard_start_up as _guard_start_up
+
+# Before astropy is imported, which takes a second or more.
+_guard_start_up()
+
 from . import io, simulate
 from ._version import __version__
 from .catalog import fit_catalog

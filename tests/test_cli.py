@@ -1,5 +1,6 @@
 """The command itself, and ``astrobinary fit``."""
 
+import errno
 import json
 import os
 import shutil
@@ -185,3 +186,73 @@ def test_a_saved_posterior_is_sent_to_predict(capsys, tmp_path):
     status, _, err = run(capsys, "fit", tmp_path / "orbit.ecsv")
     assert status == 1
     assert "a saved posterior is for astrobinary predict," in err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize("how", ["module", "script"])
+def test_ctrl_c_during_start_up(tmp_path, how):
+    # Python runs this before the command, and it sends Ctrl-C as astropy is first imported.
+    (tmp_path / "sitecustomize.py").write_text(
+        "import signal, sys\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "def hook(event, args):\n"
+        "    if event == 'import' and args[0].startswith('astropy'):\n"
+        "        signal.raise_signal(signal.SIGINT)\n"
+        "sys.addaudithook(hook)\n"
+    )
+    (script := tmp_path / "astrobinary").write_text("from astrobinary.cli import main\nmain()\n")
+    command = COMMAND if how == "module" else [sys.executable, script]
+    path = os.pathsep.join([str(tmp_path), *sys.path])
+    done = subprocess.run(
+        [*command, "fit", "--example"], capture_output=True, env=os.environ | {"PYTHONPATH": path}
+    )
+    assert (done.returncode, done.stderr) == (130, b"Interrupted: stopped at your request.\n")
+
+
+def test_a_program_keeps_its_own_ctrl_c():
+    program = (
+        "import signal; signal.signal(2, signal.default_int_handler); import astrobinary; "
+        "assert signal.getsignal(2) is signal.default_int_handler"
+    )
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+@pytest.mark.parametrize("output", ["--output=orbit.fits", "--residuals=orbit.csv"])
+def test_a_full_disk_names_the_file_and_keeps_the_summary(capsys, tmp_path, monkeypatch, output):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "fsync", full)
+    status, out, err = run(capsys, "fit", "--example", output)
+    assert status == 1
+    assert "period P" in out
+    assert err.startswith(f"Error: {output.partition('=')[2]}: No space left on device; free some")
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk_under_standard_output():
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([*COMMAND, "fit", "--example"], stdout=full, stderr=subprocess.PIPE)
+    assert (done.returncode, done.stderr.count(b"\n")) == (1, 1)
+    assert b"Standard output cannot be written" in done.stderr
+
+
+@pytest.mark.parametrize("name", ["", "STF 1,"])
+def test_too_many_measures_are_refused_before_all_are_read(capsys, tmp_path, monkeypatch, name):
+    monkeypatch.setattr("astrobinary.cli.fit.MAX_MEASURES", 20)
+    rows = [f"{name}{2000 + n / 100},250,{n / 10}" for n in range(2000)]
+    # This would stop the whole file as it is split, before any row is counted.
+    rows.append(f'{name}2020.5,250,"never closed')
+    header = "star,date,rho_mas,pa" if name else "date,rho_mas,pa"
+    (path := tmp_path / "star.csv").write_text("\n".join([header, *rows]))
+    status, _, err = run(capsys, "fit", path)
+    assert status == 1
+    assert "has over 20 measures of one star" in err
+
+
+def test_the_container_of_scans_can_be_named(capsys, scans):
+    status, _, err = run(capsys, "fit", scans, "--format", "ecsv", "--parallax", 5)
+    assert status == 1
+    assert "does not apply to a photocentre" in err

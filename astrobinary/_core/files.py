@@ -1,5 +1,6 @@
 """Writing files so that a failure leaves the old one intact."""
 
+import errno
 import os
 import shutil
 import uuid
@@ -39,5 +40,13 @@ def replacing(path: str | os.PathLike[str], *, overwrite: bool) -> Iterator[Path
         if target.exists():
             shutil.copymode(target, scratch)
         scratch.replace(target)
+    except OSError as error:
+        if error.filename is not None and Path(os.fsdecode(error.filename)) != scratch:
+            raise
+        # A failed write names no file, or the scratch file, which the user has never heard of.
+        cause = os.strerror(error.errno) if error.errno else str(error).rstrip(".")
+        if error.errno in (None, errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            cause += "; free some space, or write elsewhere"
+        raise OSError(error.errno or errno.EIO, cause, os.fspath(path)) from error
     finally:
         scratch.unlink(missing_ok=True)

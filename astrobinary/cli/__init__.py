@@ -6,15 +6,15 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from .._core.interrupt import INTERRUPTED, STOPPED, end_start_up
 from .._core.messages import message_of
 from .._version import __version__
 from . import batch, ephemeris, fit, predict, simulate
-from ._terminal import plain_messages, say
+from ._terminal import discard_output, plain_messages, say, show
 
 __all__ = ["main"]
 
-# As a shell reports a death by SIGINT and by SIGPIPE.
-_INTERRUPTED, _PIPE_CLOSED = 130, 141
+_PIPE_CLOSED = 141  # as a shell reports a death by SIGPIPE
 
 
 class _Parser(argparse.ArgumentParser):
@@ -77,14 +77,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     with plain_messages():
         try:
+            end_start_up()
             status = _run(argv)
-            sys.stdout.flush()
+            show("", end="")
         except KeyboardInterrupt as interrupt:
-            say("Interrupted", str(interrupt) or "stopped at your request.")
-            return _INTERRUPTED
+            say("Interrupted", str(interrupt) or STOPPED)
+            return INTERRUPTED
         except BrokenPipeError:
-            # Python flushes again as it exits, and would complain.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            discard_output()
             return _PIPE_CLOSED
         except Exception as error:
             if os.environ.get("ASTROBINARY_DEBUG"):

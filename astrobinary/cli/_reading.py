@@ -15,7 +15,11 @@ _OPTIONS = {
         "every column in order (epoch,theta,rho,_,error), or some by name or by index from 0 "
         "(east=-x,north=y)",
     ),
-    "epoch_format": ("KIND", "jyear, byear, decimalyear, mjd, jd, rjd, excel, ymd, dmy or mdy"),
+    "epoch_format": (
+        "KIND",
+        "jyear, byear, decimalyear, mjd, jd, rjd, excel, ymd, dmy or mdy; or with an offset, as in "
+        "jd-2440000",
+    ),
     "encoding": ("NAME", "code page of a file that is not in Unicode, such as cp1250"),
     "equinox": ("WHEN", "equinox of the angles: date, J2000, B1950 (default: the format's)"),
     "coord": ("PLACE", "the star's place, for precession: '02:44:14.6 -25:29:43', or in degrees"),

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -16,6 +17,21 @@ from ..exceptions import AstrobinaryWarning
 def _spell(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
     return to_ascii(error.object[error.start : error.end]), error.end
+
+
+def discard_output() -> None:
+    """Give up on standard output, which Python would flush again as it exits, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def show(text: str, end: str = "\n") -> None:
+    """Print on standard output at once, so that a failure to write can be named."""
+    try:
+        print(text, end=end, flush=True)
+    except OSError as error:
+        discard_output()
+        error.filename = "Standard output cannot be written"
+        raise
 
 
 def say(kind: str, message: str) -> None:

@@ -2,10 +2,10 @@
 
 import argparse
 import json
-import sys
 from typing import Any
 
 from ._epochs import HELP, julian_year
+from ._terminal import say, show
 
 
 def add_parser(subparsers: Any) -> None:
@@ -63,11 +63,11 @@ def run(args: argparse.Namespace) -> int:
     if not results:
         raise ValueError(" ".join(failures))
     for failure in failures:
-        print(f"Skipped: {failure}", file=sys.stderr)
+        say("Skipped", failure)
     if args.json:
-        print(json.dumps(results, indent=2))
+        show(json.dumps(results, indent=2))
     else:
-        print("\n\n".join(_format(result, args.epochs) for result in results))
+        show("\n\n".join(_format(result, args.epochs) for result in results))
     return 0
 
 

@@ -10,20 +10,23 @@ import astropy.units as u
 import numpy as np
 from astropy.table import Table
 
+from .._core.escaping import spreadsheet_safe, with_safe_text
 from .._core.files import check_writable, replacing
 from .._core.messages import for_the_shell, message_of
 from ..estimate import Estimate
 from ..exceptions import FitWarning
 from ..io.formats.gaia import holds_scans
+from ..io.kinds import POSITIONS, SCANS
 from ..io.source import Source
 from ..observations import VisualBinaryObservations
+from ..observations.base import MAX_MEASURES
 from ..posterior import OrbitPosterior
 from ..posterior.masses import companion_masses
 from ..scans import ScanObservations
 from . import _json
 from ._fitting import add_fitting_options, make_fitter, whole_number
 from ._reading import add_reading_options, reading_options
-from ._terminal import say
+from ._terminal import say, show
 
 _EXAMPLE = Path(__file__).parents[1] / "data" / "example.ecsv"
 _TABLES = {".ecsv": "ascii.ecsv", ".csv": "ascii.csv", ".fits": "fits"}
@@ -97,8 +100,12 @@ def _check_outputs(args: argparse.Namespace, source: Path) -> None:
 
 def _read(args: argparse.Namespace, path: Path) -> VisualBinaryObservations | ScanObservations:
     options = reading_options(args)
-    source = Source(args.file or path, args.encoding)
-    is_scans = args.format == "gaia" if args.format else holds_scans(source)
+    source = Source(args.file or path, args.encoding, most_measures=MAX_MEASURES)
+    # A container's name, such as "votable", fits both kinds of data.
+    fits = [
+        args.format is None or args.format.lower() in k.format_names for k in (SCANS, POSITIONS)
+    ]
+    is_scans = holds_scans(source) if all(fits) else fits[0]
     if not is_scans:
         _refuse(vars(args), ["source"], "applies only to Gaia epoch astrometry; use --pair")
         return VisualBinaryObservations.read(source, **options)
@@ -155,6 +162,7 @@ def _save(args: argparse.Namespace, posterior: OrbitPosterior) -> None:
                 for name in table.colnames:
                     if unit := table[name].unit:
                         table.rename_column(name, f"{name} ({unit})")
+                table = with_safe_text(table, spreadsheet_safe)
             table.write(scratch, format=_TABLES[scratch.suffix.lower()])
     if args.plot is not None:
         import matplotlib.pyplot as plt
@@ -189,18 +197,36 @@ def run(args: argparse.Namespace) -> int:
         _set_parallax(args, observations)
         posterior = fitter.fit(observations, rng=args.seed)
         extra = _companion(posterior, primary)
-        _save(args, posterior)
-        if args.json:
-            record = _json.describe(posterior, extra)
-            record["settings"] |= {name: getattr(args, name) for name in _COMPANION}
-            print(_json.dumps(record | {"warnings": heard}))
-            return 0
-    print(posterior)
-    if extra:
-        error = args.primary_mass_error
-        print(
-            f"\nCompanion's mass: {extra['companion_mass']}, for a primary of "
-            f"{args.primary_mass:g}{f' ± {error:g}' if error else ''} solMass and a flux ratio of "
-            f"{args.flux_ratio or 0:g}."
-        )
+        try:
+            _save(args, posterior)
+        finally:
+            # The fit may have been long, so its result is printed even if it cannot be saved.
+            show(
+                _as_json(args, posterior, extra, heard)
+                if args.json
+                else _summary(args, posterior, extra)
+            )
     return 0
+
+
+def _as_json(
+    args: argparse.Namespace,
+    posterior: OrbitPosterior,
+    extra: dict[str, Estimate],
+    heard: list[str],
+) -> str:
+    record = _json.describe(posterior, extra)
+    record["settings"] |= {name: getattr(args, name) for name in _COMPANION}
+    return _json.dumps(record | {"warnings": heard})
+
+
+def _summary(
+    args: argparse.Namespace, posterior: OrbitPosterior, extra: dict[str, Estimate]
+) -> str:
+    if not extra:
+        return str(posterior)
+    error = f" ± {args.primary_mass_error:g}" if args.primary_mass_error else ""
+    return (
+        f"{posterior}\n\nCompanion's mass: {extra['companion_mass']}, for a primary of "
+        f"{args.primary_mass:g}{error} solMass and a flux ratio of {args.flux_ratio or 0:g}."
+    )

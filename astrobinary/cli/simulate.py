@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from ._epochs import HELP, julian_year
+from ._terminal import show
 
 # Each element that is a number, with its unit and its value in the model binary.
 _ELEMENTS = {
@@ -88,5 +89,5 @@ def run(args: argparse.Namespace) -> int:
         observations.parallax = args.parallax * u.mas
     observations.meta["simulated"] = {"orbit": repr(orbit), "seed": args.seed}
     observations.write(args.output, overwrite=args.overwrite)
-    print(f"Wrote {len(observations)} simulated measures to {args.output}.")
+    show(f"Wrote {len(observations)} simulated measures to {args.output}.")
     return 0
