@@ -227,8 +227,14 @@ def test_other_columns_of_subsystems(column, inner, outer):
 
 
 def test_any_label_that_parts_wide_from_close_is_named():
-    with pytest.warns(DataWarning, match="unlike separations by 'which'.*'components=which'"):
-        read(two_pairs("which", "inner", "outer"))
+    text = two_pairs("which", "inner", "outer")
+    assert re.search("unlike separations by 'which'.*'components=which'", hear(text)[1])
+    assert len(read(text, columns="components=which", pair="HIP 1 inner")) == 3
+
+
+def test_two_pairs_with_nothing_to_tell_them_apart():
+    with pytest.warns(DataWarning, match="3 of 3 epochs have two very different separations"):
+        read(two_pairs("notes", "", ""))
 
 
 def test_references_in_a_column_of_discoverers():

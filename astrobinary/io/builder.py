@@ -13,6 +13,7 @@ from .source import Source
 
 _MOST_REASONS = 12  # more would bury the rest of the message
 _MOST_ROWS = 5  # likewise, of the rows that a note is about
+_LABELS = ("reference", "technique")
 WHERE_LISTED = Message("meta['unused'] lists them", "the output of --json lists them")
 
 
@@ -102,7 +103,7 @@ class Builder:
         notes = [*self.notes]
         for note, numbers in self._row_notes.items():
             notes.append(Note(note.code, note.fact + f" ({self._places(numbers)})", note.advice))
-        texts = [self.name or "", *(row.get("reference", "") for row in self.rows)]
+        texts = [self.name or "", *(row.get(role, "") for row in self.rows for role in _LABELS)]
         if self.source.guessed_encoding and not all(text.isascii() for text in texts):
             fact = "the file is not UTF-8, so names may be misspelt"
             notes.append(Note(Code.ENCODING, fact, "give " + spelled("encoding")))

@@ -144,7 +144,7 @@ class Source:
             return "excel" if is_workbook else "zip"
         if start.startswith(b"\xd0\xcf\x11\xe0"):
             return "xls"
-        return "votable" if re.search(rb"<(\w+:)?VOTABLE", start.replace(b"\0", b"")) else None
+        return "votable" if re.search(rb"(?i)<(\w+:)?VOTABLE", start.replace(b"\0", b"")) else None
 
     @property
     def is_text(self) -> bool:

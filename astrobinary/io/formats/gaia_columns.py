@@ -12,7 +12,7 @@ from astropy.time import Time
 
 from ..._core.typing import Array, Indices
 from ..problems import Code, Fault, Note
-from ..tables.cells import Row
+from ..tables.cells import Grid, Row
 from ..tables.epochs import JD_OF_ZERO
 from ..tables.headings import Vocabulary
 from ..tables.text import split_text
@@ -156,8 +156,7 @@ def text_columns(lines: list[str]) -> Columns:
             "for other scans, use ScanObservations.from_scans",
         )
     grid = split_text(lines, SCAN_WORDS)
-    everything = list(grid.rows)
-    rows = [row for row in everything if not row.skipped and any(row.cells)]
+    rows, skipped = _sort_rows(grid)
     is_kima = bool(_KIMA_HEADER.fullmatch(" ".join(grid.names)))
     if is_kima:
         names, units = _headings([TIMES[1], *_KIMA.values()], grid.units)
@@ -176,10 +175,21 @@ def text_columns(lines: list[str]) -> Columns:
     columns = Columns(cells, [row.number for row in rows], units)
     if times := [n for n, name in enumerate(names) if name in TIMES and names is not _BH3_NAMES]:
         _settle_zero(columns, grid.names[times[0]], is_kima=is_kima)
-    if skipped := [row.number for row in everything if row.skipped]:
-        fact = f"rows that are commented out are not used: {len(skipped)}, from line {skipped[0]}"
+    if skipped:
+        fact = f"text and commented rows are not used: {len(skipped)}, from line {skipped[0]}"
         columns.notes.append(Note(Code.ROW, fact))
     return columns
+
+
+def _sort_rows(grid: Grid) -> tuple[list[Row], list[int]]:
+    """The rows of measures, and the lines of those that are commented out or have no digit."""
+    rows, skipped = [], []
+    for row in grid.rows:
+        if re.search(r"\d", "".join(row.cells)):
+            rows.append(row)
+        elif row.skipped or any(row.cells):
+            skipped.append(row.number)
+    return rows, skipped
 
 
 def _settle_zero(columns: Columns, name: str, *, is_kima: bool) -> None:

@@ -148,6 +148,13 @@ def read_orb6(path: Any, *, encoding: str | None = None) -> QTable:
     if not entries:
         message = f"{source.name} holds no ORB6 orbits; give the catalog's file of orbits."
         raise ReadError(Code.NO_MEASURES, message)
+    # References start with a capital, so only a change of case leaves a file with none.
+    if "".join(source.head).islower() and any(entry["reference"] for entry in entries):
+        raise ReadError(
+            Code.UNIT,
+            f"{source.name} has its letters all of one case, so the unit codes m (mas) and M "
+            "(arcmin) cannot be told apart; use the ORB6 file as it was published.",
+        )
     return QTable({name: _column(name, [row[name] for row in entries]) for name in entries[0]})
 
 

@@ -24,6 +24,7 @@ from .wds_rows import (
     Measure,
     aligned,
     has_position_fields,
+    in_proper_case,
     is_cut_short,
     is_in_place,
     parse_row,
@@ -172,9 +173,13 @@ def _load(block: _Block, source: Source, options: Options) -> VisualBinaryObserv
         builder.meta["wds"] = block.wds
     _note_restarts(block, builder)
     own = split_name(block.name or "").components or MAIN_PAIR
+    text = "".join(source.head)
+    # Rows that are cut short may have no letters but their flags.
+    is_one_case = (text.isupper() or text.islower()) and bool(re.search("[A-Za-z]{3}", text))
     for count, line in block.lines:
         try:
-            _add_line(count, line, own, builder)
+            if measure := _measure(count, line, own, builder):
+                _add_measure(count, in_proper_case(measure) if is_one_case else measure, builder)
         except Fault as fault:
             raise builder.error(count, fault) from None
     return builder.finish(options)
@@ -194,28 +199,25 @@ def _note_restarts(block: _Block, builder: PositionsBuilder) -> None:
             )
 
 
-def _add_line(count: int, original: str, own: str, builder: PositionsBuilder) -> None:
-    """Put a line in the builder, if it is a measure of the components ``own``."""
+def _measure(count: int, original: str, own: str, builder: PositionsBuilder) -> Measure | None:
+    """The measure on a line, if it is one of the components ``own``; other rows are not used."""
     commented, line = _uncommented(original)
     if _SUPPLEMENT_ROW.match(line.lstrip()):
-        if commented:
-            builder.skip(count, Reason.COMMENTED_OUT)
-        else:
-            _add_measure(count, parse_row(line.lstrip(), _SUPPLEMENT_SHIFT), builder)
-        return
-    if (found := aligned(line)) is None:
+        if not commented:
+            return parse_row(line.lstrip(), _SUPPLEMENT_SHIFT)
+        builder.skip(count, Reason.COMMENTED_OUT)
+    elif (found := aligned(line)) is None:
         if not commented and len(re.findall(r"\d+", line)) > _MOST_NUMBERS_IN_TEXT:
             problem = "this is neither a measure nor a summary"
             raise Fault(Code.ROW, problem, "mend it, or start it with #")
-        return
-    components, row = found
-    if commented:
-        if has_position_fields(row):
+    elif commented:
+        if has_position_fields(found[1]):
             builder.skip(count, Reason.COMMENTED_OUT)
-    elif split_name(components).components not in ("", own):
-        builder.skip(count, Reason.OTHER_COMPONENTS, components)
+    elif split_name(found[0]).components not in ("", own):
+        builder.skip(count, Reason.OTHER_COMPONENTS, found[0])
     else:
-        _add_measure(count, parse_row(row), builder)
+        return parse_row(found[1])
+    return None
 
 
 def _add_measure(count: int, measure: Measure, builder: PositionsBuilder) -> None:

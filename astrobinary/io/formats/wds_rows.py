@@ -138,8 +138,8 @@ def parse_row(row: str, shift: int = 0) -> Measure:
     row = row[shift:].ljust(_ROW_LENGTH)
     date, angle, angle_error, separation, error = (_field(row, name, shift) for name in _FIELDS)
     technique = row[_TECHNIQUE].strip()
-    is_baseline = row[_APERTURE_FLAG] in "kM" or technique.startswith("K") or technique == "Jp"
-    aperture = None if is_baseline else number(row[_APERTURE].strip().rstrip("a"))
+    is_baseline = row[_APERTURE_FLAG] in "kKmM" or technique.upper().startswith(("K", "JP"))
+    aperture = None if is_baseline else number(row[_APERTURE].strip().rstrip("aA"))
     return Measure(
         date=date.value,
         angle=angle,
@@ -151,6 +151,21 @@ def parse_row(row: str, shift: int = 0) -> Measure:
         technique=technique,
         codes=row[_CODES].strip(),
         has_photometry=any(map(str.isdigit, row[_PHOTOMETRY])),
+    )
+
+
+def in_proper_case(measure: Measure) -> Measure:
+    """A measure from a file whose letters were all made capitals, or all small."""
+    if measure.separation.flag in ("m", "M"):
+        problem = (
+            "the file's letters are all of one case, so its flag could be m (mas) or M (arcmin)"
+        )
+        raise Fault(Code.UNIT, problem, "use the file as it was sent")
+    return measure._replace(
+        angle=measure.angle._replace(flag=measure.angle.flag.upper()),
+        separation=measure.separation._replace(flag=measure.separation.flag.upper()),
+        technique=measure.technique.capitalize(),
+        codes=measure.codes.upper(),
     )
 
 

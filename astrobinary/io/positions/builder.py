@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections import defaultdict
 from typing import Any
 
 import astropy.units as u
@@ -32,6 +33,8 @@ _FULL_TURN = 360
 _TIMES_WIDER = 30
 _TIMES_CLOSER = 200
 _FEWEST_FOR_MEDIAN = 3
+_UNLIKE = 2  # two measures of one pair on one date seldom differ by this factor
+_SHARE_UNLIKE = 0.3  # and never on this share of the dates
 _PAST_A_TURN = Note(
     Code.ROW, "an angle beyond 360 deg is taken to go on past north", "check it for a typing error"
 )
@@ -107,6 +110,18 @@ class PositionsBuilder(Builder):
                 self.note_row(number, _PAST_A_TURN)
             if size > _TIMES_WIDER * median or 0 < size < median / _TIMES_CLOSER:
                 self.note_row(number, far)
+        self._note_two_pairs(sizes)
+
+    def _note_two_pairs(self, sizes: list[float]) -> None:
+        """Note it if the star often has two unlike separations at one epoch."""
+        by_epoch: dict[float, list[float]] = defaultdict(list)
+        for row, size in zip(self.rows, sizes, strict=True):
+            if size:
+                by_epoch[row["epoch"]].append(size)
+        unlike = sum(max(each) > _UNLIKE * min(each) for each in by_epoch.values())
+        if unlike > max(_SHARE_UNLIKE * len(by_epoch), 1):
+            fact = f"{unlike} of {len(by_epoch)} epochs have two very different separations"
+            self.note(Code.STAR, fact, "if they are of two pairs, add a column that names them")
 
     def _equinox(self, options: Options, coord: SkyCoord | None) -> Any:
         """The equinox to precess from, or `None` to leave the angles as they are."""

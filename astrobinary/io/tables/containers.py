@@ -11,7 +11,7 @@ import numpy as np
 from astropy.table import Table
 from astropy.time import Time
 
-from ..encoding import plain
+from ..encoding import choose_encoding, plain
 from ..options import Options
 from ..problems import Code, ReadError
 from ..source import MAX_COLUMNS, MAX_LINES, Source
@@ -21,6 +21,7 @@ from .cells import Grid, Row
 _TIME_ZEROS = ("MJDREF", "MJDREFI", "JDREF", "JDREFI", "DATEREF")
 _LONGEST_CAUSE = 200  # characters of another package's message that are passed on
 _ECSV_LINES = 20  # the mark of ECSV may follow so many blank lines
+_DECLARATION = 400  # bytes that hold the declaration of XML, even in UTF-32
 _SMALL_ARRAY = 10_000  # a VOTable may declare this many items, however short the file is
 _MOST_DIGITS = 12  # no real table has more rows than these can count
 
@@ -43,7 +44,12 @@ def parsing(source: Source, kind: str) -> Iterator[None]:
 
 def is_ecsv(source: Source) -> bool:
     """Whether the text starts as ECSV does."""
-    return next(filter(str.strip, source.head[:_ECSV_LINES]), "").lstrip("# ").startswith("%ECSV")
+    return (
+        next(filter(str.strip, source.head[:_ECSV_LINES]), "")
+        .lstrip("# ")
+        .upper()
+        .startswith("%ECSV")
+    )
 
 
 def load_ecsv(source: Source, lines: list[str] | None = None) -> Table:
@@ -95,13 +101,23 @@ def _fits_table(extension: Any) -> Table:
     return table
 
 
+def _as_declared(source: Source) -> bytes:
+    """XML in UTF-8 if it says so, although an editor saved it in another encoding."""
+    is_utf8 = choose_encoding(source.data, None) == ("utf-8", False)
+    if is_utf8 or not re.search(
+        rb"(?i)<\?xml[^>]*utf-8", source.data[:_DECLARATION].replace(b"\0", b"")
+    ):
+        return source.data
+    return source.text().encode()
+
+
 def load_votable(source: Source) -> dict[str, Table]:
     """The tables of a VOTable, by name or else by number."""
     from astropy.io import votable
 
     tables: dict[str, Table] = {}
     with parsing(source, "VOTable"):
-        data = source.data
+        data = _as_declared(source)
         if re.search(rb"<(?:\w+:)?STREAM[^>]*\shref|<!ENTITY", data.replace(b"\0", b"")):
             raise ValueError("it refers to data elsewhere, which is not fetched")
         sizes = re.findall(rb"(?:nrows|arraysize)\s*=\s*.(\d+)", data)

@@ -107,6 +107,18 @@ def numbered_names(
     return {start for start, count in starts.items() if count > 1 and not is_epoch(start[1])}
 
 
+def _textual(names: list[str], roles: list[str], rows: list[list[str]]) -> list[bool]:
+    """Which columns hold only text, so that a row may lack them or run on in them."""
+    whole = [row for row in rows if len(row) >= len(names)]
+    return [
+        role in ("", *LABELS)
+        and not any(is_value(row[index]) for row in whole)
+        # With no whole row to go by, only its name shows that the empty column is this one.
+        and bool(whole or REMARKS.match(name))
+        for index, (name, role) in enumerate(zip(names, roles, strict=True))
+    ]
+
+
 class SpacedRows:
     """Gives each word of a row its column, having learnt the layout from some ``full`` lines.
 
@@ -124,15 +136,7 @@ class SpacedRows:
         rows = [self._with_whole_name(row) for row in rows]
         self._columns = [] if self._numbered else _columns(full, len(names))
         self._spans = _spans(self._columns)
-        whole = [row for row in rows if len(row) >= len(names)]
-        #: Which columns hold only text, so that a row may lack them or run on in them.
-        self._textual = [
-            role in ("", *LABELS)
-            and not any(is_value(row[index]) for row in whole)
-            # With no whole row to go by, only its name shows that the empty column is this one.
-            and bool(whole or REMARKS.match(name))
-            for index, (name, role) in enumerate(zip(names, roles, strict=True))
-        ]
+        self._textual = _textual(names, roles, rows)
         #: Which columns hold numbers in most rows.
         self._numeric = [
             2 * sum(is_value(row[n]) for row in rows if n < len(row)) > len(rows) and not textual
