@@ -111,6 +111,17 @@ def test_an_empty_column_that_is_listed_still_counts():
     assert "column 4" in heard
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date rho_mas theta notes\n2001.5 250 10 2 nights\n2002.5 260 20 3 nights",
+        "date,rho_mas,e_rho,theta,e_theta,corr,ref\n2001.5,250,2,10,1\n2002.5,260,2,20,1",
+    ],
+)
+def test_a_plain_surplus_or_lack_at_the_end_of_the_rows(text):
+    assert first(hear(text)[0], "separation", "position_angle") == [250, 10]
+
+
 def test_an_index_with_no_name():
     table = read("date rho_mas theta\n1 2001.5 250 10\n2 2002.5 260 20")
     assert first(table, "separation", "position_angle") == [250, 10]
@@ -224,6 +235,10 @@ def two_pairs(column, inner, outer):
 def test_other_columns_of_subsystems(column, inner, outer):
     table, _ = hear(two_pairs(column, inner, outer), pair=f"HIP 1 {outer}")
     assert table["separation"].value.tolist() == [900, 901, 902]
+
+
+def test_observers_initials_are_not_components():
+    assert len(read("date,rho_mas,theta,obs\n2001.5,250,10,AB\n2002.5,260,20,CD")) == 2
 
 
 def test_any_label_that_parts_wide_from_close_is_named():

@@ -66,6 +66,33 @@ def test_units_as_people_write_them(header, cells):
     assert u.allclose(table["position_angle"], 10.5 * u.deg)
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Epoch (year.fraction),rho (mas),PA (N->E),e_PA (stat)",
+        "Date (UT),rho (mas),PA (measured from north),e_PA (1σ)",
+        "Epoch [a],rho (mas),PA (0-360),e_PA",
+    ],
+)
+def test_a_remark_is_not_a_unit(header):
+    table = read(f"{header}\n2001.5,250,10,2")
+    found = table["epoch"][0].jyear, table["position_angle"][0], table["position_angle_error"][0]
+    assert found == (2001.5, 10 * u.deg, 2 * u.deg)
+
+
+@pytest.mark.parametrize("remark", ["W of N", "deg from south", "clockwise"])
+def test_an_angle_counted_another_way_is_refused(remark):
+    with pytest.raises(ValueError, match=remark):
+        read(f"epoch,rho (mas),PA ({remark})\n2001.5,250,10")
+
+
+@pytest.mark.parametrize("columns", ["epoch=0", "epoch,rho,theta"])
+@pytest.mark.parametrize("name", ["when (d)", "days"])
+def test_naming_a_column_of_days_does_not_make_them_years(name, columns):
+    with pytest.raises(ValueError, match="zero point"):
+        read(f"{name},rho (mas),theta\n1700.5,250,10", columns=columns)
+
+
 def test_each_cell_can_have_its_own_unit():
     table = read("epoch,rho,theta\n2001.5,0.25 arcsec ± 3 mas,10\n2002.5,260 ± 4 mas,20")
     assert u.allclose(table["separation"], [250, 260] * u.mas)
@@ -121,6 +148,7 @@ def test_an_offset_can_be_given():
     [
         ("MJD-50000", "5000.25", None),
         ("MJD (-50000)", "5000.25", None),
+        ("Epoch (2455000+)", "0.75", None),
         ("time_days", "55000.25", "mjd"),
         ("JD (d)", "2455000.75", None),
         ("time (h)", "18", "jd-2455000"),

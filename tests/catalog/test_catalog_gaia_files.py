@@ -1,3 +1,4 @@
+import astropy.units as u
 import numpy as np
 import pytest
 
@@ -14,7 +15,20 @@ def read(path):
 
 def test_scan_files_are_told_from_all_others(data):
     for path in data.rglob("*.*"):
-        assert is_scan_file(path) == path.is_relative_to(data / "gaia"), path
+        is_scans = path.is_relative_to(data / "gaia") or path.suffix == ".gaia"
+        assert is_scan_file(path) == is_scans, path
+
+
+def test_kimas_transits_are_those_of_esa(data):
+    with pytest.warns(DataWarning, match="JD - 2400000"):
+        kima = ScanObservations.read(data / "velocities" / "BH3" / "Gaia_astrometry_BH3.gaia")
+    esa = read(data / "gaia" / "BH3.dat")
+    nearest = esa[np.abs(kima["epoch"].jd[:, None] - esa["epoch"].jd).argmin(axis=1)]
+    assert len(kima) == len(set(esa["transit"]))
+    # Each is the mean of a transit, which lasts under a minute.
+    assert np.abs(kima["epoch"] - nearest["epoch"]).max() < 1 * u.min
+    assert np.abs(kima["scan_angle"] - nearest["scan_angle"]).max() < 0.01 * u.deg
+    assert np.median(np.abs(kima["position"] - nearest["position"])) < 0.5 * u.mas
 
 
 def test_the_archive_formats_give_identical_tables(data):

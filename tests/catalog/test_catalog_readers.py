@@ -58,6 +58,12 @@ def test_wds_measures_lie_on_the_catalogued_orbits(data, published):
             assert typical < 0.25 * row["semimajor_axis_arcsec"], row["pair"]
 
 
+def test_wds_dates_are_julian(published):
+    # The Hipparcos catalogue's epoch is J1991.25, which as a Besselian year is 1991.2511.
+    dates = [table["epoch"][table["reference"] == "HIP1997a"].jyear for _, table in published]
+    assert set(np.concatenate(dates).round(6)) == {1991.25}
+
+
 def test_every_wds_row_is_accounted_for(data):
     for path in (data / "wds").glob("wds*.txt"):
         measures = re.split(r"^(?:ORBITAL|LINEAR|NOTES|REFERENCES)", path.read_text(), flags=re.M)[

@@ -111,6 +111,12 @@ def _as_listed(ours: Heading, theirs: Heading, found: Sequence[Heading], fits: b
     return replace(said, index=theirs.index)
 
 
+def _as_epoch(heading: Heading, vocabulary: Vocabulary) -> Heading:
+    """A column that was not known for an epoch, with what its remark or its name says of time."""
+    said = heading.remark or ("d" if heading.key in ("day", "days") else "")
+    return replace(vocabulary.heading("epoch", said), text=heading.text, index=heading.index)
+
+
 def _renamed(ours: Heading, theirs: Heading, sign: int, vocabulary: Vocabulary) -> Heading:
     """The table's column in the role that the user gave it."""
     if ours.unit and theirs.unit and ours.unit != theirs.unit:
@@ -147,10 +153,8 @@ def choose_columns(
             raise Fault(Code.COLUMNS, problem, "name each once")
         if choice.is_list:
             theirs = _as_listed(ours, theirs, found, header_fits)
-        elif ours.role == "epoch" and theirs.role != "epoch":
-            theirs = replace(
-                vocabulary.heading("epoch", theirs.remark), text=theirs.text, index=theirs.index
-            )
+        if ours.role == "epoch" and theirs.role != "epoch":
+            theirs = _as_epoch(theirs, vocabulary)
         chosen[str(ours.role)] = _renamed(ours, theirs, sign, vocabulary)
     return chosen, [] if choice.is_list else _remaining(found, chosen, choice, vocabulary)
 

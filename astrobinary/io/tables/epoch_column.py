@@ -22,6 +22,10 @@ _USUAL_OFFSETS = (2440000, 2450000)  # what observers take from a Julian Date to
 _UNIX_ZERO = 2440587.5  # the Julian Date from which computers count seconds
 _WHOLE_YEARS = range(1001, 3000)  # those that a month and a day can complete
 _EARLIEST, _LATEST = -4000, 14000  # years; beyond them the format must be the wrong one
+_ALL_FORMATS = (
+    "say what they are with " + OPTION + f": {', '.join(EPOCH_FORMATS)}, or one less an offset, "
+    "as in 'jd-2450000' or 'jyear-2000'"
+)
 _MID_MONTH = "15"
 _FROM_MIDNIGHT = ("excel", "mjd", "ymd")  # counts of days that a time of day can complete
 
@@ -80,7 +84,7 @@ class EpochColumn:
                 Code.UNIT,
                 f"the column {heading.text!r} is in {heading.remark!r}, which is not a known unit "
                 "of time",
-                "say what the epochs are with " + OPTION + f": {', '.join(EPOCH_FORMATS)}",
+                _ALL_FORMATS,
             )
         if heading.unit is None:
             return 1.0
@@ -162,8 +166,7 @@ class EpochColumn:
         shown = (value - self._offset) / self._scale
         problem = f"cannot tell what epochs such as {shown:.10g} in {self.heading.text!r} are"
         if not in_days or abs(value) > _LARGEST_REDUCED_JD:
-            formats = f": {', '.join(EPOCH_FORMATS)}, or one less an offset, as in 'jyear-2000'"
-            return Fault(Code.EPOCH, problem, "say with " + OPTION + formats)
+            return Fault(Code.EPOCH, problem, _ALL_FORMATS)
         offsets = (_UNIX_ZERO,) if self.heading.unit == u.s else _USUAL_OFFSETS
         examples = " or ".join(
             f"'jd-{offset}' (which makes that {epochs.from_jd(value + offset):.1f})"

@@ -165,7 +165,7 @@ def is_whole_day(text: str) -> bool:
 def described_epochs(text: str) -> str | None:
     """The one format of epochs that a description or a comment speaks of."""
     patterns = {
-        "byear": r"besselian",
+        "byear": r"besselian|\bbess\b",
         "jyear": r"julian (?:year|epoch)",
         "mjd": r"modified julian|\bmjd\b",
         "jd": r"(?<!modified )julian da(?:te|y)|\b[hb]?jd\b",

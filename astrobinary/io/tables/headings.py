@@ -209,7 +209,7 @@ def _plain_name(text: str) -> str:
     """A name without LaTeX, and with its Greek spelled out."""
     name = re.sub(r"\\(?:rm|mathrm|text)|[\\${}]", "", text[:_LONGEST_HEADING]).replace("+/-", "±")
     name = unicodedata.normalize("NFKC", name.replace("º", "°")).translate(_GREEK)
-    return re.sub(r"(24\d0000) ?\+", r"-\1", name)
+    return re.sub(r"(?<!\d)(24\d\d000|1900|2000) ?\+", r"-\1", name)
 
 
 def _take_remarks(name: str, unit: str, vocabulary: Vocabulary) -> tuple[str, list[str]]:

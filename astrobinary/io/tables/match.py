@@ -18,6 +18,8 @@ RAGGED = (
     "mark each missing value with '.', quote text that has spaces, or list every column in order "
     "with " + OPTION
 )
+# After a number, these make it part of a remark, as in "3.6 m" and "2 nights".
+_UNIT_WORD = re.compile(r"[cmnuµ]?m|inch(es)?|nights?|frames?|obs\w*|mag")
 _FOR_NUMBERS = re.compile(r"mag|^[dδΔ]_?m|^n$|nights|^rv", re.IGNORECASE)
 
 
@@ -240,7 +242,7 @@ def _hides_a_column(layout: Layout, head: Head, rows: list[list[str]]) -> bool:
     longer = (trimmed(row)[index + 1 :] for row in head.rows)
     is_number = (is_value(row[index]) or is_missing(row[index]) for row in head.rows)
     if is_countable and all(longer) and all(is_number):
-        return True
+        return not all(_UNIT_WORD.fullmatch(row[index + 1]) for row in head.rows)
     if head.delimiter != SPACE or max(head.widths) <= len(layout.names):
         return False
     tails = [row[-1].split() for row in rows if len(row) == len(layout.names) and row[-1]]
@@ -265,7 +267,7 @@ def _invents_one(layout: Layout, head: Head, rows: list[list[str]]) -> bool:
     measured = [n for n, role in enumerate(roles[:longest]) if role in vocabulary.measured]
     before = roles[: max(measured, default=0)]
     has_optional = any(not _is_essential(role, head) and role not in NAMES for role in before)
-    is_short = longest in used and roles[longest] not in vocabulary.measured
+    is_short = longest in used and str(roles[longest]).endswith("error")
     return is_short and has_optional
 
 

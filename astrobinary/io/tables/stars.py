@@ -34,6 +34,7 @@ _COMPONENTS = re.compile(
     r"(?:^|(?<=\d) ?)(?:A[B-F]|B[C-F]|C[D-F]|DE|EF|([A-F])a[,-]?\1[bc]"
     r"|[A-F][a-c]?[12]?[B-F]?[,-][A-F]?[a-c]?[B-F2]?)$"
 )
+_OF_PEOPLE = re.compile(r"obs|^by$|who|author|initials|team|ref|note|filt|band|tel|inst", re.I)
 
 
 def settle_names(roles: dict[str, Heading], sample: Sample) -> list[Note]:
@@ -63,13 +64,20 @@ def _holds_references(cells: list[str]) -> bool:
     return 2 * sum(bool(_REFERENCE.fullmatch(cell)) for cell in cells) > len(cells)
 
 
+def _holds_components(cells: list[str]) -> bool:
+    """Whether the cells are components, or names of which some end in them."""
+    others = [cell for cell in cells if not _COMPONENTS.search(cell)]
+    # The catalogues drop "AB" from a name, which then ends in its number.
+    return len(others) < len(cells) and all(cell[-1].isdigit() for cell in others)
+
+
 def _subsystem_column(roles: Mapping[str, Heading], sample: Sample) -> Heading | None:
     """A column not yet used that gives one star several sets of components."""
     used = {heading.index for heading in roles.values()}
     naming = [heading.index for heading in naming_columns(roles, sample)]
     for heading in sample.headings:
         cells = [] if heading.index in used else sample.filled(heading)
-        if cells and 2 * sum(bool(_COMPONENTS.search(cell)) for cell in cells) >= len(cells):
+        if cells and _holds_components(cells) and not _OF_PEOPLE.search(heading.text):
             labels = defaultdict(set)
             for row in sample.rows:
                 if len(row) > max([heading.index, *naming]) and row[heading.index]:

@@ -41,10 +41,13 @@ _QUALIFIER = re.compile(
     r"(?i:[jb]?\d{4}(\.\d*)?|icrs|fk[45]|equinox|date|of|to|from|the|in|through|[nesw]|north|east"
     r"|ut[c1]?|t[td]|tdb|tcb|tai|gmt|helio\w*|bary\w*|mid\w*|iso|bes\w*|jul\w*|greg\w*"
     r"|a\.?d\.?|ce|dec(imal)?|frac\w*|y{4}[.y]*|obs\w*|o|meas\w*|mean|av\w*|med(ian)?|true|raw|new|old"
+    r"|stat\w*|sys\w*|formal|internal|external|tot(al)?|years?|0-360|ccw"
     r"|final|adopted|corr\w*|prec\w*|cal(ib\w*)?|fit\w*|std|rms|err\w*"
     r"|\d?-?(sigma|σ)|\d+ ?nm|\d\d?|[abc*])"
     r"|[A-Z][a-c]?[,-]?[B-F][a-c]?|[A-Z]"
 )
+# A convention for angles that is not ours must not pass for a mere remark.
+_OTHER_WAY_ROUND = re.compile(r"\b(?:w|west|s|south|cw|clockwise)\b", re.IGNORECASE)
 
 #: The units in which offsets on the sky are given, as opposed to directions.
 SMALL_ANGLES = (u.arcsec, u.mas, u.uas)
@@ -111,15 +114,22 @@ def split_remark(remark: str) -> tuple[u.UnitBase | None, str]:
     words = re.split(r"[,;]? +|[,;]", remark)
     named = [word for word in words if not _QUALIFIER.fullmatch(word)]
     is_scaled = any(re.fullmatch(r"\d{1,3}", word) for word in words)
-    if len(named) == 1 and not is_scaled and (unit := parse_unit(named[0])):
+    is_plain = not (is_scaled or _OTHER_WAY_ROUND.search(remark))
+    if len(named) == 1 and is_plain and (unit := parse_unit(named[0])):
         return unit, ""
     return None, remark
 
 
 def is_qualifier(remark: str) -> bool:
     """Whether a remark in brackets, such as "J2000" or "E of N", plainly states no unit."""
-    words = filter(None, re.split(r"[,;]? +|;", remark))
-    return bool(_QUALIFIER.fullmatch(remark)) or all(map(_QUALIFIER.fullmatch, words))
+    if _QUALIFIER.fullmatch(remark):
+        return True
+    words = [word for word in re.split(r"[,;. ]+|-?>|→", remark) if word]
+    others = [word for word in words if not _QUALIFIER.fullmatch(word)]
+    if _OTHER_WAY_ROUND.search(remark) or any(parse_unit(w) or parse_time_unit(w) for w in others):
+        return False
+    # A phrase that is mostly of such words is prose; a word alone is more likely a unit.
+    return 2 * len(others) < len(words) or not words
 
 
 def is_small_angle(unit: u.UnitBase | None) -> bool:
