@@ -115,6 +115,8 @@ def test_an_empty_column_that_is_listed_still_counts():
     "text",
     [
         "date rho_mas theta notes\n2001.5 250 10 2 nights\n2002.5 260 20 3 nights",
+        "date,j1,rho_mas,theta,qual,notes\n2001.5,0.5,250,10,,\n2002.5,0.7,260,20,q,",
+        "date j1 rho_mas theta qual\n2001.5 0.5 250 10\n2002.5 0.7 260 20 q",
         "date,rho_mas,e_rho,theta,e_theta,corr,ref\n2001.5,250,2,10,1\n2002.5,260,2,20,1",
     ],
 )

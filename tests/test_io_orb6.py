@@ -98,6 +98,13 @@ def test_look_up(name, grades):
     assert list(find_orb6(read(FIXED), name)["grade"]) == grades
 
 
+@pytest.mark.parametrize("name", ["gam Cep Aa,Ab", "gamcepaa,ab", "GAM_CEPAa,Ab"])
+def test_a_name_with_no_number(name):
+    table = read(FIXED)
+    table["name"] = ["gam CepAa,Ab", *table["name"][1:]]
+    assert find_orb6(table, name)["name"].tolist() == ["gam CepAa,Ab"]
+
+
 @pytest.mark.parametrize("name", ["XYZ 1", "HIP 5", "567", "", "HIP 0"])
 def test_unknown_names(name):
     with pytest.raises(ValueError, match="no orbit for"):

@@ -30,7 +30,8 @@ def split_name(text: str) -> Name:
     if designation := _DESIGNATION.match(text):
         wds, text = designation[1], text[designation.end() :].strip()
     # Components of the third level, as in Aa1,2, hold digits too.
-    match = re.fullmatch(r"(.*\d)? *([A-Z][a-c][12][,-][\w,-]+)", text)
+    match = re.fullmatch(r"(.*?\d) *([A-Z][a-c]?[12]?(?:[,-][A-Za-z]*[12]?)+|[A-Z][a-c][12])", text)
+    match = match or re.fullmatch(r"()([A-Z][a-c][12][,-][\w,-]+)", text)
     match = match or re.fullmatch(r"(.*\d)?(.*)", text, re.DOTALL)
     assert match is not None
     star = re.sub(r"(?<=[A-Z])0+(?=\d)", "", "".join((match[1] or "").upper().split()))
@@ -48,6 +49,11 @@ def nearest(text: str, names: Iterable[str]) -> list[str]:
     by_identity = {identity(name).upper(): name for name in names}
     close = difflib.get_close_matches(identity(text).upper(), by_identity)
     return [by_identity[each] for each in close]
+
+
+def _run_together(text: str) -> str:
+    """A name without its spaces, its capitals or a WDS designation."""
+    return _DESIGNATION.sub("", "".join(plain(text).replace("_", " ").split())).casefold()
 
 
 def _spellings(text: str, name: Name) -> list[Hashable]:
@@ -76,6 +82,7 @@ class NameIndex:
                 *_spellings(text, name),
                 ("run together", (name.star + name.components.replace(",", "")).casefold()),
                 ("run together", (name.star + name.components).casefold()),
+                ("run together", _run_together(text)),
                 ("components", components),
                 ("components in any case", components.casefold()),
                 ("star", name.star),
@@ -96,9 +103,7 @@ class NameIndex:
         if not any(name):
             return []
         # Commas stay in what is asked for, so that A,BC never finds AB,C.
-        together = "".join(plain(text).replace("_", " ").split())
-        together = _DESIGNATION.sub("", together).casefold()
-        return self._first(name, [*_spellings(text, name), ("run together", together)])
+        return self._first(name, [*_spellings(text, name), ("run together", _run_together(text))])
 
     def components(self, text: str) -> list[int]:
         """The pairs with these components, if the text gives no more than those."""

@@ -118,14 +118,7 @@ def _what_is_lacking(roles: Mapping[str, Heading], found: list[Heading], options
     """The error for a table with no epoch or no position, with advice that suits its columns."""
     vague = {VAGUE[role]: roles[role] for role in VAGUE if role in roles}
     if "epoch" in roles and len(vague) > 1:
-        setting = ",".join(example(role, heading) for role, heading in vague.items())
-        return Fault(
-            Code.COLUMNS,
-            f"the columns {' and '.join(repr(heading.text) for heading in vague.values())} do not "
-            "say that they are offsets, nor along which axes",
-            "say so with " + OPTION + f", as in '{setting}', with a minus before a column that "
-            "runs west or south",
-        )
+        return _which_axes(vague)
     if "epoch" not in roles and any(_ELEMENT.match(heading.text) for heading in found):
         remedy = Message(
             "a saved posterior is for OrbitPosterior.read, and ORB6 for io.read_orb6",
@@ -133,11 +126,29 @@ def _what_is_lacking(roles: Mapping[str, Heading], found: list[Heading], options
         )
         return Fault(Code.FILE, "it holds orbits, not measures", remedy)
     if not any(heading.text for heading in found) and not options.columns:
-        names = ["epoch", *reversed(_POLAR), *"_" * (len(found) - len(_POLAR) - 1)]
-        remedy = "list them in their order with " + OPTION + f", as in '{','.join(names)}' ('_' "
-        remedy += "skips one; offsets are east and north), or give " + spelled("format")
-        problem = f"no header names the {len(found)} columns"
-        return Fault(Code.COLUMNS, problem, remedy + ", such as 'orvara'")
+        return _no_header(len(found))
+    return _columns_lacking(roles, found)
+
+
+def _which_axes(vague: Mapping[str, Heading]) -> Fault:
+    names = " and ".join(repr(heading.text) for heading in vague.values())
+    setting = ",".join(example(role, heading) for role, heading in vague.items())
+    problem = f"the columns {names} do not say that they are offsets, nor along which axes"
+    remedy = "say so with " + OPTION + f", as in '{setting}'"
+    return Fault(
+        Code.COLUMNS, problem, remedy + ", with a minus before one that runs west or south"
+    )
+
+
+def _no_header(width: int) -> Fault:
+    names = ["epoch", *reversed(_POLAR)]
+    setting = ",".join(names + ["_"] * (width - len(names)))
+    remedy = "list them in their order with " + OPTION + f", as in '{setting}' ('_' skips one; "
+    remedy += "offsets are east and north), or give " + spelled("format") + ", such as 'orvara'"
+    return Fault(Code.COLUMNS, f"no header names the {width} columns", remedy)
+
+
+def _columns_lacking(roles: Mapping[str, Heading], found: list[Heading]) -> Fault:
     lacking = [] if "epoch" in roles else ["epoch"]
     begun = [form for form in (_POLAR, _OFFSETS) if roles.keys() & set(form)]
     ways = [

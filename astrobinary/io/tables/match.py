@@ -259,11 +259,11 @@ def _invents_one(layout: Layout, head: Head, rows: list[list[str]]) -> bool:
     is_text = [_is_text(name, head) for name in names]
     used = [n for n, role in enumerate(roles) if role is not None and not is_text[n]]
     longest = max(map(len, rows))
-    if any(names[n] and roles[n] is None for n in range(min(max(used, default=0), longest))):
+    if any(names[n] and not roles[n] for n in range(min(max(used, default=0), longest))):
         # A name that is not known could be the spare one, if anything else is out of step.
         is_short = not all(is_text[longest:])
         name_fills_in = head.delimiter == SPACE and numbered_names(rows, roles, vocabulary)
-        return is_short or bool(name_fills_in) or _text_comes_early(rows, is_text)
+        return is_short or bool(name_fills_in) or _text_comes_early(layout, head, rows)
     measured = [n for n, role in enumerate(roles[:longest]) if role in vocabulary.measured]
     before = roles[: max(measured, default=0)]
     has_optional = any(not _is_essential(role, head) and role not in NAMES for role in before)
@@ -271,15 +271,20 @@ def _invents_one(layout: Layout, head: Head, rows: list[list[str]]) -> bool:
     return is_short and has_optional
 
 
-def _text_comes_early(rows: list[list[str]], is_text: list[bool]) -> bool:
-    """Whether what a last column of text should hold stands in the column before it."""
-    if is_text[-2:] != [False, True]:
+def _text_comes_early(layout: Layout, head: Head, rows: list[list[str]]) -> bool:
+    """Whether remarks stand under the last name that is not for text, as if it were one too far."""
+    names = layout.names
+    ends_in_text = _is_text(names[-1], head)
+    index = len(names) - (2 if ends_in_text else 1)
+    if not names[index] or _is_text(names[index], head):
         return False
-    index = len(is_text) - 2
-    before = [row[index] if index < len(row) else "" for row in rows]
-    only_text = any(before) and not any(map(is_value, before))
-    is_unreached = max(map(len, rows)) < len(is_text)
-    return only_text and (is_unreached or not all(before))
+    cells = [row[index] if index < len(row) else "" for row in rows]
+    if not any(cells) or any(map(is_value, cells)):
+        return False
+    if head.delimiter == SPACE:
+        return ends_in_text and not all(cells)
+    # A blank cell is left for a column that is meant; a row that stops short does not know of it.
+    return max(map(len, rows)) < len(names) if ends_in_text else min(map(len, rows)) < len(names)
 
 
 def _figures(cells: list[str]) -> float:

@@ -16,6 +16,7 @@ Span = tuple[int, int]
 
 REMARKS = re.compile(r"note|rem|comment|flag|ref", re.IGNORECASE)
 _WIDEST_PAGE = 2000  # characters; no table that is lined up by eye is wider
+_LONGEST_CODE = 2  # letters in the code of a technique or a filter
 _BLANK_CELL = "   "  # the least that a missing value leaves: itself, and a space on each side
 
 
@@ -131,6 +132,7 @@ class SpacedRows:
         self._width, self._aligned, self._vocabulary = len(names), aligned, vocabulary
         rows = [split_line(line, SPACE) for line in full]
         roles = [vocabulary.heading(name).role or "" for name in names]
+        self._first_role = roles[0]
         has_long_rows = any(len(row) > len(names) for row in rows)
         self._numbered = numbered_names(rows, roles, vocabulary) if has_long_rows else set()
         rows = [self._with_whole_name(row) for row in rows]
@@ -206,6 +208,18 @@ class SpacedRows:
                 return False
         return True
 
+    def _continues_label(self, words: list[str], index: int) -> bool:
+        """Whether a word can be part of the text in the first column."""
+        if re.search(r"\d[-.,/]\d", words[index]):
+            return False
+        if self._first_role in NAMES:
+            return True
+        # A code stands alone, and a label has a number only after a word, as in "Smith 2001".
+        before = words[index - 1]
+        is_code = self._first_role == "technique" and len(before) <= _LONGEST_CODE
+        is_after_word = len(before) > _LONGEST_CODE and not re.search(r"\d", before)
+        return is_after_word if words[index].isdecimal() else not is_code
+
     def _regroup(self, text: str, words: list[str]) -> list[str]:
         """The cells of a row that has gaps, or text with spaces in it."""
         width, textual = self._width, self._textual
@@ -220,7 +234,7 @@ class SpacedRows:
             return wide
         # A name comes first and holds no decimal number; a remark comes last.
         taken = 1
-        while textual[0] and taken <= extra and not re.search(r"\d[-.,/]\d", words[taken]):
+        while textual[0] and taken <= extra and self._continues_label(words, taken):
             taken += 1
         words = [" ".join(words[:taken]), *words[taken:]]
         if len(words) > width and not all(map(is_value, words[width - 1 : width + 1])):
