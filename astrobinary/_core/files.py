@@ -1,11 +1,16 @@
 """Writing files so that a failure leaves the old one intact."""
 
+import errno
 import os
 import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from .messages import Message
+
+_OVERWRITE = Message("overwrite=True (--overwrite)", "--overwrite")
 
 
 def check_writable(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
@@ -17,8 +22,7 @@ def check_writable(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
         raise FileNotFoundError(f"The folder of {path} does not exist; create it first.")
     if target.exists() and not overwrite:
         raise FileExistsError(
-            f"{path} already exists; choose another name, or replace it with overwrite=True "
-            "(--overwrite)."
+            f"{path} already exists; choose another name, or replace it with " + _OVERWRITE + "."
         )
     return target
 
@@ -36,5 +40,13 @@ def replacing(path: str | os.PathLike[str], *, overwrite: bool) -> Iterator[Path
         if target.exists():
             shutil.copymode(target, scratch)
         scratch.replace(target)
+    except OSError as error:
+        if error.filename is not None and Path(os.fsdecode(error.filename)) != scratch:
+            raise
+        # A failed write names no file, or the scratch file, which the user has never heard of.
+        cause = os.strerror(error.errno) if error.errno else str(error).rstrip(".")
+        if error.errno in (None, errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            cause += "; free some space, or write elsewhere"
+        raise OSError(error.errno or errno.EIO, cause, os.fspath(path)) from error
     finally:
         scratch.unlink(missing_ok=True)

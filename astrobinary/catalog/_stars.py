@@ -15,12 +15,12 @@ import astropy.units as u
 from astropy.table import Table
 
 from .._core.escaping import one_line
+from .._core.messages import spelled
 from ..exceptions import DataWarning
-from ..io import gaia, read_pairs
-from ..io._delimited import split_text
-from ..io._formats import canonical, identify
-from ..io._options import Options, spelled
-from ..io._source import Source
+from ..io import read_pairs
+from ..io.formats import gaia
+from ..io.kinds import POSITIONS, SCANS
+from ..io.options import Options
 from ..observations.base import ObservationTable
 from ._identity import Digests, Identity, Parallax, digests_of, hash_of, hash_of_file
 from ._parallaxes import Parallaxes, naming_columns
@@ -30,11 +30,6 @@ from ._rows import Row, explain, joined
 _SEED_DIGITS = 8
 # One digit, perhaps written as a float; a longer number is a star's in some catalogue.
 _COMPANION_INDEX = re.compile(r"([0-9])(?:\.0*)?")
-# In these formats, and under these headings, a number counts the companions of one star.
-_COMPANION_FORMATS = ("orbitize", "orvara")
-_COMPANION_HEADING = re.compile(r"companion|planet[ _]?id", re.IGNORECASE)
-# A table's header lies within this many lines, as the readers assume too.
-_HEADER_LINES = 500
 
 
 class _Entry(NamedTuple):
@@ -101,7 +96,7 @@ def _scans(
 ) -> Iterator[tuple[str | None, ObservationTable | Exception]]:
     for name in sorted(options.keys() - {"encoding"}):
         raise ValueError(f"{spelled(name)} does not apply to the scans in {path}; fit them apart.")
-    return gaia.read_sources(path, options.get("encoding"))
+    return SCANS.read_all(path, encoding=options.get("encoding"))
 
 
 def _named(name: object, observations: object) -> ObservationTable:
@@ -157,17 +152,13 @@ def _companion_index(label: str) -> int | None:
 
 def _numbers_companions(path: Path, options: Mapping[str, Any]) -> bool:
     """Whether the labels in a file count companions, and not the stars of a catalogue."""
-    checked = Options.checked({k: v for k, v in options.items() if k != "format"})
     try:
-        source = Source(path, checked.encoding)
-        format = canonical(options["format"]) if "format" in options else identify(source, checked)
-        if format in _COMPANION_FORMATS:
-            return True
-        headings = split_text(source.lines[:_HEADER_LINES]).names
+        source, checked = POSITIONS.open(path, {k: v for k, v in options.items() if k != "format"})
+        entries = POSITIONS.entries(source, checked, options.get("format"))
     except ValueError:
-        # It is binary, or too long for one star's measures.
+        # It holds scans, or is too long for one star's measures.
         return False
-    return any(_COMPANION_HEADING.fullmatch(heading) for heading in headings)
+    return any(entry.is_index for entry in entries)
 
 
 def _spellings(indices: Iterable[int]) -> tuple[str, ...]:
@@ -195,7 +186,7 @@ class Stars:
         self.options = {name: value for name, value in options.items() if value is not None}
         Options.checked({k: v for k, v in self.options.items() if k != "format"})
         if "format" in self.options:
-            canonical(self.options["format"])
+            POSITIONS.format(self.options["format"])
         if isinstance(source, str | os.PathLike | Table) or hasattr(source, "read"):
             source = [source]
         if not isinstance(source, Iterable) or isinstance(source, bytes):

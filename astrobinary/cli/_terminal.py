@@ -2,7 +2,7 @@
 
 import codecs
 import io
-import re
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -10,12 +10,8 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from .._core.escaping import to_ascii
+from .._core.messages import for_the_shell, message_of
 from ..exceptions import AstrobinaryWarning
-
-# As in "unit= (--unit)", "noise='auto' (--noise auto)" and "io.read_orb6 (astrobinary ephemeris)".
-_BOTH_SPELLINGS = re.compile(
-    r"(?:\w+=[\w']*|\w+\.\w+|client|workers)\s\((--[a-z-]+(?: \w+)?|astrobinary \w+)\)"
-)
 
 
 def _spell(error: UnicodeError) -> tuple[str, int]:
@@ -23,19 +19,28 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
     return to_ascii(error.object[error.start : error.end]), error.end
 
 
-def for_the_shell(message: str) -> str:
-    """A message with its options spelled as the command takes them."""
-    message = _BOTH_SPELLINGS.sub(r"\1", message)
-    return re.sub(r"\b(format|unit)='(\w+)'", r"--\1 \2", message)
+def discard_output() -> None:
+    """Give up on standard output, which Python would flush again as it exits, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def show(text: str, end: str = "\n") -> None:
+    """Print on standard output at once, so that a failure to write can be named."""
+    try:
+        print(text, end=end, flush=True)
+    except OSError as error:
+        discard_output()
+        error.filename = "Standard output cannot be written"
+        raise
 
 
 def say(kind: str, message: str) -> None:
-    """Print one line on standard error."""
-    print(f"{kind}: {for_the_shell(' '.join(message.split()))}", file=sys.stderr)
+    """Print one line on standard error; a `Message` in its wording for the shell."""
+    print(f"{kind}: {' '.join(for_the_shell(message).split())}", file=sys.stderr)
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    say("Warning", str(message))
+    say("Warning", message_of(message))
 
 
 @contextmanager

@@ -2,10 +2,10 @@
 
 import argparse
 import json
-import sys
 from typing import Any
 
 from ._epochs import HELP, julian_year
+from ._terminal import say, show
 
 
 def add_parser(subparsers: Any) -> None:
@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
     """Print the ephemeris of every orbit that the name matches."""
     import astropy.units as u
 
-    from ..io.orb6 import find_orb6, read_orb6
+    from ..io import find_orb6, read_orb6
     from ..orbit import Orbit
 
     years = [julian_year(text) for text in args.epochs]
@@ -63,11 +63,11 @@ def run(args: argparse.Namespace) -> int:
     if not results:
         raise ValueError(" ".join(failures))
     for failure in failures:
-        print(f"Skipped: {failure}", file=sys.stderr)
+        say("Skipped", failure)
     if args.json:
-        print(json.dumps(results, indent=2))
+        show(json.dumps(results, indent=2))
     else:
-        print("\n\n".join(_format(result, args.epochs) for result in results))
+        show("\n\n".join(_format(result, args.epochs) for result in results))
     return 0
 
 

@@ -1,7 +1,6 @@
 """The command ``astrobinary fit``: the orbit and mass of one star."""
 
 import argparse
-import io
 import os
 import warnings
 from pathlib import Path
@@ -11,18 +10,23 @@ import astropy.units as u
 import numpy as np
 from astropy.table import Table
 
+from .._core.escaping import spreadsheet_safe, with_safe_text
 from .._core.files import check_writable, replacing
+from .._core.messages import for_the_shell, message_of
 from ..estimate import Estimate
 from ..exceptions import FitWarning
-from ..io.gaia import is_scan_file
+from ..io.formats.gaia import holds_scans
+from ..io.kinds import POSITIONS, SCANS
+from ..io.source import Source
 from ..observations import VisualBinaryObservations
+from ..observations.base import MAX_MEASURES
 from ..posterior import OrbitPosterior
 from ..posterior.masses import companion_masses
 from ..scans import ScanObservations
 from . import _json
 from ._fitting import add_fitting_options, make_fitter, whole_number
 from ._reading import add_reading_options, reading_options
-from ._terminal import for_the_shell, say
+from ._terminal import say, show
 
 _EXAMPLE = Path(__file__).parents[1] / "data" / "example.ecsv"
 _TABLES = {".ecsv": "ascii.ecsv", ".csv": "ascii.csv", ".fits": "fits"}
@@ -96,22 +100,18 @@ def _check_outputs(args: argparse.Namespace, source: Path) -> None:
 
 def _read(args: argparse.Namespace, path: Path) -> VisualBinaryObservations | ScanObservations:
     options = reading_options(args)
-    origin: Any = args.file or path
-    if path.is_file():
-        scans = is_scan_file(path)
-    elif path.exists() and not path.is_dir():
-        # A pipe can be read only once.
-        origin = io.BytesIO(path.read_bytes())
-        origin.name = args.file
-        scans = is_scan_file(io.BytesIO(origin.getvalue()))  # type: ignore[arg-type]
-    else:
-        return VisualBinaryObservations.read(origin, **options)
-    if options.get("format", "gaia" if scans else "") != "gaia":
+    source = Source(args.file or path, args.encoding, most_measures=MAX_MEASURES)
+    # A container's name, such as "votable", fits both kinds of data.
+    fits = [
+        args.format is None or args.format.lower() in k.format_names for k in (SCANS, POSITIONS)
+    ]
+    is_scans = holds_scans(source) if all(fits) else fits[0]
+    if not is_scans:
         _refuse(vars(args), ["source"], "applies only to Gaia epoch astrometry; use --pair")
-        return VisualBinaryObservations.read(origin, **options)
+        return VisualBinaryObservations.read(source, **options)
     others = [name for name in options if name not in ("format", "encoding")]
     _refuse(options, others, "does not apply to Gaia epoch astrometry; leave it out")
-    return ScanObservations.read(origin, format="gaia", source=args.source, encoding=args.encoding)
+    return ScanObservations.read(source, source=args.source, encoding=args.encoding)
 
 
 def _set_parallax(args: argparse.Namespace, observations: Any) -> None:
@@ -162,6 +162,7 @@ def _save(args: argparse.Namespace, posterior: OrbitPosterior) -> None:
                 for name in table.colnames:
                     if unit := table[name].unit:
                         table.rename_column(name, f"{name} ({unit})")
+                table = with_safe_text(table, spreadsheet_safe)
             table.write(scratch, format=_TABLES[scratch.suffix.lower()])
     if args.plot is not None:
         import matplotlib.pyplot as plt
@@ -182,7 +183,7 @@ def run(args: argparse.Namespace) -> int:
     heard: list[str] = []
 
     def hear(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
-        text = str(message).replace("meta['unused'] lists", "the output of --json lists")
+        text = for_the_shell(message_of(message))
         if text not in heard:
             heard.append(text)
             # The summary holds the warnings of the fit.
@@ -196,18 +197,36 @@ def run(args: argparse.Namespace) -> int:
         _set_parallax(args, observations)
         posterior = fitter.fit(observations, rng=args.seed)
         extra = _companion(posterior, primary)
-        _save(args, posterior)
-        if args.json:
-            record = _json.describe(posterior, extra)
-            record["settings"] |= {name: getattr(args, name) for name in _COMPANION}
-            print(_json.dumps(record | {"warnings": heard}))
-            return 0
-    print(for_the_shell(str(posterior)))
-    if extra:
-        error = args.primary_mass_error
-        print(
-            f"\nCompanion's mass: {extra['companion_mass']}, for a primary of "
-            f"{args.primary_mass:g}{f' ± {error:g}' if error else ''} solMass and a flux ratio of "
-            f"{args.flux_ratio or 0:g}."
-        )
+        try:
+            _save(args, posterior)
+        finally:
+            # The fit may have been long, so its result is printed even if it cannot be saved.
+            show(
+                _as_json(args, posterior, extra, heard)
+                if args.json
+                else _summary(args, posterior, extra)
+            )
     return 0
+
+
+def _as_json(
+    args: argparse.Namespace,
+    posterior: OrbitPosterior,
+    extra: dict[str, Estimate],
+    heard: list[str],
+) -> str:
+    record = _json.describe(posterior, extra)
+    record["settings"] |= {name: getattr(args, name) for name in _COMPANION}
+    return _json.dumps(record | {"warnings": heard})
+
+
+def _summary(
+    args: argparse.Namespace, posterior: OrbitPosterior, extra: dict[str, Estimate]
+) -> str:
+    if not extra:
+        return str(posterior)
+    error = f" ± {args.primary_mass_error:g}" if args.primary_mass_error else ""
+    return (
+        f"{posterior}\n\nCompanion's mass: {extra['companion_mass']}, for a primary of "
+        f"{args.primary_mass:g}{error} solMass and a flux ratio of {args.flux_ratio or 0:g}."
+    )
