@@ -115,13 +115,13 @@ def diagnose(result: Result, rows: int) -> Diagnostics:
                 **dict(zip(names, line.values.tolist(), strict=True)),
                 **{f"{n}_error": e for n, e in zip(names, line.errors.tolist(), strict=True)},
             }
-    fit, doubts = result.solution.rows, result.doubts
+    fit, findings = result.solution.rows, result.findings
     return Diagnostics(
         **fields,
-        offsets=[offset._asdict() for offset in doubts.offsets],
-        residual_correlation=doubts.correlation[0] if doubts.correlation else None,
-        quadrant_doubt=doubts.quadrant_doubt,
-        alias_periods=doubts.alias_periods,
+        offsets=[offset._asdict() for offset in findings.offsets],
+        residual_correlation=findings.correlation[0] if findings.correlation else None,
+        quadrant_doubt=findings.quadrant_doubt,
+        alias_periods=findings.alias_periods,
         flipped=fit.row[fit.flip_probability > 0.5].tolist(),
         outliers=fit.row[fit.outlier_probability > 0.5].tolist(),
         unused=np.setdiff1d(np.arange(rows), fit.row).tolist(),

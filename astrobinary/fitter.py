@@ -22,7 +22,7 @@ from .inference.result import Result
 from .inference.run import Method, run
 from .inference.workers import Workers
 from .observations import VisualBinaryObservations
-from .observations.base import MAX_MEASURES, ObservationTable, to_dataset
+from .observations.base import MAX_MEASURES, ObservationTable, numbers_of, to_dataset
 from .posterior import OrbitPosterior
 from .posterior.concerns import Concern, concerns
 from .posterior.masses import impossible_mass
@@ -187,16 +187,16 @@ class BayesianOrbitFitter:
         """
         dataset, prior = prepare(observations, self.priors)
         method = Method(noise_model=NOISE_MODELS[self.noise], grid=self.grid, profile=self.profile)
-        if self.noise == "robust" and is_photocentre(observations):
-            raise ValueError("noise='robust' does not apply to a photocentre; use 'auto'.")
+        if method.noise_model and not method.noise_model.conjugate and is_photocentre(observations):
+            raise ValueError(f"noise={self.noise!r} does not apply to a photocentre; use 'auto'.")
         seed = to_seed(rng)
         with _progress_bar(progress) as bar, Workers(self.threads, bar) as workers:
             result = run(dataset, prior, method, np.random.default_rng(seed), workers)
         diagnostics = diagnose(result, len(observations))
-        if diagnostics.unused:
+        if left_out := _left_out(observations, diagnostics):
             warnings.warn(
-                f"{len(diagnostics.unused)} of {len(observations)} rows give a separation but no "
-                "angle, or only a limit, and were not used: that needs noise='auto' or 'robust', "
+                f"{left_out} of {len(observations)} rows give a separation but no "
+                "angle, or a limit, and those were not used: that needs noise='auto' or 'robust', "
                 "with the adaptive method.",
                 DataWarning,
                 stacklevel=2,
@@ -215,6 +215,15 @@ class BayesianOrbitFitter:
         )
 
 
+def _left_out(observations: ObservationTable, diagnostics: Diagnostics) -> int:
+    """How many rows were not used, or not in full: a row may give an angle beside its limit."""
+    model = NOISE_MODELS[diagnostics.noise]
+    if "separation_limit" not in observations.columns or (model and model.empirical):
+        return len(diagnostics.unused)
+    limits = np.flatnonzero(np.isfinite(numbers_of(observations)["separation_limit"]))
+    return len(np.union1d(limits, diagnostics.unused))
+
+
 def _concerns(
     result: Result, diagnostics: Diagnostics, dataset: Dataset, prior: Prior, method: Method
 ) -> list[Concern]:
@@ -222,8 +231,8 @@ def _concerns(
     unchecked = method.conjugate_only and dataset.may_flip and diagnostics.fit_probability is None
     found = concerns(
         diagnostics,
-        result.doubts,
-        mass_prior=prior.mass is not None,
+        result.findings,
+        prior,
         automatic=method.noise_model is None,
         unchecked=unchecked,
     )

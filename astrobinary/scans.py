@@ -225,7 +225,7 @@ def scan_measures(table: ScanObservations) -> Measures:
         technique=np.full(rows, ""),
         observer=np.full(rows, ""),
         quadrant_known=np.zeros(rows, dtype=bool),
-        radial=np.zeros(rows, dtype=bool),
+        separation_only=np.zeros(rows, dtype=bool),
         aperture=unknown.copy(),
         row=np.arange(rows),
         nuisance=nuisance,

@@ -278,7 +278,7 @@ def main():
     parser.add_argument("--output", type=Path)
     args = parser.parse_args()
     chosen = slice(None) if args.half is None else slice(args.half, None, 2)
-    pairs = list(known_pairs(args.folder))[chosen]
+    pairs = list(known_pairs(args.folder, limits=True))[chosen]
     close = [Star.on_orbit(pair) for pair in pairs if len(pair.observations) >= 8]
     pool, present = Pool([*close, *[*wide_stars(args.folder)][chosen]]), [*map(get, NAMES)]
     print(f"{len(pool.measures)} measures of {len(pool.stars)} pairs; in the package, and fitted:")

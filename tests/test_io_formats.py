@@ -23,7 +23,7 @@ from astrobinary import Orbit, ScanObservations, VisualBinaryObservations, simul
 from astrobinary.cli._reading import add_reading_options, reading_options
 from astrobinary.exceptions import DataWarning
 from astrobinary.io import read_pairs
-from astrobinary.observations.positions import position_measures
+from astrobinary.observations.base import to_dataset
 
 # Several of these files have rows that are left out; the tests of that ask for the warning.
 pytestmark = pytest.mark.filterwarnings("ignore::astrobinary.exceptions.DataWarning")
@@ -275,7 +275,7 @@ def test_what_is_written_reads_back(tmp_path, measures, kind):
     assert np.all(abs(back["epoch"] - measures["epoch"]) < 1 * u.s)
     assert u.allclose(back["position_angle"], measures["position_angle"], rtol=0, atol=1e-7 * u.deg)
     assert u.allclose(back["separation"], measures["separation"], rtol=1e-9)
-    assert_allclose(position_measures(back).error, position_measures(measures).error, rtol=1e-6)
+    assert_allclose(to_dataset(back).measures.error, to_dataset(measures).measures.error, rtol=1e-6)
     with pytest.raises(FileExistsError, match="overwrite"):
         measures.write(tmp_path / "pair", format=kind)
 

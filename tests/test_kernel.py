@@ -128,8 +128,10 @@ def test_fit_squares(kernel, rng, m):
 @pytest.mark.parametrize("terms", [0, 9])
 def test_robust(kernel, rng, m, n, terms):
     measures, group = random_measures(rng, n, "mixed"), rng.integers(3, size=n)
+    measures[measures[:, 4:6].any(axis=1) & (np.arange(n) % 4 == 0), 1:4] = 0
     chain = random_chain(rng, n)
     chain[:, 3] = ~measures[:, 4:6].any(axis=1) & (rng.random(n) < 0.5)
+    chain[~measures[:, 1:3].any(axis=1), 3] = 2
     arguments = (
         random_orbits(rng, m),
         rng.normal(size=(4, m)),

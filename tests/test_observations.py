@@ -12,7 +12,7 @@ from astropy.utils.metadata import MergeConflictWarning
 from numpy.testing import assert_allclose, assert_array_equal
 
 from astrobinary import VisualBinaryObservations
-from astrobinary.observations.positions import position_measures
+from astrobinary.observations.base import to_dataset
 
 YEARS = [1900.0, 1950.0, 2010.0] * u.yr
 RHO = np.array([0.3, 0.5, 0.4])
@@ -48,7 +48,7 @@ def covariance(first, second, correlation=0.0, angle=0.0):
 
 
 def on_sky(observations):
-    measures = position_measures(observations)
+    measures = to_dataset(observations).measures
     points = np.einsum("nij,nj->ni", rotation(measures.direction), measures.value)
     return points, covariance(*measures.error.T, angle=measures.direction)
 
@@ -87,12 +87,12 @@ def test_correlated_errors(correlation):
 
 
 def test_unstated_errors_keep_their_weight():
-    measures = position_measures(
+    measures = to_dataset(
         polar(separation_error=Masked([2, 2, 2] * u.mas, mask=[0, 1, 1]), weight=4)
-    )
+    ).measures
     assert_allclose(measures.error, [[0.001, np.nan], [np.nan] * 2, [np.nan] * 2])
     assert_array_equal(measures.weight, 4)
-    assert_array_equal(position_measures(polar(error=1 * u.mas, weight=4)).weight, 1)
+    assert_array_equal(to_dataset(polar(error=1 * u.mas, weight=4)).measures.weight, 1)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +100,7 @@ def test_unstated_errors_keep_their_weight():
     [Masked, lambda data, mask: MaskedColumn(data.value, unit=data.unit, mask=mask), np.ma.array],
 )
 def test_half_measures(masked):
-    measures = position_measures(
+    measures = to_dataset(
         polar(
             separation=masked([0.3, np.nan, 0.4] * u.arcsec, mask=[False, True, False]),
             position_angle=masked(THETA * u.rad, mask=[True, False, False]),
@@ -108,7 +108,7 @@ def test_half_measures(masked):
             technique=np.ma.array(["S", "Ma", "?"], mask=[0, 0, 1]),
             aperture=50 * u.cm,
         )
-    )
+    ).measures
     assert_array_equal(measures.row, [1, 2])
     assert_allclose(measures.direction, THETA[1:])
     assert_allclose(measures.value, [[np.nan, 0], [0.4, 0]])
@@ -119,7 +119,7 @@ def test_half_measures(masked):
 
 
 def test_angle_only_row_takes_the_width_of_its_ellipse():
-    measures = position_measures(polar(separation=Masked(RHO * u.arcsec, mask=True), **ELLIPSE))
+    measures = to_dataset(polar(separation=Masked(RHO * u.arcsec, mask=True), **ELLIPSE)).measures
     across = covariance(0.005, 0.002, angle=np.radians(70) - THETA)[:, 1, 1]
     assert_allclose(measures.error[:, 1] ** 2, across)
 
@@ -128,7 +128,9 @@ def test_epochs_become_tt_and_inputs_are_copied():
     time, separation = Time([55000.0, 55100.0, 55200.0], format="mjd", scale="tt"), RHO * u.arcsec
     table = polar(time, separation=separation)
     time[0], separation[0] = time[1], 9 * u.arcsec
-    assert_allclose(position_measures(table).time[0], 2000 + (55000 - 51544.5) / 365.25, rtol=1e-15)
+    assert_allclose(
+        to_dataset(table).measures.time[0], 2000 + (55000 - 51544.5) / 365.25, rtol=1e-15
+    )
     assert table["separation"][0] == 0.3 * u.arcsec
     assert polar(Time(["2001-01-01"] * 3, scale="tai"))["epoch"].scale == "tt"
 
@@ -190,7 +192,7 @@ def test_stacking_mixes_forms_by_row():
     assert both.name == "X 1"
     for part, alone in ((both[:3], first), (both[3:], second)):
         assert_allclose(on_sky(part)[1], on_sky(alone)[1])
-    assert len(position_measures(both)) == 6
+    assert len(to_dataset(both).measures) == 6
 
 
 @pytest.mark.parametrize(
@@ -279,4 +281,4 @@ def test_later_edits_are_checked():
     table = offsets(error=1 * u.mas)
     table["error"][1] = np.nan
     with pytest.raises(ValueError, match="row 1"):
-        position_measures(table)
+        to_dataset(table)

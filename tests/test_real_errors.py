@@ -1,5 +1,6 @@
 """The robust model's shared errors, biases, flips and partial measures."""
 
+import json
 from pathlib import Path
 
 import astropy.units as u
@@ -13,6 +14,7 @@ from scipy.special import logsumexp
 from search import like_algol
 
 from astrobinary import DataWarning, OrbitPosterior, VisualBinaryObservations, simulate
+from astrobinary.cli import main
 from astrobinary.inference.draws import Draws
 from astrobinary.inference.noise.robust import Robust
 from astrobinary.inference.noise.techniques import TECHNIQUES, UNKNOWN, technique_of
@@ -316,7 +318,7 @@ def test_non_detections(fit, arc, tmp_path):
         == after.residuals().pformat()
     )
 
-    with pytest.warns(DataWarning, match="4 of 16 rows .* only a limit"):
+    with pytest.warns(DataWarning, match="4 of 16 rows .* or a limit"):
         plain = fit(both, noise="gaussian")
     assert "4 non-detection" in str(plain)
 
@@ -338,3 +340,77 @@ def test_clustered_nights_and_a_block_of_wrong_rows(fit):
     orbit, observations = like_algol(np.random.default_rng(0))
     period = fit(observations).estimate("period")
     assert abs(period.median - orbit.period) < 4 * period.std < 0.01 * orbit.period
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_mostly_separations_alone(fit, seed):
+    rng = np.random.default_rng(seed)
+    years = np.sort(rng.uniform(1980, 2040, 30))
+    place = noisy(years, 0.003, rng)
+    angle = Masked(np.angle(place) * u.rad, mask=np.arange(30) < 24)
+    posterior = fit(measured(years, place, position_angle=angle, error=3 * u.mas))
+    offset, std = mass_offset(posterior)
+    assert abs(offset) < 3.5 * std < 0.1
+    assert posterior.diagnostics.chi_square < 2.5 * posterior.diagnostics.degrees_of_freedom
+    assert len(posterior.diagnostics.outliers) <= 1
+
+
+@pytest.mark.parametrize("noise", ["gaussian", "robust"])
+def test_a_reversed_angle_alone_is_reported(fit, noise):
+    years = np.linspace(1990, 2020, 16)
+    place = noisy(years, 0.003, np.random.default_rng(0))
+    place[5] *= -1
+    separation = Masked(abs(place) * u.arcsec, mask=np.isin(np.arange(16), [5, 9]))
+    posterior = fit(measured(years, place, separation=separation, error=3 * u.mas), noise=noise)
+    assert posterior.diagnostics.flipped == [5]
+    assert abs(posterior.residuals()["position_angle_residual"][5]) < 3 * u.deg
+
+
+WDS = "XYZ  12AB    1900 2016    6  30  40   4.0   4.2   060000.00+000000.0\n" + "".join(
+    f"       {date:<11}{angle:<16}{rho:<20}  .     .       .     .                 {tail}\n"
+    for date, angle, rho, tail in [
+        ("2001.0", "  30.0     .", "   0.200     .", "3.8   1 Abc2000  S    7"),
+        ("2002.0", "    .      .", "<  0.035     .", "3.8   1 Abc2000  S    7"),
+        ("2003.0", "  50.0     .", "<  0.100     .", "0.7   1 Def2000  J    7"),
+        ("2004.0", "    .      .", "U   .        .", "0.5   1 Ghi2000  Ma   7"),
+        ("2005.0", "V100.0     .", "   0.150     .", "2.3   1 Jkl2000  O    7"),
+        ("2006.0", "    .      .", "<  0.035     .", "3.8   1 Abc2000  S  X 7"),
+        ("2007.0", "    .      .", ">  0.500     .", "3.8   1 Abc2000  S    7"),
+    ]
+)
+
+
+def test_limits_are_read_if_asked_for(tmp_path):
+    (path := tmp_path / "pair.txt").write_text(WDS)
+    with pytest.warns(DataWarning, match="5 of 7 rows"):
+        assert "separation_limit" not in VisualBinaryObservations.read(path).colnames
+    with pytest.warns(DataWarning, match="2 of 7 rows"):
+        table = VisualBinaryObservations.read(path, limits=True)
+    limits = table["separation_limit"].filled(0 * u.arcsec).value
+    assert_allclose(limits, [0, 0.035, 0.1, 0.116 / 0.5, 0])
+    assert table["one_dimensional"].tolist() == [False] * 4 + [True]
+    assert table["position_angle"].mask.tolist() == [False, True, False, True, False]
+
+    table.name = table.coord = None
+    table["quadrant_known"] = [True, False, False, False, False]
+    for name in ("again.csv", "again.ecsv"):
+        table.write(tmp_path / name)
+        again = VisualBinaryObservations.read(tmp_path / name, limits=True)
+        assert_allclose(again["separation_limit"].filled(0 * u.arcsec).to_value(u.arcsec), limits)
+        for flag in ("one_dimensional", "quadrant_known"):
+            assert again[flag].tolist() == table[flag].tolist()
+
+
+def test_the_command_uses_limits(tmp_path, capsys):
+    years = np.linspace(1912, 1935, 12)
+    place = noisy(years, 0.003, np.random.default_rng(0))
+    rows = [
+        f"{t},{abs(z):.4f},{np.angle(z, deg=True) % 360:.2f}"
+        for t, z in zip(years, place, strict=True)
+    ]
+    (path := tmp_path / "pair.csv").write_text(
+        "\n".join(["year,rho (arcsec),theta", *rows, "1940,<0.13,"])
+    )
+    for flags, used in (([], 13), (["--no-limits"], 12)):
+        assert main(["fit", str(path), "--json", *flags]) == 0
+        assert json.loads(capsys.readouterr().out)["measures"] == used

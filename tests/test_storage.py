@@ -10,7 +10,7 @@ from astropy.utils.masked import Masked
 from numpy.testing import assert_allclose
 
 from astrobinary import OrbitPosterior, VisualBinaryObservations
-from astrobinary.observations.positions import position_measures
+from astrobinary.observations.base import to_dataset
 from astrobinary.posterior.concerns import TITLES
 from astrobinary.posterior.storage import format1
 
@@ -89,4 +89,4 @@ def test_error_axes_of_format_1_in_every_form():
     ]:
         forms = [{}, {"error": 1 * u.mas}, ellipse, errors, errors | {"correlation": -0.4}]
         table = vstack([make(epoch, **place, **form) for form in forms])
-        assert_allclose(format1._first_axis(table), position_measures(table).direction)
+        assert_allclose(format1._first_axis(table), to_dataset(table).measures.direction)

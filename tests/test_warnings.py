@@ -91,6 +91,7 @@ def test_alias_with_an_impossible_mass_is_not_named(fit):
 def test_a_prior_on_e_that_the_data_oppose(fit, prior):
     found = fit(read("plain.csv"), priors=Priors(eccentricity=prior)).diagnostics
     assert "prior-conflict" in found.warning_codes
+    assert found.curvature_detected
 
 
 @pytest.mark.parametrize("prior", [stats.uniform(0.3, 0.2), 0.4])

@@ -259,7 +259,8 @@ def fit_catalog(
     progress : bool, optional
         Whether to show progress. By default it shows at a terminal.
     **options
-        The options of ``VisualBinaryObservations.read``, for every file.
+        The options of ``VisualBinaryObservations.read``, for every file; ``limits`` is true
+        unless it is given.
 
     Returns
     -------

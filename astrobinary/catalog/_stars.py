@@ -94,7 +94,7 @@ class Star:
 def _scans(
     path: Path, options: Mapping[str, Any]
 ) -> Iterator[tuple[str | None, ObservationTable | Exception]]:
-    for name in sorted(options.keys() - {"encoding"}):
+    for name in sorted(options.keys() - {"encoding", "limits"}):
         raise ValueError(f"{spelled(name)} does not apply to the scans in {path}; fit them apart.")
     return SCANS.read_all(path, encoding=options.get("encoding"))
 
@@ -236,7 +236,8 @@ class Stars:
         elif isinstance(item, Path) and "format" not in self.options and gaia.is_scan_file(item):
             yield from _scans(item, self.options)
         else:
-            yield from read_pairs(item, **self.options)
+            options: dict[str, Any] = {"limits": True} | self.options
+            yield from read_pairs(item, **options)
 
     def _entries(self, item: Any, file: str) -> Iterator[_Entry]:
         def relative(message: str) -> str:

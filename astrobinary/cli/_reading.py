@@ -1,6 +1,7 @@
 """The options that every command has for reading a file of measures."""
 
 import argparse
+from typing import Any
 
 _OPTIONS = {
     "format": (
@@ -32,8 +33,17 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the file")
     for name, (metavar, text) in _OPTIONS.items():
         group.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+    group.add_argument(
+        "--no-limits",
+        dest="limits",
+        action="store_const",
+        const=False,
+        help="leave out non-detections and one-dimensional measures",
+    )
 
 
-def reading_options(args: argparse.Namespace) -> dict[str, str]:
+def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     """The options that were given, as keyword arguments of ``read`` and ``read_pairs``."""
-    return {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
+    return {
+        name: value for name in (*_OPTIONS, "limits") if (value := getattr(args, name)) is not None
+    }

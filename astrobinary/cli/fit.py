@@ -108,8 +108,8 @@ def _read(args: argparse.Namespace, path: Path) -> VisualBinaryObservations | Sc
     is_scans = holds_scans(source) if all(fits) else fits[0]
     if not is_scans:
         _refuse(vars(args), ["source"], "applies only to Gaia epoch astrometry; use --pair")
-        return VisualBinaryObservations.read(source, **options)
-    others = [name for name in options if name not in ("format", "encoding")]
+        return VisualBinaryObservations.read(source, **{"limits": True} | options)
+    others = [name for name in options if name not in ("format", "encoding", "limits")]
     _refuse(options, others, "does not apply to Gaia epoch astrometry; leave it out")
     return ScanObservations.read(source, source=args.source, encoding=args.encoding)
 

@@ -67,7 +67,8 @@ def normalise(log_weight: Array) -> Array:
     """Weights that sum to one."""
     if not np.isfinite(log_weight).any():
         raise ValueError(
-            "No orbit that the priors allow could be fitted to these measures; widen the priors."
+            "No orbit that the priors allow could be fitted to these measures; widen the priors, "
+            "and see that the measures do not all lie along one direction."
         )
     weight = np.exp(log_weight - log_weight.max())
     return weight / weight.sum()

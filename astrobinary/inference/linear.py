@@ -136,6 +136,12 @@ class Projections:
         """Shape (orbit, measure, north or east)."""
         return kernel.basis(draws.orbits, self.time).T @ draws.constants.T.reshape(-1, 2, 2)
 
+    def sides(self, draws: Draws) -> Array:
+        """1 where an orbit lies along a measure's first axis, and -1 where it lies opposite."""
+        return np.where(
+            (self.positions(draws) * self.measures.axes[:, 0]).sum(axis=2) < 0, -1.0, 1.0
+        )
+
     def fitted(self, orbit: Draws) -> Array:
         """One orbit's `model`, less what the nuisance terms absorb, to compare with ``value``."""
         model = self.model(orbit)[0]
@@ -145,4 +151,18 @@ class Projections:
     def model(self, draws: Draws) -> Array:
         """Each orbit's projections over their errors; shape (orbit, measure, projection)."""
         position = self.positions(draws)
-        return position[..., :1] * self.axes[..., 0] + position[..., 1:] * self.axes[..., 1]
+        model = position[..., :1] * self.axes[..., 0] + position[..., 1:] * self.axes[..., 1]
+        if (only := self.measures.separation_only).any():
+            length = np.linalg.norm(position[:, only], axis=2)
+            model[:, only, 0] = length * self.inverse_error[only, 0]
+        return model
+
+    def towards(self, orbit: Draws) -> "Projections":
+        """With each separation alone linearised about one ``orbit``."""
+        if not (only := self.measures.separation_only).any():
+            return self
+        direction = np.angle(self.positions(orbit)[0] @ [1, 1j])
+        measures = replace(
+            self.measures, direction=np.where(only, direction, self.measures.direction)
+        )
+        return Projections(measures, self.error, self.epoch)

@@ -15,7 +15,7 @@ from .draws import Draws
 from .linear import Projections
 from .noise.base import Assessment
 from .parameters import FITTED_CONSTANTS, FITTED_ELEMENTS
-from .regression import Metric
+from .regression import NoiseCovariance
 from .result import Detection, Line
 from .search.core import Search
 
@@ -76,10 +76,6 @@ class Keplerian(Motion):
     def residuals(self) -> Array:
         return self.found.residuals()
 
-    @property
-    def dof(self) -> int:
-        return self.found.dof
-
 
 class SingleStar(Motion):
     """A photocentre with position, proper motion and parallax alone."""
@@ -124,23 +120,26 @@ class StraightLine(Motion):
 
     def residuals(self) -> Array:
         dataset = self.found.dataset
-        metric = Metric(
+        noise_covariance = NoiseCovariance(
             dataset.projections, dataset.noise, np.ones(len(dataset.noise.errors.names))
         )
-        return metric.fit(dataset.projections.value, self._design()).residuals
+        return noise_covariance.fit(dataset.projections.value, self._design()).residuals
 
-    def against(self, orbit: Assessment) -> Line:
-        """The line under the flips and the errors of an ``orbit``, and whether that does better."""
+    def against(self, orbit: Assessment, handicap: float) -> Line:
+        """The line under the flips and the errors of an ``orbit``, and whether that does better.
+
+        ``handicap`` is what a prior on e has cost that orbit, in χ².
+        """
         data, noise = self.found.dataset.projections, self.found.dataset.noise
-        metric, design = Metric(data, noise, orbit.scales), self._design()
-        line = metric.fit(data.value, design * orbit.sign[:, None, None])
-        gain = line.deviance - metric.fit(orbit.residuals, design[..., :0]).deviance
+        noise_covariance, design = NoiseCovariance(data, noise, orbit.scales), self._design()
+        line = noise_covariance.fit(data.value, design * orbit.sign[:, None, None])
+        gain = line.deviance - noise_covariance.fit(orbit.residuals, design[..., :0]).deviance
         needed = CURVED
         if noise.conjugate and not noise.trusts_errors:
             # The scale comes from the same residuals, which makes this an F test.
             needed = min(3 * fdtri(3, self.found.dof, chdtr(3, CURVED)), _SURELY_CURVED)
         return Line(
-            curvature_detected=bool(gain > needed),
+            curvature_detected=bool(gain + handicap > needed),
             epoch=data.epoch,
             values=line.coefficients,
             errors=np.sqrt(np.diag(line.covariance)),
@@ -164,9 +163,11 @@ def choose_motion(found: Search, *, refit_noise: bool) -> tuple[Motion, Detectio
     return single.with_own_noise() if refit_noise else single, detection
 
 
-def rival_line(found: Search, orbit: Assessment) -> Line | None:
+def rival_line(found: Search, orbit: Assessment, tension: float | None) -> Line | None:
     """A straight line, for relative measures. The orbit is reported whichever does better."""
-    return None if isinstance(found.dataset, Photocentre) else StraightLine(found).against(orbit)
+    if isinstance(found.dataset, Photocentre):
+        return None
+    return StraightLine(found).against(orbit, 0 if found.prior.mass else tension or 0)
 
 
 def _false_alarm(stated: Projections, orbits: Array, shortest: float) -> float:

@@ -16,7 +16,7 @@ from .noise.base import NoiseModel
 
 _MOST_REWEIGHTINGS = 20  # under heavy tails
 _CONVERGED = 0.05  # a smaller fall in the deviance ends them
-_STEP = 1e-6  # for derivatives by e and by the phase, in revolutions
+_STEP = 1e-6  # for derivatives: a share of e and of the constants, and revolutions of phase
 _DEGENERATE = 1e-10  # a direction whose information is under this share of the most is left out
 
 
@@ -34,7 +34,7 @@ class Regression:
     weight: Array
 
 
-class Metric:
+class NoiseCovariance:
     """The errors of ``data`` under a noise model, with a factor on those of each group."""
 
     def __init__(
@@ -94,6 +94,6 @@ def orbit_derivatives(data: Projections, best: Draws) -> Array:
     """The derivatives of one orbit's projections by its seven parameters, in any units."""
     steps = np.diag([_STEP / np.ptp(data.time), -_STEP * best["eccentricity"][0], _STEP])
     orbits = best.orbits + np.pad(steps, [(0, 0), (1, 4)])
-    constants = np.hstack([np.tile(best.constants, 4), np.eye(4)])
+    constants = best.constants + _STEP * np.abs(best.constants).max() * np.eye(4, 8, 4)
     models = data.model(Draws.of(orbits, constants))
-    return np.moveaxis(np.concatenate([models[1:4] - models[0], models[4:]]), 0, 2)
+    return np.moveaxis(models[1:] - models[0], 0, 2)

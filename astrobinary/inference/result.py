@@ -119,7 +119,7 @@ class Line:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Doubts:
+class Findings:
     """What else the measures hold against the result."""
 
     offsets: list[Offset]
@@ -145,6 +145,6 @@ class Result:
     goodness: Goodness
     exploration: Exploration
     influence: PriorInfluence
-    doubts: Doubts
+    findings: Findings
     detection: Detection | None
     line: Line | None

@@ -74,16 +74,17 @@ def run(
         rows=dataset.row_fit(motion.row_assessment(assessment), leading),
     )
     goodness = checks.goodness(found, assessment)
+    influence = prior_influence(target, motion, draws, mode, likelihood, rng, workers)
     return Result(
         solution=solution,
         goodness=goodness,
         exploration=checks.exploration(found, integration, values, mode, method.grid, goodness),
-        influence=prior_influence(target, motion, draws, mode, likelihood, rng, workers),
-        doubts=checks.doubts(
+        influence=influence,
+        findings=checks.findings(
             found, integration, values, mode, best, assessment, prior.periods is None
         ),
         detection=detection,
-        line=rival_line(found, assessment),
+        line=rival_line(found, assessment, influence.prior_tension),
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import astropy.units as u
+import numpy as np
 from astropy.coordinates import SkyCoord
 
 from .._core.messages import spelled
@@ -54,6 +55,12 @@ def _coord(given: Any) -> SkyCoord:
         raise _invalid("coord", allowed, given) from None
 
 
+def _limits(given: Any) -> bool:
+    if not isinstance(given, bool | np.bool_):
+        raise ReadError(Code.OPTION, f"limits= must be True or False, not {given!r}.")
+    return bool(given)
+
+
 def _epoch_format(given: Any) -> str:
     if split_format(str(given)) is None:
         allowed = f"one of {', '.join(EPOCH_FORMATS)}, or one less an offset, as in 'jd-2440000'"
@@ -76,6 +83,7 @@ class Options:
     equinox: Any = None
     coord: SkyCoord | None = None
     sheet: str | None = None
+    limits: bool | None = None
 
     #: The names by which the columns of a table are recognised.
     vocabulary = POSITION_WORDS
@@ -92,6 +100,7 @@ class Options:
             "equinox": _equinox,
             "coord": _coord,
             "sheet": str,
+            "limits": _limits,
         }
 
     @classmethod
@@ -110,7 +119,8 @@ class Options:
     def allow(self, kind: str, *names: str) -> None:
         """Refuse every option that is given but is not among ``names``."""
         for field in fields(self):
-            if field.name not in names:
+            # Any format can give all the limits that it has, if only none.
+            if field.name not in (*names, "limits"):
                 self.refuse(kind, field.name)
 
     def refuse(self, kind: str, name: str) -> None:

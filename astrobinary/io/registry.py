@@ -65,6 +65,8 @@ class _ReadPositions(_Read):
         The equinox of the angles, such as "date" or "J2000", if it is not the format's.
     coord : `~astropy.coordinates.SkyCoord` or str, optional
         The star's place, which precession needs.
+    limits : bool, optional
+        Whether to return non-detections and one-dimensional measures too, as the command does.
     sheet : str, optional
         The sheet of a workbook, or the table of a FITS file or VOTable.
 

@@ -4,7 +4,7 @@ Matrices have a column per point. ``orbits`` has rows (frequency, eccentricity, 
 zero), the phase in revolutions since periastron. ``measures`` has a row per measure: its time,
 then for each of two projections the north and east components of the axis and the value, all
 divided by the error. ``positions`` has rows (time, 1 / variance, north, east). ``chain`` has
-rows (enter, stay, lone, radial), which src/kernel.h describes.
+rows (enter, stay, lone, kind), which src/kernel.h describes.
 """
 
 import numpy as np
@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 
 from .._core.typing import Array
 from .sparse import SparseTerms
+
+#: The factor on the density of an angle alone that points away from the model.
+WRONG_SIDE = 1e-7
 
 
 class Twin:
@@ -83,17 +86,19 @@ class Twin:
         """Log likelihood of Student-t errors and flips, less the terms in the scales alone.
 
         The ``shared`` terms are set near their likeliest values, by a least-squares step that
-        passes over wild residuals and two Newton steps; if ``full``, those follow as further rows.
+        passes over outliers and two Newton steps; if ``full``, those follow as further rows.
         """
         design, value = self._design(orbits, measures)
         model = np.einsum("mnpc,cm->mnp", design, constants)
         axes = measures[:, 1:].reshape(-1, 2, 3)[..., :2]
-        count, radial = axes.any(axis=2).sum(axis=1), chain[:, 3] > 0
+        count, separation_only = axes.any(axis=2).sum(axis=1), chain[:, 3] == 1
         position = np.einsum(
             "bnm,bam->mna", self.basis(orbits, measures[:, 0]), constants.reshape(2, 2, -1)
         )
         lengths = np.linalg.norm(position, axis=2) * np.linalg.norm(axes[:, 0], axis=1)
-        model[:, radial, 0] = lengths[:, radial]
+        model[:, separation_only, 0] = lengths[:, separation_only]
+        along = position[..., 0] * axes[:, 1, 1] - position[..., 1] * axes[:, 1, 0]
+        side = np.where(along < 0, -1, 1) * (chain[:, 3] == 2)
 
         effect = np.zeros((len(measures), 2, len(shared.group)))
         row = np.repeat(np.arange(len(measures)), np.diff(shared.start))
@@ -102,9 +107,13 @@ class Twin:
         terms, own = np.zeros((len(model), effect.shape[2])), precision[group].T
         left = value + 0 * model
         for step in range(3):
-            residual = left - np.where((left * model).sum(axis=2) < 0, -1, 1)[..., None] * model
-            square, wild = own * (residual**2).sum(axis=2), 16 * (1 + (effect**2).sum(axis=(1, 2)))
-            weight = (4 + count) / (4 + square) if step else wild / np.maximum(square, wild)
+            nearer = np.where((left * model).sum(axis=2) < 0, -1, 1)
+            residual = left - np.where(side, side, nearer)[..., None] * model
+            square, outlying = (
+                own * (residual**2).sum(axis=2),
+                16 * (1 + (effect**2).sum(axis=(1, 2))),
+            )
+            weight = (4 + count) / (4 + square) if step else outlying / np.maximum(square, outlying)
             terms += (np.einsum("mn,mnp,npk->mk", weight, residual, effect) - terms) @ inverse
             left = value - np.einsum("npk,mk->mnp", effect, terms)
 
@@ -112,6 +121,7 @@ class Twin:
             (1 + own * (residual**2).sum(axis=2) / 4) ** -(2 + count / 2)
             for residual in (left - model, left + model)
         )
+        as_is, flipped = as_is * WRONG_SIDE ** (side < 0), flipped * WRONG_SIDE ** (side > 0)
         likelihood = np.log(as_is * self.flips(flipped / as_is, flip, chain)[0]).sum(axis=1)
         likelihood -= (precision[shared.group] * terms.T**2).sum(axis=0) / 2
         return np.vstack([likelihood, terms.T]) if full else likelihood[None]

@@ -134,8 +134,8 @@ def project(columns: Columns, technique: Labels, observer: Labels) -> Measures:
         direction[angle_only] = theta[angle_only]
         value[angle_only] = np.nan, 0.0
 
-    radial = has["separation"] & ~has["position_angle"]
-    if (along := radial | (columns["one_dimensional"] > 0)).any():
+    separation_only = has["separation"] & ~has["position_angle"]
+    if (along := separation_only | (columns["one_dimensional"] > 0)).any():
         # With no angle, an ellipse has no part along the separation, so its larger axis stands.
         projected = axis_errors(first, second, direction - theta)[0]
         first = np.where(along & np.isfinite(projected), projected, first)
@@ -148,7 +148,7 @@ def project(columns: Columns, technique: Labels, observer: Labels) -> Measures:
     angle_error = np.where(angle_only, columns["position_angle_error"], np.nan) / np.sqrt(weight)
     unstated = (np.isnan(error) & ~np.isnan(value)).any(axis=1) & np.isnan(angle_error)
 
-    row = np.flatnonzero(~np.isnan(theta) | radial)
+    row = np.flatnonzero(~np.isnan(theta) | separation_only)
     return Measures(
         time=columns["epoch"][row],
         direction=direction[row],
@@ -159,7 +159,7 @@ def project(columns: Columns, technique: Labels, observer: Labels) -> Measures:
         technique=technique[row],
         observer=observer[row],
         quadrant_known=columns["quadrant_known"][row] > 0,
-        radial=radial[row],
+        separation_only=separation_only[row],
         aperture=columns["aperture"][row],
         row=row,
     )

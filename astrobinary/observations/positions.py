@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import astropy.units as u
 import numpy as np
@@ -13,13 +13,14 @@ from numpy.typing import ArrayLike
 from .._core.precession import J2000, equinox_years, precession
 from .._core.typing import Array, Labels
 from ..inference.datasets.limits import Limits
-from ..inference.datasets.measures import Measures
 from ..inference.datasets.positions import Positions
 from ..inference.noise.techniques import names_technique
 from .base import ObservationTable, numbers_of, to_dataset
 from .ellipses import axis_errors, check_forms, principal_axes, project
 
 __all__ = ["VisualBinaryObservations"]
+
+Kind = TypeVar("Kind", bound="VisualBinaryObservations")
 
 # Every column but the epoch, in order, with its unit below the boundary; None marks text.
 COLUMNS = {
@@ -173,7 +174,7 @@ class VisualBinaryObservations(ObservationTable):
         VisualBinaryObservations
             The checked table.
         """
-        return cls._from_arguments(locals())
+        return build_positions(locals(), cls)
 
     @classmethod
     def from_offsets(
@@ -224,7 +225,7 @@ class VisualBinaryObservations(ObservationTable):
         VisualBinaryObservations
             The checked table.
         """
-        return cls._from_arguments(locals())
+        return build_positions(locals(), cls)
 
     def validate(self) -> None:
         """Check the table, as the constructors, the readers and the fitter do.
@@ -237,20 +238,6 @@ class VisualBinaryObservations(ObservationTable):
             For a missing or wrong unit.
         """
         check_forms(numbers_of(self))
-
-    @classmethod
-    def _from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
-        """The checked table that a constructor's arguments describe."""
-        table = cls._from_columns(
-            arguments["epoch"],
-            {key: arguments[key] for key in COLUMNS if key in arguments},
-            {key: arguments[key] for key in ("name", "parallax", "parallax_error", "coord")},
-        )
-        numbers = numbers_of(table)
-        check_forms(numbers)
-        if arguments["equinox"] is not None:
-            table._precess(arguments["equinox"], numbers)
-        return table
 
     def _precess(self, equinox: Any, numbers: Mapping[str, Array]) -> None:
         """Turn every direction from ``equinox`` to J2000, in place."""
@@ -279,14 +266,18 @@ class VisualBinaryObservations(ObservationTable):
         self.meta["precessed_from"] = "date" if start.ndim else f"J{start:.3f}"
 
 
-def build_positions(arguments: Mapping[str, Any]) -> VisualBinaryObservations:
-    """A checked table from the arguments of both constructors at once, as a file may mix them."""
-    return VisualBinaryObservations._from_arguments(arguments)
-
-
-def position_measures(table: VisualBinaryObservations) -> Measures:
-    """The checked rows that are linear in the constants, as projections."""
-    return _to_dataset(table).measures
+def build_positions(arguments: Mapping[str, Any], kind: type[Kind]) -> Kind:
+    """A checked table from the arguments of either constructor or, as a file may need, of both."""
+    table = kind._from_columns(
+        arguments["epoch"],
+        {key: arguments[key] for key in COLUMNS if key in arguments},
+        {key: arguments[key] for key in ("name", "parallax", "parallax_error", "coord")},
+    )
+    numbers = numbers_of(table)
+    check_forms(numbers)
+    if arguments["equinox"] is not None:
+        table._precess(arguments["equinox"], numbers)
+    return table
 
 
 def _labels(table: VisualBinaryObservations, name: str) -> Labels:

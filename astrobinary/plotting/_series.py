@@ -34,7 +34,8 @@ def _points(ax: Any, found: dict[str, Any], value: Array, error: Array, curve: A
     shown = np.append(value[~outlier], curve)
     low, high = np.nanmin(shown), np.nanmax(shown)
     margin = 0.08 * (high - low) + np.median(np.append(error[np.isfinite(error)], 0))
-    ax.set_ylim(low - margin, high + margin)
+    if margin > 0:
+        ax.set_ylim(low - margin, high + margin)
     for marker, edge, beyond in (
         ("v", 0.04, value < low - margin),
         ("^", 0.96, value > high + margin),

@@ -9,7 +9,8 @@ from .._core.rounding import rounded
 from ..diagnostics import SCATTERED, Diagnostics
 from ..inference.motion import CURVED
 from ..inference.parameters import FITTED_ELEMENTS
-from ..inference.result import Doubts
+from ..inference.prior import Prior
+from ..inference.result import Findings
 from ..inference.search.core import ACCEPTABLE
 
 #: Each code, with its warning in a few words.
@@ -44,7 +45,9 @@ _SHORTFALL = 6.0  # in χ²: the best cell then lies outside the 90 % region of 
 _TENSION = 16.0  # in χ²: four standard deviations
 _FEW_DEGREES = 5  # of freedom: six positions
 _LARGE_FACTOR = 3.0  # on a technique's errors; among well-fitted WDS pairs the largest is about 2
-_TELLING_SHARE = 0.25  # of the measures or their weight: a few poor ones say nothing of the orbit
+_INFORMATIVE_SHARE = (
+    0.25  # of the measures or their weight: a few poor ones say nothing of the orbit
+)
 _CORRELATED = 0.3  # successive residuals: less would widen the intervals by under a third
 # In standard errors. Among four directions, chance gives this in one fit of a thousand.
 _SIGNIFICANT_CORRELATION = 3.5
@@ -75,16 +78,21 @@ def no_orbit(found: Diagnostics) -> Concern:
 
 
 def concerns(
-    found: Diagnostics, doubts: Doubts, *, mass_prior: bool, unchecked: bool, automatic: bool
+    found: Diagnostics, findings: Findings, prior: Prior, *, unchecked: bool, automatic: bool
 ) -> list[Concern]:
     """All that apply. The noise model was ``automatic``, and ``unchecked`` if blind to flips."""
     if found.orbit_detected is False:
         return [no_orbit(found)]
+    mass_prior = prior.mass is not None
     of_measures = [
         *_of_acceleration(found),
         *_of_fit(found),
-        *(_of_automatic_noise(found, unchecked) if automatic else ()),
-        *_of_residuals(found, doubts),
+        *(
+            _of_automatic_noise(found, unchecked, FITTED_ELEMENTS - prior.fixed_elements)
+            if automatic
+            else ()
+        ),
+        *_of_residuals(found, findings),
         *_of_grid(found),
     ]
     if found.straight_line and not mass_prior:
@@ -96,7 +104,7 @@ def concerns(
         *_of_period_limits(found),
         *_of_aliases(found),
         *_of_quadrant(found),
-        *_of_ambiguity(found, doubts, mass_prior),
+        *_of_ambiguity(found, findings, mass_prior),
     ]
 
 
@@ -107,10 +115,10 @@ def describe_offset(observer: str, quantity: str, value: float, error: float) ->
     return f"{observer} by {'+' if value > 0 else ''}{shown} ± {spread}{unit}"
 
 
-def _of_residuals(found: Diagnostics, doubts: Doubts) -> Iterator[Concern]:
+def _of_residuals(found: Diagnostics, findings: Findings) -> Iterator[Concern]:
     scales = found.error_scales
-    groups = [group for group in doubts.technique_shares if scales[group] > _LARGE_FACTOR]
-    if sum(doubts.technique_shares[group] for group in groups) > _TELLING_SHARE:
+    groups = [group for group in findings.technique_shares if scales[group] > _LARGE_FACTOR]
+    if sum(findings.technique_shares[group] for group in groups) > _INFORMATIVE_SHARE:
         large = [f"{scales[group]:.1f} times ({group})" for group in groups]
         yield Concern(
             "large-errors",
@@ -118,15 +126,15 @@ def _of_residuals(found: Diagnostics, doubts: Doubts) -> Iterator[Concern]:
             "orbit may be the wrong one, or there may be a third star. Look at the residuals, and "
             "check the units and the techniques.",
         )
-    if pattern := _pattern_in_time(doubts):
+    if pattern := _pattern_in_time(findings):
         yield Concern(
             "residual-trend",
             f"The residuals run with time: {pattern}. The intervals are then too narrow. A third "
             "star would do that, or measures with another scale or zero point. Look at the "
             "residuals, and compare fits with and without the measures in doubt.",
         )
-    if doubts.harmful_offsets:
-        listed = "; ".join(describe_offset(*offset) for offset in doubts.harmful_offsets)
+    if findings.harmful_offsets:
+        listed = "; ".join(describe_offset(*offset) for offset in findings.harmful_offsets)
         yield Concern(
             "observer-offset",
             "Some measures are offset from the rest by more than the noise model allows for, and "
@@ -134,10 +142,10 @@ def _of_residuals(found: Diagnostics, doubts: Doubts) -> Iterator[Concern]:
         )
 
 
-def _pattern_in_time(doubts: Doubts) -> str | None:
-    if stretch := doubts.offset_stretch:
+def _pattern_in_time(findings: Findings) -> str | None:
+    if stretch := findings.offset_stretch:
         return describe_offset(f"{stretch.observer} are off", *stretch[1:])
-    correlation, nights = doubts.correlation or (0, 0)
+    correlation, nights = findings.correlation or (0, 0)
     if correlation > _CORRELATED and correlation * np.sqrt(nights) > _SIGNIFICANT_CORRELATION:
         return f"each night's is correlated with the next's by {correlation:.2f}"
     return None
@@ -198,7 +206,7 @@ def _of_fit(found: Diagnostics) -> Iterator[Concern]:
         )
 
 
-def _of_automatic_noise(found: Diagnostics, unchecked: bool) -> Iterator[Concern]:
+def _of_automatic_noise(found: Diagnostics, unchecked: bool, elements: int) -> Iterator[Concern]:
     if unchecked:
         yield Concern(
             "flips-unchecked",
@@ -208,7 +216,7 @@ def _of_automatic_noise(found: Diagnostics, unchecked: bool) -> Iterator[Concern
     if found.degrees_of_freedom <= _FEW_DEGREES:
         yield Concern(
             "few-measures",
-            f"With only {found.degrees_of_freedom + FITTED_ELEMENTS} numbers for {FITTED_ELEMENTS} "
+            f"With only {found.degrees_of_freedom + elements} numbers for {elements} "
             "elements, a flipped or wrong measure could pass unnoticed and change the orbit. Check "
             "each one, or add more.",
         )
@@ -249,9 +257,11 @@ def _of_grid(found: Diagnostics) -> Iterator[Concern]:
         )
 
 
-def _of_ambiguity(found: Diagnostics, doubts: Doubts, mass_prior: bool) -> Iterator[Concern]:
+def _of_ambiguity(found: Diagnostics, findings: Findings, mass_prior: bool) -> Iterator[Concern]:
     shares = found.mode_shares
-    only_quadrant = doubts.distinct_modes == 1 and (found.quadrant_doubt or 0) > (1 - shares[0]) / 2
+    only_quadrant = (
+        findings.distinct_modes == 1 and (found.quadrant_doubt or 0) > (1 - shares[0]) / 2
+    )
     if len(shares) > 1 and not only_quadrant:
         yield Concern(
             "modes",

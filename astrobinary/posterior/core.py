@@ -219,7 +219,7 @@ class OrbitPosterior:
         mass_parameter, moments = self.estimate("log_mass_parameter"), None
         message = masses.impossible_mass(mass_parameter.samples, chosen)
         # With the observations' own parallax, the fit has said so already.
-        if message and parallax is not None and message not in self.diagnostics.warnings:
+        if message and parallax is not None:
             warnings.warn(message, FitWarning, stacklevel=2)
         if self.priors.total_mass is None:
             term = -3 * np.log10(masses.even_draws(*chosen, len(mass_parameter.samples)))

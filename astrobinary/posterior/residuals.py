@@ -89,12 +89,16 @@ def position_residuals(observations: VisualBinaryObservations, orbit: Orbit, fit
 def scan_residuals(
     observations: ScanObservations, orbit: Orbit | None, astrometry: Array, fit: RowFit
 ) -> QTable:
-    """For scans, about an ``orbit`` if there is one and a photocentre's best ``astrometry``."""
+    """For scans, about an ``orbit`` if there is one and a photocentre's best ``astrometry``.
+
+    A scan that the fit takes as flipped has its sign changed.
+    """
     measures = scan_measures(observations).take(fit.row)
     signal = measures.value[:, 0]
     if measures.nuisance is not None:
         signal = signal - measures.nuisance @ astrometry
     computed = 0 if orbit is None else _computed(measures.time, orbit) * np.exp(-1j * fit.direction)
+    signal = np.where(fit.flip_probability > 0.5, -signal, signal)
     return _table(
         observations,
         fit,

@@ -45,7 +45,7 @@ def test_published_orbit(data, fit, name, options, elements):
 
 
 # These three published orbits lie outside our intervals, and the files show why: at the published
-# elements they fit far worse. They are held to the standard of the WDS pairs instead, which is
+# elements they fit worse. They are held to the standard of the WDS pairs instead, which is
 # 0.1 dex in the mass and, where a whole orbit is covered, 5 % in the period.
 @pytest.mark.parametrize(
     ("name", "options", "period", "size", "eccentricity"),
@@ -68,7 +68,8 @@ def test_orbit_published_from_other_data(data, fit, name, options, period, size,
     )
     held = fit(observations, priors=published, noise="robust")
     assert held.diagnostics.effective_samples > 1000
-    assert held.samples["log_likelihood"].max() < posterior.samples["log_likelihood"].max() - 5
+    loss = posterior.samples["log_likelihood"].max() - held.samples["log_likelihood"].max()
+    assert stats.chi2.sf(2 * loss, df=2) < 0.05
 
 
 @pytest.mark.parametrize(

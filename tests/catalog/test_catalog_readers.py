@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 
 from astrobinary import Orbit, VisualBinaryObservations
 from astrobinary.io import find_orb6, read_orb6, read_pairs
-from astrobinary.observations.positions import position_measures
+from astrobinary.observations.base import to_dataset
 
 pytestmark = pytest.mark.filterwarnings("ignore::astrobinary.exceptions.DataWarning")
 read = VisualBinaryObservations.read
@@ -18,7 +18,7 @@ read = VisualBinaryObservations.read
 
 def complete_positions(table):
     """Epochs, and north + i east in arcsec, of the rows that have both coordinates."""
-    measures = position_measures(table)
+    measures = to_dataset(table).measures
     whole = ~np.isnan(measures.value).any(axis=1)
     places = measures.value @ [1, 1j] * np.exp(1j * measures.direction)
     return measures.time[whole], places[whole]

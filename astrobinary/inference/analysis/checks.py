@@ -11,7 +11,7 @@ from ..draws import Draws
 from ..noise.base import Assessment
 from ..noise.techniques import Quadrant
 from ..quantities import Quantities
-from ..result import Doubts, Exploration, Goodness
+from ..result import Exploration, Findings, Goodness
 from ..search.core import Search
 from ..target import Integration
 from .aliases import alias_periods
@@ -82,7 +82,7 @@ def _edge_shares(log_period: Array, mode: Indices, periods: tuple[float, float])
     return shares
 
 
-def doubts(
+def findings(
     found: Search,
     integration: Integration,
     values: Quantities,
@@ -90,13 +90,13 @@ def doubts(
     best: Draws,
     assessment: Assessment,
     automatic_periods: bool,
-) -> Doubts:
+) -> Findings:
     """What the residuals and the epochs hold against the result."""
     dataset = found.dataset
     systematics = Systematics(dataset, best, assessment)
     offsets = systematics.offsets()
     distinct = label_modes(values, integration.cuts, by_quadrant=False) if mode.any() else mode
-    return Doubts(
+    return Findings(
         offsets=offsets,
         harmful_offsets=systematics.harmful_offsets() if offsets else [],
         offset_stretch=systematics.offset_stretch() if dataset.measures.complete.any() else None,
@@ -127,8 +127,8 @@ def _quadrant_doubt(dataset: Dataset, draws: Draws, assessment: Assessment) -> f
     latest = whole[-_LATEST_MEASURES:]
     widest = data.take(latest[[data.measures.separations()[latest].argmax()]])
     ahead = np.mean(widest.positions(draws)[:, 0] @ widest.measures.position[0] > 0)
-    telling = dataset.noise.errors.trait(lambda kind: kind.quadrant is not Quadrant.AMBIGUOUS)
-    flips = assessment.flip_probability[whole[telling[whole]][-_LATEST_MEASURES:]]
+    informative = dataset.noise.errors.trait(lambda kind: kind.quadrant is not Quadrant.AMBIGUOUS)
+    flips = assessment.flip_probability[whole[informative[whole]][-_LATEST_MEASURES:]]
     # One or two lone flips among them raise no doubt.
     contrary = flips.mean() if len(flips) and flips.mean() > 0.5 else 0
     return float(max(min(ahead, 1 - ahead), contrary))

@@ -9,7 +9,7 @@ from ..datasets.base import Dataset
 from ..datasets.measures import NIGHT
 from ..draws import Draws
 from ..noise.base import Assessment
-from ..regression import Metric, Regression, inverse_of, orbit_derivatives
+from ..regression import NoiseCovariance, Regression, inverse_of, orbit_derivatives
 from ..result import Offset
 
 # In standard errors. Among a hundred offsets, chance gives so large a one in one fit of 150.
@@ -45,21 +45,23 @@ class Systematics:
         self._sign, self._residuals = assessment.sign, assessment.residuals
         self._derivatives = orbit_derivatives(data, best) * self._sign[:, None, None]
 
-    def _metric(self, shared: bool) -> Metric:
-        return Metric(self._dataset.projections, self._dataset.noise, self._scales, shared=shared)
+    def _noise_covariance(self, shared: bool) -> NoiseCovariance:
+        return NoiseCovariance(
+            self._dataset.projections, self._dataset.noise, self._scales, shared=shared
+        )
 
     @cached_property
     def _own(self) -> Regression:
         """What is left to each measure, once the shared errors are allowed for."""
-        return self._metric(shared=True).fit(self._residuals, self._derivatives)
+        return self._noise_covariance(shared=True).fit(self._residuals, self._derivatives)
 
     def offsets(self) -> list[Offset]:
         """The significant errors of scale and angle, each against the other observers."""
-        return self._fit_offsets(self._observers, self._metric(shared=False))[0]
+        return self._fit_offsets(self._observers, self._noise_covariance(shared=False))[0]
 
     def harmful_offsets(self) -> list[Offset]:
         """Those that the noise model's shared errors cannot account for, if they move the orbit."""
-        offsets, fit = self._fit_offsets(self._observers, self._metric(shared=True))
+        offsets, fit = self._fit_offsets(self._observers, self._noise_covariance(shared=True))
         shift = fit.coefficients[: len(self._own.coefficients)] - self._own.coefficients
         return offsets if shift @ inverse_of(self._own.covariance) @ shift > _HARMFUL**2 else []
 
@@ -73,11 +75,13 @@ class Systematics:
             stretches[f"those up to {ordered[count - 1]:.1f}"] = time <= ordered[count - 1]
             stretches[f"those from {ordered[-count]:.1f}"] = time >= ordered[-count]
         names, effects = self._effects(stretches)
-        metric, first = self._metric(shared=True), self._derivatives.shape[2]
-        rough = _significance(self._normal(metric, effects), list(range(first)), first)
+        noise_covariance, first = self._noise_covariance(shared=True), self._derivatives.shape[2]
+        rough = _significance(self._normal(noise_covariance, effects), list(range(first)), first)
         # Measures that are offset have been weighed as outliers, so that figure is too low.
         for k in np.argsort(-rough)[: min((rough > _PROMISING).sum(), _MOST_REFITTED)]:
-            fit = metric.fit(self._residuals, np.dstack([self._derivatives, effects[..., k]]))
+            fit = noise_covariance.fit(
+                self._residuals, np.dstack([self._derivatives, effects[..., k]])
+            )
             value, error = float(fit.coefficients[-1]), float(np.sqrt(fit.covariance[-1, -1]))
             name, quantity = names[k]
             gross = self._dataset.noise.empirical and abs(value) > _GROSS[quantity]
@@ -117,19 +121,19 @@ class Systematics:
         columns = [effects[key] * sets[name][:, None] for name, key in names]
         return names, np.moveaxis(np.reshape(columns, (-1, len(data), 2)), 0, 2)
 
-    def _normal(self, metric: Metric, effects: Array) -> Array:
+    def _normal(self, noise_covariance: NoiseCovariance, effects: Array) -> Array:
         """The normal matrix of the orbit's derivatives, some ``effects`` and the residuals."""
         columns = np.dstack([self._derivatives, effects, self._residuals])
-        return metric.products(self._own.weight, metric.flatten(columns))
+        return noise_covariance.products(self._own.weight, noise_covariance.flatten(columns))
 
     def _fit_offsets(
-        self, sets: dict[str, Flags], metric: Metric
+        self, sets: dict[str, Flags], noise_covariance: NoiseCovariance
     ) -> tuple[list[Offset], Regression]:
         """Forward selection: offsets are added one at a time, the most significant first."""
         names, effects = self._effects(sets)
         first = self._derivatives.shape[2]
         chosen: list[int] = []
-        normal = self._normal(metric, effects) if names else None
+        normal = self._normal(noise_covariance, effects) if names else None
         while normal is not None and len(chosen) < _MOST_OFFSETS:
             z = _significance(normal, [*range(first), *(first + k for k in chosen)], first)
             if z.max() < _SIGNIFICANT:
@@ -138,7 +142,9 @@ class Systematics:
         if not chosen:
             return [], self._own
         # Afresh, since measures that were offset have been weighed as outliers so far.
-        fit = metric.fit(self._residuals, np.dstack([self._derivatives, effects[..., chosen]]))
+        fit = noise_covariance.fit(
+            self._residuals, np.dstack([self._derivatives, effects[..., chosen]])
+        )
         found = zip(chosen, fit.coefficients[first:], np.diag(fit.covariance)[first:], strict=True)
         offsets = [Offset._make([*names[k], float(x), float(v**0.5)]) for k, x, v in found]
         return [each for each in offsets if abs(each.value) > _STILL_SIGNIFICANT * each.error], fit

@@ -129,7 +129,7 @@ class Dataset:
     def widen(self, data: Projections, share: float) -> Projections:
         """``data`` with a ``share`` of the orbit's size added to the errors, for the search."""
         size = data.measures.separations()
-        # A wild separation widens its own error, and so cannot take over.
+        # An outlying separation widens its own error, and so cannot take over.
         size = np.maximum(size, np.median(size))
         return data.with_error(np.hypot(data.error, share * size[:, None]))
 
@@ -139,6 +139,8 @@ class Dataset:
         Measures that are close in time say the same of the orbit, and may all be wrong together.
         So each week counts once, by its most precise measure, and then each of a hundred stretches.
         """
+        if data.measures.separation_only.any():
+            data = data.take(~data.measures.separation_only)
         week = np.floor(data.time / min(_WEEK, shortest / _POINTS_PER_REVOLUTION))
         points = _most_precise(data, week)
         if len(points) < _FEWEST_POINTS:

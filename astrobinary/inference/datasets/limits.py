@@ -9,13 +9,14 @@ from ... import kernel
 from ..._core.typing import Array, Indices
 from ..draws import Draws
 
-#: benchmarks/error_constants.py fits these three to the non-detections of WDS pairs.
-#: The standard deviation of the true limit, as a share of the stated one.
-SOFTNESS = 0.25
+#: The standard deviation of the true limit, as a share of the stated one. Real limits are this
+#: soft: benchmarks/error_constants.py fits it to the non-detections of WDS pairs.
+SOFTNESS = 0.8
+# That fit puts the next two under 0.01, but its pairs are all easy ones.
 #: The probability that one non-detection is false, as when the seeing was poor;
-FALSE = 0.05
+FALSE = 0.02
 #: and that all of an observer's are, as when the secondary is too faint for the instrument.
-ALL_FALSE = 0.2
+ALL_FALSE = 0.05
 _BATCH_SIZE = 200_000  # positions at a time, which bounds memory
 
 
@@ -40,12 +41,14 @@ class Limits:
 
     def weigh(self, separation: Array) -> tuple[Array, Array]:
         """The log likelihood, and the probability that each is false, given (limit, orbit) rows."""
-        unseen = (1 - FALSE) * ndtr((1 - separation / self.limit[:, None]) / SOFTNESS)
+        if_true = (1 - FALSE) * ndtr((1 - separation / self.limit[:, None]) / SOFTNESS)
         logs = np.zeros((self.observer.max() + 1, separation.shape[1]))
-        np.add.at(logs, self.observer, np.log(FALSE + unseen))
-        able = (1 - ALL_FALSE) * np.exp(logs)
-        genuine = (able / (ALL_FALSE + able))[self.observer] * unseen / (FALSE + unseen)
-        return np.log(ALL_FALSE + able).sum(axis=0), 1 - genuine
+        np.add.at(logs, self.observer, np.log(FALSE + if_true))
+        if_capable = (1 - ALL_FALSE) * np.exp(logs)
+        genuine = (
+            (if_capable / (ALL_FALSE + if_capable))[self.observer] * if_true / (FALSE + if_true)
+        )
+        return np.log(ALL_FALSE + if_capable).sum(axis=0), 1 - genuine
 
     def log_likelihood(self, draws: Draws, epoch: float) -> Array:
         """Of each draw, whose times count from ``epoch``."""

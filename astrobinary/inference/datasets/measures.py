@@ -40,7 +40,7 @@ class Measures:
         Who made each measure, or with what instrument; empty where unknown.
     quadrant_known
         Where the user vouches for the quadrant.
-    radial
+    separation_only
         Which measures give a separation alone. They are (ρ, NaN), along a direction that means
         nothing until it is set to the fitted one.
     aperture
@@ -62,7 +62,7 @@ class Measures:
     technique: Labels
     observer: Labels
     quadrant_known: Flags
-    radial: Flags
+    separation_only: Flags
     aperture: Array
     row: Indices
     nuisance: Array | None = None
@@ -123,7 +123,7 @@ class Measures:
             return np.full(len(size), np.sqrt(2 * np.mean(size**2)))
         whole = whole[np.argsort(self.time[whole], kind="stable")]
         between = np.interp(self.time, self.time[whole], size[whole])
-        return np.where(self.complete | self.radial, size, between)
+        return np.where(self.complete | self.separation_only, size, between)
 
     @property
     def without_errors(self) -> Flags:

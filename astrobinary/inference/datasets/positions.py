@@ -33,8 +33,7 @@ from .limits import SOFTNESS, Limits
 from .measures import Measures
 
 _INTERPOLATED_ERROR = 0.5  # the error of an interpolated separation, as a share of it
-_NO_WEIGHT = 1e3  # the error that keeps a separation alone out of the search, as a share of it
-_SHORTEST_LEVER = 10  # an angle's lever is at least the rough separation over this
+_SHORTEST_LEVER = 10  # an angle's lever arm is at least the rough separation over this
 # A poor orbit must not set the errors: a fitted separation counts as within this factor of the
 # measured one.
 _FARTHEST_FIT = 2.0
@@ -51,23 +50,26 @@ class Positions(Dataset):
     #: The fitted (north, east) of each of ``measures``, once an orbit has been found.
     fitted: Array | None = None
 
+    fewest_measures = "4 positions at distinct epochs, not counting limits or separations alone"
     may_flip = True
 
     @classmethod
     def from_rows(cls, observed: Measures, non_detections: Limits | None = None) -> Self:
         """Under Gaussian noise, to begin with."""
-        linear = observed.take(~observed.radial)
+        linear = observed.take(~observed.separation_only)
         return cls(measures=linear, observed=observed, non_detections=non_detections)
 
     def under(self, noise_model: type[NoiseModel]) -> Self:
         usable = (
-            self.observed if noise_model.empirical else self.observed.take(~self.observed.radial)
+            self.observed
+            if noise_model.empirical
+            else self.observed.take(~self.observed.separation_only)
         )
         return replace(self, noise_model=noise_model, measures=usable, fitted=None)
 
     @property
     def has_nonlinear_rows(self) -> bool:
-        return bool(self.observed.radial.any() or self.non_detections)
+        return bool(self.observed.separation_only.any() or self.non_detections)
 
     @property
     def limits(self) -> Limits | None:
@@ -94,10 +96,18 @@ class Positions(Dataset):
     def linearised(self, best: Draws) -> Self:
         measures, errors = self.measures, self.noise.errors
         sized = self.noise_model.empirical and (errors.known | (measures.observer != "")).any()
-        if not (sized or (measures.angle_only | measures.radial).any()):
+        if not (sized or (measures.angle_only | measures.separation_only).any()):
             return self
         data = self.projections
         return replace(self, fitted=data.positions(best)[0], epoch=data.epoch)
+
+    def check_size(self) -> None:
+        if self.measures.angle_only.all() and self.observed.separation_only.any():
+            raise ValueError(
+                "No row gives both an angle and a separation, which the search needs to start "
+                "from; give at least one such row, or pair those of neighbouring nights."
+            )
+        super().check_size()
 
     def log_likelihood(self, draws: Draws, workers: Workers, fit: LinearFit | None = None) -> Array:
         likelihood = super().log_likelihood(draws, workers, fit)
@@ -124,11 +134,11 @@ class Positions(Dataset):
 
 
 def _before_any_fit(measures: Measures) -> tuple[Measures, Errors]:
-    """Angles alone get the separation of their neighbours in time; separations alone no weight."""
+    """Angles alone get the separation of their neighbours in time."""
     separation, only = measures.separations(), measures.angle_only
     errors, value = adopt_errors(measures, separation), measures.value.copy()
     value[only, 0] = separation[only]
-    least = np.select([only, measures.radial], [_INTERPOLATED_ERROR, _NO_WEIGHT]) * separation
+    least = np.where(only, _INTERPOLATED_ERROR * separation, 0)
     for error in (errors.value, errors.own):
         error[:, 0] = np.maximum(error[:, 0], least)
     return replace(measures, value=value), errors
@@ -139,15 +149,15 @@ def _about_fit(measures: Measures, position: Array, empirical: bool) -> tuple[Me
     only, separation = measures.angle_only, measures.separations()
     fitted = (position @ [1, 1j]) * np.exp(-1j * measures.direction)
     # Directions are taken modulo a half turn, since a measure may be flipped.
-    side = np.where(fitted.real < 0, -1, 1)
+    side = np.where((fitted.real < 0) & ~measures.separation_only, -1, 1)
     turned = only
     if empirical:
-        turned = only | measures.without_errors | measures.radial
+        turned = only | measures.without_errors | measures.separation_only
         near = np.clip(np.abs(fitted), separation / _FARTHEST_FIT, separation * _FARTHEST_FIT)
         separation = np.where(measures.complete, near, separation)
     turn = np.where(turned, np.angle(side * fitted), 0)
-    lever = np.maximum(np.abs(fitted), separation / _SHORTEST_LEVER)
-    separation = np.where(only, lever, separation)
+    lever_arm = np.maximum(np.abs(fitted), separation / _SHORTEST_LEVER)
+    separation = np.where(only, lever_arm, separation)
 
     linear = measures.turned(turn)
     # A model with no flips takes an angle that points away from the fit as turned round.

@@ -26,8 +26,10 @@ class Runs:
     end: float
 
 
-#: benchmarks/error_constants.py fits those of the first three to the flips of WDS pairs. Those of
-#: an unknown technique are low, so that lone flips and long gaps explain most of what is seen.
+#: benchmarks/error_constants.py fits the rates at which judged and ambiguous runs start. It finds
+#: that judged ones end at 0.12, but that is a mean over many short runs and a few that last for
+#: decades, which a lower rate allows for. Measured quadrants flip too seldom for a fit. The rates
+#: of an unknown technique are low, so that lone flips and long gaps explain most of what is seen.
 RUNS = {
     Quadrant.MEASURED: Runs(0.002, 0.002, 0.12),
     Quadrant.JUDGED: Runs(0.02, 0.012, 0.04),
@@ -46,7 +48,7 @@ class Chain:
         latest, start, end = errors.trait(lambda t: [*vars(RUNS[t.quadrant]).values()]).T
         ambiguous = errors.trait(lambda t: t.quadrant is Quadrant.AMBIGUOUS)
         # The chains: of most measures, of ambiguous ones, and of those that take no part in runs.
-        chain = np.where(measures.quadrant_known | measures.radial, 2, ambiguous)
+        chain = np.where(measures.quadrant_known | measures.separation_only, 2, ambiguous)
         self.order: Indices = np.lexsort([-measures.time, chain])
         #: Where each measure stands in that order.
         self.place: Indices = np.argsort(self.order)
@@ -58,6 +60,7 @@ class Chain:
         least = np.where(after_gap, ACROSS_GAP, 0)
         enter, stay = np.maximum(start, least), 1 - np.maximum(end, least)
         # A separation alone is the same either way round.
-        fixed = np.where(chain == 2, np.where(measures.radial, 0.5, 0.0), latest)
+        fixed = np.where(chain == 2, np.where(measures.separation_only, 0.5, 0.0), latest)
         enter, stay = np.where(first | (chain == 2), fixed, [enter, stay])
-        self.table: Array = np.column_stack([enter, stay, self.lone, measures.radial])[self.order]
+        kind = np.select([measures.separation_only, measures.angle_only], [1, 2])
+        self.table: Array = np.column_stack([enter, stay, self.lone, kind])[self.order]

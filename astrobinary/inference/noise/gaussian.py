@@ -44,10 +44,11 @@ class Gaussian(NoiseModel):
     def assess(self, data: Projections, draws: Draws, best: Draws) -> Assessment:
         residuals = data.value - data.fitted(best)
         scale = self.best_scale(float((residuals**2).sum()), data.dof)
-        never = np.zeros(len(data))
-        return Assessment(
-            residuals, never + 1, np.full(len(self.errors.names), scale), never, never
-        )
+        never = flip = np.zeros(len(data))
+        if (only := data.measures.angle_only).any():
+            # An angle alone is used modulo a half turn, which the user must be told of.
+            flip = np.where(only & (data.sides(best)[0] < 0), 1.0, 0.0)
+        return Assessment(residuals, never + 1, np.full(len(self.errors.names), scale), flip, never)
 
     def log_profile(self, data: Projections, chi2: Array) -> Array:
         return -chi2 / 2

@@ -18,6 +18,7 @@ from scipy.special import expit, gammainc
 from ... import kernel
 from ..._core.typing import Array, Indices
 from ...kernel.sparse import SparseTerms
+from ...kernel.twin import WRONG_SIDE
 from ..draws import Draws
 from ..linear import LinearFit, Projections
 from ..parameters import FITTED_ELEMENTS
@@ -61,7 +62,8 @@ class Expectation:
     """The E step of expectation-maximisation about trial orbits; shapes are (orbit, measure).
 
     ``model`` holds projections over their errors, and ``parameters`` a column for each orbit.
-    Any ``shared`` errors are taken off the values.
+    Any ``shared`` errors are taken off the values. ``side`` is 1 where an orbit lies along an angle
+    alone, and -1 where it lies opposite; the optimiser does without it.
     """
 
     def __init__(
@@ -71,6 +73,7 @@ class Expectation:
         model: Array,
         parameters: Array,
         shared: Array | float = 0.0,
+        side: Array | None = None,
     ) -> None:
         self.shape = 2 + data.dimensions / 2
         self.precision = np.exp(-2 * parameters[noise.errors.group].T)
@@ -83,6 +86,8 @@ class Expectation:
         self.rates = [2 + self.precision * square / 2 for square in self.squares]
         ratio = self.rates[0] / self.rates[1]
         ratio = ratio**2 * np.where(data.dimensions == 2, ratio, np.sqrt(ratio))
+        if side is not None:
+            ratio = np.where(data.measures.angle_only, ratio * WRONG_SIDE**side, ratio)
         chain = noise.chain
         factor, flip, lone = kernel.flips(ratio[:, chain.order], probability, chain.table)
         #: The probability of a flip, and that a measure goes against its run.
@@ -235,13 +240,13 @@ class Robust(NoiseModel):
     def assess(self, data: Projections, draws: Draws, best: Draws) -> Assessment:
         some = draws.take(slice(_ASSESSED_DRAWS))
         parameters, shared = some.select(self.parameters), self._shared_part(data, some)
-        expected = Expectation(self, data, data.model(some), parameters, shared)
-        # An angle alone fits as well either way round; it is flipped if it points away.
-        away = ((data.positions(some) * data.measures.axes[:, 0]).sum(axis=2) < 0).mean(axis=0)
-        flip = np.where(data.measures.angle_only, away, expected.flip.mean(axis=0))
-        flip[data.measures.radial] = 0
+        expected = Expectation(self, data, data.model(some), parameters, shared, data.sides(some))
+        flip = np.where(data.measures.separation_only, 0, expected.flip.mean(axis=0))
         model = data.fitted(best)
-        sign = np.where((flip > POSSIBLE_FLIP) & ((data.value * model).sum(axis=1) < 0), -1.0, 1.0)
+        overlap = np.where(
+            data.measures.angle_only, data.sides(best)[0], (data.value * model).sum(1)
+        )
+        sign = np.where((flip > POSSIBLE_FLIP) & (overlap < 0), -1.0, 1.0)
         scales = np.exp(np.median(draws.select(self.parameters[:-1]), axis=1))
         residuals = data.value - sign[:, None] * model
         return Assessment(residuals, sign, scales, flip, expected.outlier.mean(axis=0))

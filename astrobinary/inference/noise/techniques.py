@@ -13,7 +13,8 @@ import numpy as np
 
 from ..._core.typing import Array
 
-_RAYLEIGH = 0.116  # arcsec: the resolution of a 1 m telescope in green light, λ / D
+#: In arcsec: λ / D for a 1 m telescope in green light.
+RAYLEIGH = 0.116
 _SATURATION = 0.7  # beyond its knee, an error grows only as the separation to 1 less this power
 # A measured separation is the true one and the limit, added as this power. So the bias falls off
 # faster than in quadrature, and is under a twentieth of the separation at twice the limit.
@@ -95,7 +96,7 @@ class Technique:
 
     def bias(self, separation: Array, aperture: Array) -> Array:
         """By how much a true ``separation`` is overestimated."""
-        least = self.limit * _RAYLEIGH / self._apertures(aperture)
+        least = self.limit * RAYLEIGH / self._apertures(aperture)
         apparent = (separation**_BIAS_POWER + least**_BIAS_POWER) ** (1 / _BIAS_POWER)
         return apparent - separation if self.limit else np.zeros_like(separation)
 

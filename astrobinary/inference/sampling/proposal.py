@@ -199,7 +199,10 @@ def _approximations(target: Target, peaks: Peaks) -> tuple[list[Projections], In
     while (owner < 0).any() and len(approximations) < _MOST_APPROXIMATIONS:
         first = owner.argmin()
         gaussian = noise.approximate(
-            data, peaks.chi2[first], peaks.weight[first], peaks.sign[first]
+            data.towards(peaks.draws.take([int(first)])),
+            peaks.chi2[first],
+            peaks.weight[first],
+            peaks.sign[first],
         )
         offset = gaussian.fit(peaks.draws.orbits).whiten(peaks.draws.constants)
         near = (offset**2).sum(axis=0) < _SAME_APPROXIMATION**2

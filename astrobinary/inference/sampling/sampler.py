@@ -22,7 +22,7 @@ _ROUNDS_PER_GROWTH = 6  # after each so many rounds, batches grow by their first
 _LARGEST_BATCH = 32_768  # bounds memory
 _FEWEST_ROUNDS = 3
 _MOST_ROUNDS = 40
-_ROUNDS_TO_ENCLOSE = 12  # after so many, an efficient proposal is used though it may not enclose
+_ROUNDS_TO_COVER = 12  # after so many, an efficient proposal is used though it may not cover it
 _BUDGET = 250  # the draws to spend before giving up, per effective draw that is wanted
 _GOOD_EFFICIENCY = 0.3  # more learning would not repay itself
 # If the efficiency falls below this share of what it seemed, a rare heavy draw has shown a region
@@ -33,8 +33,8 @@ _FLATTENING = 0.7
 # raised by at most this in its logarithm, so that a vast poor region cannot take over.
 _LARGEST_RISE = 5.0
 _FLATTENED_SHARE = 0.4  # of the proposal
-# The proposal encloses the posterior once its efficiency for the flattened one is this high,
-_ENCLOSING_EFFICIENCY = 0.08
+# The proposal covers the posterior once its efficiency for the flattened one is this high,
+_COVERING_EFFICIENCY = 0.08
 # in every component that holds more than this share.
 _SIGNIFICANT_SHARE = 0.02
 _DRAWS_FOR_CUTS = 2048  # enough to find the far side of a circular quantity
@@ -102,14 +102,14 @@ def _is_ready(
     # A poor proposal will do once the draws that it needs cost little beside the learning.
     if efficiency <= _GOOD_EFFICIENCY and wanted / efficiency >= 4 * done * size:
         return False
-    if done >= _ROUNDS_TO_ENCLOSE:
+    if done >= _ROUNDS_TO_COVER:
         return True
     # Even weights prove nothing about places never visited. Even weights well beyond the
-    # posterior's edge show that the proposal encloses it; an easy component must not hide a hard
+    # posterior's edge show that the proposal covers it; an easy component must not hide a hard
     # one.
     flattened = normalise(_flattened(batch, weight)) * batch.responsibility
     return all(
-        effective_size(part) > _ENCLOSING_EFFICIENCY * batch_size * component.share
+        effective_size(part) > _COVERING_EFFICIENCY * batch_size * component.share
         for component, part in zip(proposal.components, flattened, strict=True)
         if part.sum() > _SIGNIFICANT_SHARE
     )

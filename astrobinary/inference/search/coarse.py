@@ -51,8 +51,9 @@ def _blind_to_flips(data: Projections) -> Callable[[Array], Array]:
     """χ² of the squared positions."""
     whole = data.measures.complete
     square = (data.measures.position[whole] @ [1, 1j]) ** 2
-    size = np.maximum(np.abs(square), np.median(np.abs(square)))
-    weight = 1 / (4 * size * (data.error[whole] ** 2).mean(axis=1))
+    variance = (data.error[whole] ** 2).mean(axis=1)
+    size = np.maximum(np.abs(square), np.maximum(np.median(np.abs(square)), variance))
+    weight = 1 / (4 * size * variance)
     table = np.column_stack([data.time[whole], weight, square.real, square.imag])
     return lambda orbits: kernel.fit_squares(orbits, table)
 

@@ -222,8 +222,10 @@ def _shortest_period(peaks: Peaks, low: float, dataset: Dataset, prior: Prior) -
     frequency = draws["frequency"]
     longer = frequency * low <= 1
     # An arc's peak does not fix its mass.
-    rarity = np.where(peaks.arc & longer, 0, prior.rough_log_mass(draws.orbits, draws.constants))
-    score = peaks.score + rarity if prior.mass else peaks.score
+    log_mass_prior = np.where(
+        peaks.arc & longer, 0, prior.rough_log_mass(draws.orbits, draws.constants)
+    )
+    score = peaks.score + log_mass_prior if prior.mass else peaks.score
     evidence = score + peaks.log_volume()
     admitted = np.ones(len(peaks), dtype=bool)
     if longer.any():
@@ -231,11 +233,13 @@ def _shortest_period(peaks: Peaks, low: float, dataset: Dataset, prior: Prior) -
         beats = frequency + np.array([[1], [-1]]) * frequency[best]
         window = np.abs(np.exp(2j * np.pi * beats[..., None] * data.time).mean(axis=2)).max(axis=0)
         # A prior uniform in log P gives a shorter period less room.
-        merit = score - np.log(np.maximum(frequency, 1 / span))
-        admitted &= longer | (window < ALIAS_WINDOW) | (merit > merit[best] + 1)
+        penalised = score - np.log(np.maximum(frequency, 1 / span))
+        admitted &= longer | (window < ALIAS_WINDOW) | (penalised > penalised[best] + 1)
     if not prior.mass:
         allowed = _RARE_MASS_IF_TRUSTED if dataset.noise.trusts_errors else _RARE_MASS
-        likeliest = np.where(admitted, evidence + np.minimum(rarity + allowed, 0), -np.inf).argmax()
-        admitted &= longer | (rarity > rarity[likeliest] - allowed)
+        likeliest = np.where(
+            admitted, evidence + np.minimum(log_mass_prior + allowed, 0), -np.inf
+        ).argmax()
+        admitted &= longer | (log_mass_prior > log_mass_prior[likeliest] - allowed)
     admitted &= evidence > evidence[admitted].max() - _EVIDENCE_DEPTH
     return float(min(low, 1 / (_PERIOD_MARGIN * frequency[admitted].max(initial=1e-99))))

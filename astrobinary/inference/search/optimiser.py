@@ -27,11 +27,12 @@ _DAMPING_AFTER_GAIN = 0.15  # the factor on the damping after a step that gains
 _DAMPING_AFTER_LOSS = 12.0  # and after one that loses
 _LARGEST_DAMPING = 1e4  # beyond this, steps are too short to gain anything
 # A start is given up if it would stay so far below the best, in log likelihood,
-_HOPELESS = 100
+_PRUNING_DEPTH = 100
 # even if every remaining step gained so many times more than the last.
-_OPTIMISM = 30
+_GAIN_FACTOR = 30
 # Rounds of reweighting at a new starting point, whose weights are not yet known.
 _FIRST_REWEIGHTINGS = 3
+_SEPARATION_STEPS = 3  # that turn each separation alone towards the orbit
 # The radius in the plane of (e, phase) over which new starts are spread; it reaches e = 1.
 _SPREAD_RADIUS = 1.15
 
@@ -113,8 +114,8 @@ class Optimiser:
             peaks.put(active[better], trial.take(better))
             damping[active] *= np.where(better, _DAMPING_AFTER_GAIN, _DAMPING_AFTER_LOSS)
             converged = (np.abs(gain) < _CONVERGED) | (damping[active] > _LARGEST_DAMPING)
-            reach = trial.score + _OPTIMISM * left * gain
-            active = active[~(converged | (better & (reach < peaks.score.max() - _HOPELESS)))]
+            reach = trial.score + _GAIN_FACTOR * left * gain
+            active = active[~(converged | (better & (reach < peaks.score.max() - _PRUNING_DEPTH)))]
             if not len(active):
                 break
         return peaks
@@ -151,9 +152,10 @@ class Optimiser:
         """Solve for the constants at each orbit, and find the slope and curvature there."""
         arc, point = self._coordinates(orbits)
         basis, derivatives = self._basis(arc, point)
-        design = self._design(basis)
+        axes = self._axes(basis, weighting)
+        design = self._design(basis, axes)
         constants, weighting = self._fit_constants(design, weighting, first)
-        chi2, reduced = self._normal_equations(design, derivatives, constants, weighting)
+        chi2, reduced = self._normal_equations(design, derivatives, axes, constants, weighting)
         score, variance = self.noise.score(self.data, chi2, weighting)
         reduced = reduced / np.reshape(variance, (-1, 1, 1))
         return Peaks(
@@ -185,9 +187,27 @@ class Optimiser:
         basis = basis.transpose(3, 2, 0, 1)
         return basis[:, 0], (basis[:, 1:] - basis[:, :1]) / _DIFFERENCE_STEP
 
-    def _design(self, basis: Array) -> Array:
+    def _axes(self, basis: Array, weighting: Weighting) -> Array:
+        """Of the projections, over their errors; shape (orbit, north or east, measure, projection).
+
+        A separation alone is a projection along the orbit's own position, which the other measures
+        give at first, and Gauss-Newton steps then improve.
+        """
+        axes, only = self.data.axes.transpose(2, 0, 1)[None], self.data.measures.separation_only
+        if not only.any():
+            return axes
+        axes = np.repeat(axes, len(basis), axis=0)
+        axes[:, :, only] = 0
+        for _ in range(_SEPARATION_STEPS):
+            constants = self._least_squares(self._design(basis, axes), weighting)
+            position = constants.reshape(-1, 2, 2).mT @ basis[..., only]
+            length = np.linalg.norm(position, axis=1, keepdims=True) + 1e-300
+            axes[:, :, only, 0] = position / length * self.data.inverse_error[only, 0]
+        return axes
+
+    def _design(self, basis: Array, axes: Array) -> Array:
         """The derivatives of the projections by the constants."""
-        columns = basis[:, :, None, :, None] * self.data.axes.transpose(2, 0, 1)
+        columns = basis[:, :, None, :, None] * axes[:, None]
         return self._without_nuisance(columns.reshape(len(basis), 4, -1, 2))
 
     def _without_nuisance(self, columns: Array) -> Array:
@@ -197,7 +217,8 @@ class Optimiser:
         return columns.reshape(*columns.shape[:2], -1)
 
     def _values(self, weighting: Weighting) -> Array:
-        return (weighting.sign[..., None] * self.data.value).reshape(len(weighting.sign), -1)
+        sign = np.where(self.data.measures.separation_only, 1, weighting.sign)
+        return (sign[..., None] * self.data.value).reshape(len(sign), -1)
 
     def _least_squares(self, design: Array, weighting: Weighting) -> Array:
         weighted = design * np.repeat(weighting.weight, 2, axis=1)[:, None]
@@ -216,10 +237,10 @@ class Optimiser:
         return constants, weighting
 
     def _normal_equations(
-        self, design: Array, derivatives: Array, constants: Array, weighting: Weighting
+        self, design: Array, derivatives: Array, axes: Array, constants: Array, weighting: Weighting
     ) -> tuple[Array, Array]:
         """χ², and the normal matrix of (three coordinates, residual) with the constants free."""
-        north, east = self.data.axes.transpose(2, 0, 1)
+        north, east = axes[:, None, 0], axes[:, None, 1]
         motion = constants.reshape(-1, 1, 2, 2).mT @ derivatives
         jacobian = motion[:, :, 0, :, None] * north + motion[:, :, 1, :, None] * east
         residual = self._values(weighting) - (constants[:, None] @ design)[:, 0]

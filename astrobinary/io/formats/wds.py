@@ -179,7 +179,8 @@ def _load(block: _Block, source: Source, options: Options) -> VisualBinaryObserv
     for count, line in block.lines:
         try:
             if measure := _measure(count, line, own, builder):
-                _add_measure(count, in_proper_case(measure) if is_one_case else measure, builder)
+                measure = in_proper_case(measure) if is_one_case else measure
+                _add_measure(count, measure, builder, bool(options.limits))
         except Fault as fault:
             raise builder.error(count, fault) from None
     return builder.finish(options)
@@ -220,9 +221,9 @@ def _measure(count: int, original: str, own: str, builder: PositionsBuilder) -> 
     return None
 
 
-def _add_measure(count: int, measure: Measure, builder: PositionsBuilder) -> None:
-    """Use a measure if it is a position. Limits and the like are told apart by their `Reason`."""
-    values = position(measure, builder.meta["epoch_format"])
+def _add_measure(count: int, measure: Measure, builder: PositionsBuilder, limits: bool) -> None:
+    """Use a measure if it is a position or, if they are asked for, one of the ``limits``."""
+    values = position(measure, builder.meta["epoch_format"], limits=limits)
     if isinstance(values, Reason):
         builder.skip(count, values)
     else:

@@ -6,6 +6,7 @@ The columns and the flags are those of the catalogue's ``datarequest.key`` of Fe
 import re
 from typing import Any, NamedTuple
 
+from ...inference.noise.techniques import RAYLEIGH
 from ..positions.builder import UNCERTAIN_WEIGHT
 from ..problems import Code, Fault, Reason
 from ..tables.cells import number
@@ -52,8 +53,8 @@ _NO_MEASURE = {
 _BAD_ANGLE = {"L": Reason.COMPASS, "V": Reason.ONE_DIMENSIONAL}
 _BAD_CODE = {"X": Reason.MARKED_WRONG, "L": Reason.COMPASS, "F": Reason.NOT_SEEN}
 # Q, or q, marks an angle that the catalogue has already flipped.
-_ANGLE_FLAGS = ("", *_DOUBT_FLAGS, "q", "Q")
-_SEPARATION_FLAGS = ("", *_DOUBT_FLAGS, *_ARCSEC_PER_UNIT, *_NO_SEPARATION)
+_ANGLE_FLAGS = ("", *_DOUBT_FLAGS, "q", "Q", "V")
+_SEPARATION_FLAGS = ("", *_DOUBT_FLAGS, *_ARCSEC_PER_UNIT, *_NO_SEPARATION, "U")
 # Techniques whose angles come from places in the ICRS, and so are for J2000 whatever their date:
 # anything from space (H), the wide-field surveys (E), the Carlsberg Meridian Catalog, and the
 # photographic catalogues and surveys (USNO-B, AC, AGK, and the ESO, Palomar and UK Schmidts).
@@ -169,13 +170,14 @@ def in_proper_case(measure: Measure) -> Measure:
     )
 
 
-def _flagged_out(measure: Measure) -> Reason | None:
+def _flagged_out(measure: Measure, limits: bool) -> Reason | None:
     """Why the codes or the flags rule a measure out."""
     reasons = [_BAD_CODE.get(code) for code in measure.codes]
     reasons += [_NO_MEASURE.get(measure.separation.flag), _BAD_ANGLE.get(measure.angle.flag)]
     if measure.angle.flag not in _ANGLE_FLAGS or measure.separation.flag not in _SEPARATION_FLAGS:
         reasons.append(Reason.UNKNOWN_FLAG)
-    return next(filter(None, reasons), None)
+    usable = (Reason.LIMIT, Reason.ONE_DIMENSIONAL) if limits else ()
+    return next((reason for reason in reasons if reason and reason not in usable), None)
 
 
 def _stated(error: Flagged, value: float | None, scale: float) -> float | None:
@@ -184,16 +186,35 @@ def _stated(error: Flagged, value: float | None, scale: float) -> float | None:
     return None if error.flag in _LIMIT_FLAGS or value is None or size <= 0 else size * scale
 
 
-def position(measure: Measure, epoch_format: str) -> dict[str, Any] | Reason:
-    """The row of a table that a measure gives, or the reason why it gives none."""
-    if reason := _flagged_out(measure):
+def _upper_limit(measure: Measure) -> float | None:
+    """In arcsec. "Unresolved" with no figure is taken as closer than the telescope's λ / D."""
+    flag, separation = measure.separation
+    if flag in ("<", "U") and (separation or 0) > 0:
+        return separation
+    is_unresolved = flag == "U" and not measure.has_photometry
+    return RAYLEIGH / measure.aperture if is_unresolved and measure.aperture else None
+
+
+def position(measure: Measure, epoch_format: str, *, limits: bool) -> dict[str, Any] | Reason:
+    """The row of a table that a measure gives, or the reason why it gives none.
+
+    With ``limits``, non-detections and one-dimensional measures give rows too.
+    """
+    if reason := _flagged_out(measure, limits):
         return reason
     (angle_flag, angle), (flag, separation) = measure.angle, measure.separation
-    if flag in _NO_SEPARATION or (separation or 0) <= 0:
+    limit = _upper_limit(measure) if limits else None
+    if flag in (*_NO_SEPARATION, "U") or (separation or 0) <= 0:
         separation = None
+    if flag == "U" and limit is None:
+        return Reason.LIMIT
+    if angle_flag == "V" and None in (angle, separation):
+        return Reason.ONE_DIMENSIONAL
+    if flag == "U":
+        angle = None
     if angle is not None and not 0 <= angle <= 360:
         return Reason.ANGLE_RANGE
-    if angle is None and separation is None:
+    if angle is None and separation is None and limit is None:
         nothing = Reason.PHOTOMETRY if measure.has_photometry else Reason.NO_POSITION
         return _NO_SEPARATION.get(flag, nothing)
     if not measure.date:
@@ -213,4 +234,6 @@ def position(measure: Measure, epoch_format: str) -> dict[str, Any] | Reason:
         "technique": measure.technique,
         "aperture": measure.aperture,
         "reference": measure.reference,
+        "separation_limit": limit,
+        "one_dimensional": angle_flag == "V" or None,
     }

@@ -39,6 +39,8 @@ _PAST_A_TURN = Note(
     Code.ROW, "an angle beyond 360 deg is taken to go on past north", "check it for a typing error"
 )
 
+#: The columns that are true or false.
+YES_OR_NO = ("quadrant_known", "one_dimensional")
 _TEXT = ("technique", "reference")
 _DIMENSIONLESS = ("weight", "correlation")
 _UNITS = {
@@ -72,6 +74,8 @@ class PositionsBuilder(Builder):
         self._note_odd_rows()
         coord = self.coord if options.coord is None else options.coord
         names = {name for row in self.rows for name in row}
+        if "separation_limit" in names:
+            names.add("separation")
         for both in ({"separation", "position_angle"}, {"north", "east"}):
             if both & names:
                 names |= both
@@ -84,7 +88,7 @@ class PositionsBuilder(Builder):
         }
         with naming(self.subject):
             try:
-                table = build_positions(arguments)
+                table = build_positions(arguments, VisualBinaryObservations)
             except RowError as error:
                 number = self.numbers[error.rows[0]]
                 message = f"{self.source.name}, {self.counted_in} {number}: {error.describe()}"
@@ -144,6 +148,8 @@ class PositionsBuilder(Builder):
     def _column(self, name: str) -> Any:
         if name in _TEXT:
             return np.array([row.get(name, "") for row in self.rows])
+        if name in YES_OR_NO:
+            return np.array([bool(row.get(name)) for row in self.rows])
         default = 1.0 if name == "weight" else math.nan
         values = np.array([row.get(name, default) for row in self.rows])
         missing = np.isnan(values)

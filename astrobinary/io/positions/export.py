@@ -9,7 +9,7 @@ from astropy.time import Time
 from ..._core.typing import Array
 from ..._core.units import to_scalar
 from ...observations import VisualBinaryObservations
-from ...observations.positions import position_measures
+from ...observations.base import to_dataset
 from ..writing import warn_of_loss
 
 
@@ -32,7 +32,7 @@ def complete_positions(
     table: VisualBinaryObservations, error: u.Quantity | None, kind: str
 ) -> CompletePositions:
     """The rows that a format with no missing values can hold; ``error`` fills those not stated."""
-    measures = position_measures(table)
+    measures = to_dataset(table).measures
     whole = ~np.isnan(measures.value).any(axis=1)
     if not whole.any():
         raise ValueError(f"No row has both an angle and a separation, which {kind} needs.")

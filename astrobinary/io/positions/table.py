@@ -14,15 +14,18 @@ from ..tables.checks import check_decimal_marks, passed_over
 from ..tables.headings import Heading
 from ..tables.reader import TableReader
 from ..tables.units import plain_angle
-from .builder import UNCERTAIN_WEIGHT, PositionsBuilder
+from .builder import UNCERTAIN_WEIGHT, YES_OR_NO, PositionsBuilder
 from .forms import check_values, choose_form
 from .labels import unused_labels
 from .roles import assign_roles
 from .units import PositionUnits
-from .vocabulary import ERRORS, POSITIONS
+from .vocabulary import ERRORS, LENGTHS, POSITIONS
 
 _UNRESOLVED = ("unresolved", "unres", "ur", "single")
 _LIMIT_FLAGS = frozenset("<>≤≥")
+_UPPER_FLAGS = frozenset("<≤")
+_YES = ("1", "1.0", "true", "t", "yes", "y")
+_NO = ("0", "0.0", "false", "f", "no", "n")
 _DOUBT_FLAGS = frozenset(":?~")
 _KNOWN_FLAGS = ("<", ">", ":", "?")
 _ENDS_EARLY = Note(Code.ROW, "a row ends early, and its last values are taken to be missing")
@@ -92,10 +95,20 @@ class PositionsReader(TableReader[PositionsBuilder]):
             return Reason.LIMIT
         values, flags = self._read_numbers(cells, notes)
         limits = [role for role, flag in flags.items() if not _LIMIT_FLAGS.isdisjoint(flag)]
+        limit = values.pop("separation_limit", None)
+        if not _UPPER_FLAGS.isdisjoint(flags.get("separation", "")):
+            limit = values.get("separation")
         for role in limits:
             values.pop(role, None)
-        if reason := self._settle_position(values, cells, notes):
-            return Reason.LIMIT if limits else reason
+        reason = self._settle_position(values, cells, notes)
+        is_bounded = bool(limit and limit > 0) and values.keys().isdisjoint(LENGTHS)
+        if self.options.limits and is_bounded and reason in (None, Reason.NO_POSITION):
+            values = {k: v for k, v in values.items() if not reason or k not in ERRORS}
+            values["separation_limit"] = limit
+        elif reason:
+            return Reason.LIMIT if limits or is_bounded else reason
+        for role in self.roles.keys() & YES_OR_NO:
+            values[role] = _is_yes(cells[self.roles[role].index], self.roles[role])
         if not _DOUBT_FLAGS.isdisjoint("".join(flags.values())) and values.keys().isdisjoint(
             ERRORS
         ):
@@ -190,6 +203,13 @@ class PositionsReader(TableReader[PositionsBuilder]):
             error = number(cells[self.roles["parallax_error"].index])
             if error is not None:
                 builder.parallax_error = _in_plain_unit(error, self.units.parallax_error)
+
+
+def _is_yes(cell: str, heading: Heading) -> bool:
+    if cell.lower() not in (*_YES, *_NO) and not is_missing(cell):
+        problem = f"{cell[:40]!r} in {heading.text!r} is neither true nor false"
+        raise Fault(Code.ROW, problem, "write 1 or 0, or leave the cell empty")
+    return cell.lower() in _YES
 
 
 def _in_plain_unit(value: float, unit: u.UnitBase) -> u.Quantity:

@@ -55,7 +55,8 @@ class PositionUnits:
     ) -> None:
         self._roles, self._sample, self._options = roles, sample, options
         self.notes: list[Note] = []
-        angular = [role for role in (*POSITIONS, *ERRORS, "error_angle") if role in roles]
+        with_units = (*POSITIONS, *ERRORS, "error_angle", "separation_limit")
+        angular = [role for role in with_units if role in roles]
         self.in_each_cell: set[str] = set()
         self._stated = {role: self._stated_unit(role) for role in angular}
         self._unstated = self._length_unit(default)

@@ -20,8 +20,9 @@ enum { CHI2, CONSTANTS, CHOLESKY = 5, FIT_ROWS = 15 };
 enum { CUT_EPOCH, CUT_LEAD, CUT_NODE, CUT_ARGUMENT, CUT_TAU, CUT_PHASE, CUTS };
 enum { QUANTITIES = 15, MAX_NUISANCE = 8, MAX_DIMENSION = 24 };
 /* A row of the chain of flips: the probability that a measure is in a reversed run if the one
- * before was not, and if it was; whether it can flip alone; and whether it is a separation alone. */
-enum { ENTER, STAY, LONE, RADIAL, CHAIN_COLUMNS };
+ * before was not, and if it was; whether it can flip alone; and its kind. */
+enum { ENTER, STAY, LONE, KIND, CHAIN_COLUMNS };
+enum { LINEAR, SEPARATION_ONLY, ANGLE_ONLY };
 
 /* Errors that measures share, as two sparse matrices stored by rows. */
 typedef struct {

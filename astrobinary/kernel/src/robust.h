@@ -3,14 +3,20 @@
 
 /* The first estimate of the shared errors ignores residuals beyond this many standard deviations
  * (squared), counting those errors too. */
-#define WILD 16.
+#define OUTLYING 16.
 
 /* Newton steps after the first estimate. Each at least halves the error of a well-fitted term. */
 #define SHARED_STEPS 2
 
+/* The factor on the density of an angle alone that points away from the model: that of a measure
+ * some fifty errors off. */
+#define WRONG_SIDE 1e-7
+
 /* One measure's projections: the model, and what is left of the values without shared errors. */
 typedef struct {
     block model[2], value[2];
+    /* For an angle alone: whether the model lies along it (1) or opposite (-1). Otherwise 0. */
+    block side;
 } projections;
 
 INLINE int dimensions(const double *p)
@@ -18,7 +24,7 @@ INLINE int dimensions(const double *p)
     return (p[NORTH_1] || p[EAST_1]) + (p[NORTH_2] || p[EAST_2]);
 }
 
-INLINE void project(const orbit_block *o, block *restrict c, const double *p, int radial,
+INLINE void project(const orbit_block *o, block *restrict c, const double *p, int kind,
                     projections *restrict to)
 {
     block x, y;
@@ -31,8 +37,10 @@ INLINE void project(const orbit_block *o, block *restrict c, const double *p, in
         AT(to->value[0] + i) = ZERO + p[VALUE_1];
         AT(to->value[1] + i) = ZERO + p[VALUE_2];
         AT(x + i) = north * north + east * east;
+        AT(y + i) = p[EAST_2] * north - p[NORTH_2] * east;
     }
-    if (radial) {
+    EACH(i) to->side[i] = kind != ANGLE_ONLY ? 0. : y[i] < 0 ? -1. : 1.;
+    if (kind == SEPARATION_ONLY) {
         double weight = p[NORTH_1] * p[NORTH_1] + p[EAST_1] * p[EAST_1];
         EACH(i) to->model[0][i] = sqrt(weight * x[i]);
     }
@@ -46,16 +54,16 @@ INLINE void add_slope(const ab_shared *s, size_t j, const projections *restrict 
     block residual[2], square;
     EACH(i) {
         double overlap = m->value[0][i] * m->model[0][i] + m->value[1][i] * m->model[1][i];
-        double sign = overlap < 0 ? -1. : 1.;
+        double sign = m->side[i] != 0 ? m->side[i] : overlap < 0 ? -1. : 1.;
         residual[0][i] = m->value[0][i] - sign * m->model[0][i];
         residual[1][i] = m->value[1][i] - sign * m->model[1][i];
         square[i] = precision[i] * (residual[0][i] * residual[0][i] +
                                     residual[1][i] * residual[1][i]);
     }
     if (first) {
-        double limit = WILD;
+        double limit = OUTLYING;
         for (ptrdiff_t a = s->start[j]; a < s->start[j + 1]; a++)
-            limit += WILD * (s->effect[2 * a] * s->effect[2 * a] +
+            limit += OUTLYING * (s->effect[2 * a] * s->effect[2 * a] +
                              s->effect[2 * a + 1] * s->effect[2 * a + 1]);
         EACH(i) square[i] = limit / (square[i] > limit ? square[i] : limit);
     }
@@ -129,6 +137,8 @@ INLINE void densities(const projections *restrict m, const double *restrict prec
             EACH(i) d[i] = 1 / (d[i] * d[i] * d[i]);
         else
             EACH(i) d[i] = 1 / (d[i] * d[i] * sqrt(d[i]));
+        if (count == 1)
+            EACH(i) d[i] *= m->side[i] * sign < 0 ? WRONG_SIDE : 1.;
     }
 }
 
@@ -181,7 +191,7 @@ LOOP int robust(size_t m, const double *orbits, const double *constants, size_t 
         for (size_t g = 0; g < groups; g++)
             load(scale[g], precision + g * m, start, m);
         for (size_t j = 0; j < n; j++)
-            project(&o, c, measures + j * MEASURE_COLUMNS, chain[j * CHAIN_COLUMNS + RADIAL] != 0,
+            project(&o, c, measures + j * MEASURE_COLUMNS, (int)chain[j * CHAIN_COLUMNS + KIND],
                     each + j);
         if (k)
             remove_shared(shared, n, measures, group, scale, each, terms, step);
