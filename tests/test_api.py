@@ -103,6 +103,21 @@ def test_rows_and_modes_of_format_1(name):
         assert_allclose(found, np.array(values, dtype=float), atol=1e-10, err_msg=key)
 
 
+@pytest.mark.parametrize("name", ["limits.fits", "line.ecsv", "circular.ecsv"])
+def test_posterior_of_format_2(name):
+    posterior = OrbitPosterior.read(HERE / "format2" / name)
+    expected = json.loads((HERE / "format2/expected.json").read_text())[name]
+    for key, value in expected["diagnostics"].items():
+        assert getattr(posterior.diagnostics, key) == value
+    assert posterior.priors.eccentricity == expected["eccentricity"]
+    assert posterior.estimate("period").median.value == pytest.approx(expected["period"])
+    residuals = Table(posterior.residuals())
+    for key, values in expected["residuals"].items():
+        found = np.array(residuals[key].tolist(), dtype=float)
+        assert_allclose(found, np.array(values, dtype=float), atol=1e-10, err_msg=key)
+    assert "Noise: " in str(posterior)
+
+
 def test_observations_of_format_1():
     positions = VisualBinaryObservations.read(SAVED / "positions.ecsv")
     assert positions.name == "Simulated pair"

@@ -3,6 +3,7 @@
 # ruff: noqa: D102 (the base class describes each method)
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -15,7 +16,7 @@ from .draws import Draws
 from .linear import Projections
 from .noise.base import Assessment
 from .parameters import FITTED_CONSTANTS, FITTED_ELEMENTS
-from .regression import NoiseCovariance
+from .regression import NoiseCovariance, orbit_derivatives
 from .result import Detection, Line
 from .search.core import Search
 
@@ -28,6 +29,7 @@ _TRIALS = 100
 CURVED = 14.0
 # With hardly any degrees of freedom the F test would pass a line that misses by seven errors.
 _SURELY_CURVED = 50.0
+_LARGEST_END = 0.2  # an observer with a larger share of the measures is not just one end of them
 
 
 @dataclass(frozen=True)
@@ -125,25 +127,48 @@ class StraightLine(Motion):
         )
         return noise_covariance.fit(dataset.projections.value, self._design()).residuals
 
-    def against(self, orbit: Assessment, handicap: float) -> Line:
+    def against(self, best: Draws, orbit: Assessment, handicap: float) -> Line:
         """The line under the flips and the errors of an ``orbit``, and whether that does better.
 
-        ``handicap`` is what a prior on e has cost that orbit, in χ².
+        ``handicap`` is what a prior on e has cost the ``best`` orbit, in χ².
         """
         data, noise = self.found.dataset.projections, self.found.dataset.noise
-        noise_covariance, design = NoiseCovariance(data, noise, orbit.scales), self._design()
-        line = noise_covariance.fit(data.value, design * orbit.sign[:, None, None])
+        noise_covariance = NoiseCovariance(data, noise, orbit.scales)
+        sign = orbit.sign[:, None, None]
+        design = self._design() * sign
+        line = noise_covariance.fit(data.value, design)
         gain = line.deviance - noise_covariance.fit(orbit.residuals, design[..., :0]).deviance
         needed = CURVED
         if noise.conjugate and not noise.trusts_errors:
             # The scale comes from the same residuals, which makes this an F test.
             needed = min(3 * fdtri(3, self.found.dof, chdtr(3, CURVED)), _SURELY_CURVED)
+        if noise.empirical and needed < gain + handicap < _SURELY_CURVED:
+            for offset in self._end_offsets():
+                straight, curved = (
+                    noise_covariance.fit(values, np.dstack([columns, offset])).deviance
+                    for values, columns in (
+                        (data.value, design),
+                        (orbit.residuals, orbit_derivatives(data, best) * sign),
+                    )
+                )
+                gain = min(gain, straight - curved)
         return Line(
             curvature_detected=bool(gain + handicap > needed),
             epoch=data.epoch,
             values=line.coefficients,
             errors=np.sqrt(np.diag(line.covariance)),
         )
+
+    def _end_offsets(self) -> Iterator[Array]:
+        """The derivatives by an offset of the first observer's measures, and by one of the last's.
+
+        Either has the leverage to bend a line alone, and nobody else to check it.
+        """
+        data = self.found.dataset.projections
+        observer = data.measures.observer
+        for end in observer[[data.time.argmin(), data.time.argmax()]]:
+            if end and (observer == end).mean() <= _LARGEST_END:
+                yield data.axes * (observer == end)[:, None, None]
 
 
 def choose_motion(found: Search, *, refit_noise: bool) -> tuple[Motion, Detection | None]:
@@ -163,11 +188,11 @@ def choose_motion(found: Search, *, refit_noise: bool) -> tuple[Motion, Detectio
     return single.with_own_noise() if refit_noise else single, detection
 
 
-def rival_line(found: Search, orbit: Assessment, tension: float | None) -> Line | None:
+def rival_line(found: Search, best: Draws, orbit: Assessment, tension: float | None) -> Line | None:
     """A straight line, for relative measures. The orbit is reported whichever does better."""
     if isinstance(found.dataset, Photocentre):
         return None
-    return StraightLine(found).against(orbit, 0 if found.prior.mass else tension or 0)
+    return StraightLine(found).against(best, orbit, 0 if found.prior.mass else tension or 0)
 
 
 def _false_alarm(stated: Projections, orbits: Array, shortest: float) -> float:

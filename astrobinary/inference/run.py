@@ -84,7 +84,7 @@ def run(
             found, integration, values, mode, best, assessment, prior.periods is None
         ),
         detection=detection,
-        line=rival_line(found, assessment, influence.prior_tension),
+        line=rival_line(found, best, assessment, influence.prior_tension),
     )
 
 

@@ -87,7 +87,9 @@ def _positions(
     _points(axes[0], found, angle, error, curves[0][:, 1])
     _residuals(axes[1], found, residual, error, "deg")
     residual, error = found["separation_residual"], found["separation_error"]
-    _points(axes[2], found, scale * found["separation"], scale * error, curves[0][:, 2])
+    # A one-dimensional measure is shorter than the separation: it is drawn at its residual.
+    separation = abs(best.place(best.phase(years))) + residual
+    _points(axes[2], found, scale * separation, scale * error, curves[0][:, 2])
     fine, fine_unit = _style.length_unit(
         np.append(residual[found["outlier_probability"] <= 0.5], 0)
     )

@@ -1,9 +1,14 @@
 """Real files, fitted unaided, against their published orbits."""
 
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
 import astropy.units as u
 import numpy as np
 import pytest
+from known_pairs import coverage
 from numpy.testing import assert_allclose
+from real_arcs import arcs, fit_arc
 from scipy import stats
 from wds import compare
 
@@ -108,6 +113,49 @@ def test_wds(data):
     assert np.mean([row["agrees"] for row in rows if row["grade"] <= 2]) >= 0.93
     assert np.mean([row["agrees"] for row in rows if row["grade"] > 2]) >= 0.85
     assert min(row["diagnostics"].effective_samples for row in rows) > 1000
+    for row in rows:
+        codes = row["diagnostics"].warning_codes
+        assert codes or not row["confidently_wrong"], row["pair"]
+        assert "quadrant" in codes or not row["against_modern"], row["pair"]
+
+
+def test_masses_from_real_arcs(data):
+    with ProcessPoolExecutor(2, mp_context=get_context("spawn")) as pool:
+        found = coverage(list(pool.map(fit_arc, arcs(data))))
+    assert found["fits"] == 88
+    assert 0.62 <= found["68.3 % holds"] <= 0.76
+    assert found["95.4 % holds"] >= 0.9
+    assert found["confidently wrong"] <= 3
+    assert found["median error"] < 0.09
+    assert found["median half-width"] < 0.17
+
+
+@pytest.mark.parametrize("limits", [False, True])
+def test_algol(data, fit, limits):
+    path = data / "wds-hard/wds03082+4057.txt"
+    posterior = fit(VisualBinaryObservations.read(path, pair="LAB 2Aa,Ab", limits=limits))
+    assert posterior.estimate("period").median.value == pytest.approx(1.862, abs=0.001)
+    assert_agrees(posterior.estimate("semimajor_axis"), 0.09343)
+
+
+# The catalogue's rates in arcsec a year, with their errors. Its y runs to the south.
+@pytest.mark.parametrize(
+    ("pair", "east", "north"),
+    [
+        ("STT 47AB", (-0.0752, 0.0061), (0.1081, 0.0103)),
+        ("H 5 116AC", (-0.0639, 0.0024), (0.1071, 0.0094)),
+        ("H 6 5AD", (-0.0392, 0.0045), (0.1000, 0.0076)),
+    ],
+)
+def test_optical_pairs(data, fit, pair, east, north):
+    observations = VisualBinaryObservations.read(data / "linear/wds02500+2716.txt", pair=pair)
+    observations.parallax = 19.7 * u.mas
+    posterior = fit(observations)
+    line = posterior.diagnostics.straight_line
+    assert posterior.diagnostics.curvature_detected is False
+    for name, (rate, error) in {"east_rate": east, "north_rate": north}.items():
+        assert abs(line[name] - rate) < 3 * np.hypot(error, line[f"{name}_error"])
+    assert "too fast to be bound" in " ".join(str(posterior).split())
 
 
 @pytest.mark.parametrize("seed", range(3))

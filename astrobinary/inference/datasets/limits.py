@@ -40,7 +40,11 @@ class Limits:
         return np.sqrt((north_x * x + north_y * y) ** 2 + (east_x * x + east_y * y) ** 2)
 
     def weigh(self, separation: Array) -> tuple[Array, Array]:
-        """The log likelihood, and the probability that each is false, given (limit, orbit) rows."""
+        """The log likelihood, and the probability that each is false, given (limit, orbit) rows.
+
+        One that the orbit satisfies is not false, even if its observer could have seen nothing.
+        """
+        exceeded = separation > self.limit[:, None]
         if_true = (1 - FALSE) * ndtr((1 - separation / self.limit[:, None]) / SOFTNESS)
         logs = np.zeros((self.observer.max() + 1, separation.shape[1]))
         np.add.at(logs, self.observer, np.log(FALSE + if_true))
@@ -48,7 +52,7 @@ class Limits:
         genuine = (
             (if_capable / (ALL_FALSE + if_capable))[self.observer] * if_true / (FALSE + if_true)
         )
-        return np.log(ALL_FALSE + if_capable).sum(axis=0), 1 - genuine
+        return np.log(ALL_FALSE + if_capable).sum(axis=0), (1 - genuine) * exceeded
 
     def log_likelihood(self, draws: Draws, epoch: float) -> Array:
         """Of each draw, whose times count from ``epoch``."""

@@ -65,7 +65,7 @@ def _choose(dataset: Dataset, prior: Prior, workers: Workers, conjugate: bool) -
         return search(dataset.under(model), prior, workers, thorough=thorough)
 
     if dataset.has_nonlinear_rows and not conjugate:
-        return replace(attempt(Robust), reason="only it can use limits and separations alone")
+        return replace(attempt(Robust), reason="some rows give a limit, or no angle")
     errors, plain = dataset.noise.errors, None
     if unstated := np.count_nonzero(~errors.stated):
         reason = f"{unstated} of {len(errors.stated)} measures do not state their errors in full"
