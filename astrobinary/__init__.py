@@ -13,7 +13,7 @@ from .estimate import Estimate
 from .exceptions import AstrobinaryWarning, DataWarning, FitWarning
 from .feasible import FeasibleDomain, feasible_domain
 from .fitter import BayesianOrbitFitter
-from .observations import VisualBinaryObservations
+from .observations import VelocityObservations, VisualBinaryObservations
 from .orbit import Orbit
 from .posterior import Mode, OrbitPosterior
 from .priors import Priors
@@ -32,6 +32,7 @@ __all__ = [
     "OrbitPosterior",
     "Priors",
     "ScanObservations",
+    "VelocityObservations",
     "VisualBinaryObservations",
     "__version__",
     "feasible_domain",

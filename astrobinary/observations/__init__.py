@@ -1,5 +1,6 @@
 """The tables of observations."""
 
 from .positions import VisualBinaryObservations
+from .velocities import VelocityObservations
 
-__all__ = ["VisualBinaryObservations"]
+__all__ = ["VelocityObservations", "VisualBinaryObservations"]
