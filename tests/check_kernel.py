@@ -40,10 +40,11 @@ def run(*command, **options):
 
 def main(scratch):
     flags = [*runpy.run_path(KERNEL / "setup_package.py")["FLAGS"], f"-I{KERNEL / 'src'}"]
-    # The kernel imports nothing else of the package, so it can stand in one of its own.
+    # The kernel imports only types from the package, so it can stand in one of its own.
     package = scratch / "astrobinary" / "kernel"
     shutil.copytree(KERNEL, package, ignore=shutil.ignore_patterns("*.so", "_compiled.c"))
     (package.parent / "__init__.py").touch()
+    shutil.copytree(KERNEL.parent / "_core", package.parent / "_core")
     shutil.copy(ROOT / "tests" / "test_kernel.py", scratch)
     run(sys.executable, "-m", "cython", package / "_compiled.pyx")
     for name, compiler in BUILDS.items():

@@ -235,3 +235,26 @@ def test_bad_arrays_are_refused(kernel):
     with pytest.raises(ValueError, match="cannot run"):
         Kernel("abacus")
     assert kernel.kepler(np.zeros(0), np.zeros(0)).shape == (3, 0)
+
+
+def random_velocities(rng, n=21):
+    """Rows of three groups: plain ones, possible outliers, and pairs that may be swapped."""
+    time, value = np.sort(rng.uniform(-20, 20, n)), rng.normal(0, 3, n)
+    outlier, swap = np.where(np.arange(n) > 4, 0.02, 0), np.zeros(n)
+    swap[[7, 10, n - 2]], time[[8, 11]], value[6] = 0.1, time[[7, 10]], 1e5
+    rows = np.column_stack([time, value, *rng.uniform(0.1, 2, (3, n)), outlier, swap])
+    return rows, rng.integers(3, size=n)
+
+
+@pytest.mark.parametrize("m", SIZES)
+@pytest.mark.parametrize("loop", ["velocity_basis", "velocity_sums", "velocity_likelihood"])
+def test_velocities(kernel, rng, m, loop):
+    orbits, (rows, group) = random_orbits(rng, m), random_velocities(rng)
+    terms = rng.uniform(0.1, 3, (3, 4, m))
+    arguments = {
+        "velocity_basis": (orbits, rows[:, 0]),
+        "velocity_sums": (orbits, terms[:, 3], rows, group),
+        "velocity_likelihood": (orbits, terms, rows, group),
+    }[loop]
+    found, expected = (getattr(each, loop)(*arguments) for each in (kernel, TWIN))
+    assert_allclose(found, expected, rtol=1e-9, atol=1e-9)

@@ -26,6 +26,9 @@ screen = _active.screen
 moments = _active.moments
 mixture_density = _active.mixture_density
 mixture_moments = _active.mixture_moments
+velocity_basis = _active.velocity_basis
+velocity_sums = _active.velocity_sums
+velocity_likelihood = _active.velocity_likelihood
 
 
 def kepler(mean_anomaly: ArrayLike, eccentricity: ArrayLike) -> NDArray[np.float64]:

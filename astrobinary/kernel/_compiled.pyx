@@ -12,7 +12,7 @@ ctypedef const ptrdiff_t *indices
 cdef extern from "kernel.h" nogil:
     enum:
         MEASURE_COLUMNS, POSITION_COLUMNS, FIT_ROWS, CUTS, QUANTITIES, MAX_NUISANCE, MAX_DIMENSION
-        CHAIN_COLUMNS
+        CHAIN_COLUMNS, VELOCITY_COLUMNS, VELOCITY_TERMS, VELOCITY_SUMS
 
     ctypedef struct ab_shared:
         size_t terms
@@ -38,6 +38,13 @@ cdef extern from "kernel.h" nogil:
         ) noexcept nogil
         void mixture_moments(
             size_t, int, source, source, size_t, source, source, source, int, double *
+        ) noexcept nogil
+        void velocity_basis(size_t, source, size_t, source, double *) noexcept nogil
+        int velocity_sums(
+            size_t, source, size_t, source, size_t, source, indices, double *
+        ) noexcept nogil
+        int velocity_likelihood(
+            size_t, source, size_t, source, size_t, source, indices, double *
         ) noexcept nogil
 
     const ab_kernel *ab_kernel_for(const char *)
@@ -213,4 +220,35 @@ cdef class Kernel:
         cdef double[::1] out = result.reshape(-1)
         with nogil:
             self.c.mixture_moments(m, d, &x[0], &s[0], k, &mu[0], &w[0], &h[0], power, &out[0])
+        return result
+
+    def velocity_basis(self, orbits, time):
+        cdef size_t m = len(orbits[0]), n = len(time)
+        cdef const double[::1] o = flat(orbits, (3, m)), t = flat(time, (n,))
+        result = np.empty((2, n, m))
+        cdef double[::1] out = result.reshape(-1)
+        with nogil:
+            self.c.velocity_basis(m, &o[0], n, &t[0], &out[0])
+        return result
+
+    def velocity_sums(self, orbits, jitter, rows, group):
+        cdef size_t m = len(orbits[0]), n = len(rows), k = len(jitter)
+        cdef const double[::1] o = flat(orbits, (3, m)), s = flat(jitter, (k, m))
+        cdef const double[::1] table = flat(rows, (n, VELOCITY_COLUMNS))
+        cdef const ptrdiff_t[::1] g = within(group, n, k)
+        result = np.empty((k, VELOCITY_SUMS, m))
+        cdef double[::1] out = result.reshape(-1)
+        with nogil:
+            check(self.c.velocity_sums(m, &o[0], k, &s[0], n, &table[0], &g[0], &out[0]))
+        return result
+
+    def velocity_likelihood(self, orbits, terms, rows, group):
+        cdef size_t m = len(orbits[0]), n = len(rows), k = len(terms)
+        cdef const double[::1] o = flat(orbits, (3, m)), c = flat(terms, (k, VELOCITY_TERMS, m))
+        cdef const double[::1] table = flat(rows, (n, VELOCITY_COLUMNS))
+        cdef const ptrdiff_t[::1] g = within(group, n, k)
+        result = np.empty(m)
+        cdef double[::1] out = result
+        with nogil:
+            check(self.c.velocity_likelihood(m, &o[0], k, &c[0], n, &table[0], &g[0], &out[0]))
         return result

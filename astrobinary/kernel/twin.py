@@ -4,7 +4,8 @@ Matrices have a column per point. ``orbits`` has rows (frequency, eccentricity, 
 zero), the phase in revolutions since periastron. ``measures`` has a row per measure: its time,
 then for each of two projections the north and east components of the axis and the value, all
 divided by the error. ``positions`` has rows (time, 1 / variance, north, east). ``chain`` has
-rows (enter, stay, lone, kind), which src/kernel.h describes.
+rows (enter, stay, lone, kind), and the ``rows`` of velocities are (time, value, variance, share,
+precision, outlier, swap); src/kernel.h describes both.
 """
 
 import numpy as np
@@ -15,6 +16,8 @@ from .sparse import SparseTerms
 
 #: The factor on the density of an angle alone that points away from the model.
 WRONG_SIDE = 1e-7
+#: An outlying velocity follows Student's t with two degrees of freedom, so many times wider.
+OUTLIER_WIDTH = 4.0
 
 
 class Twin:
@@ -226,3 +229,49 @@ class Twin:
         outer = (v * (share * taper)[:, None]) @ v.mT
         packed = outer[:, *np.tril_indices(len(points) + 1)]
         return np.column_stack([share.sum(axis=1), (share**2).sum(axis=1), packed])
+
+    def velocity_basis(self, orbits: Array, time: Array) -> Array:
+        """cos(ν + ω) + e cos ω is p cos u + q sin u, where u is ν + ω at time zero; (2, n, m)."""
+        frequency, e, start = orbits
+        phase = start + frequency * np.append(0, time)[:, None]
+        _, sine, versine = self.kepler(2 * np.pi * (phase - np.rint(phase)), e)
+        anomaly = np.arctan2(np.sqrt(1 - e**2) * sine, 1 - e - versine)
+        basis = (e + np.exp(-1j * anomaly[1:])) * np.exp(1j * anomaly[0])
+        return np.array([basis.real, basis.imag])
+
+    def velocity_sums(self, orbits: Array, jitter: Array, rows: Array, group: NDArray) -> Array:
+        """The weighted products of (1, p, q, value), packed by rows; shape (group, 10, m)."""
+        time, value, variance, share, precision = rows.T[:5, :, None]
+        p, q = self.velocity_basis(orbits, time[:, 0])
+        terms = np.array(np.broadcast_arrays(1.0, p, q, value))
+        first, second = np.tril_indices(4)
+        products = terms[first] * terms[second] * precision / (variance + share * jitter[group])
+        return np.einsum("knm,ng->gkm", products, np.eye(len(jitter))[group])
+
+    def velocity_likelihood(
+        self, orbits: Array, terms: Array, rows: Array, group: NDArray
+    ) -> Array:
+        """With the constant n/2 ln 2π left out.
+
+        ``terms`` has shape (group, 4, m): the factors of p and q, the zero point and the jitter.
+        """
+        from scipy import stats
+
+        time, value, variance, share, _, outlier, swap = rows.T[..., None]
+        p, q = self.velocity_basis(orbits, time[:, 0])
+        of_p, of_q, zero, jitter = terms[group].transpose(1, 0, 2)
+        model, error = of_p * p + of_q * q + zero, np.sqrt(variance + share * jitter)
+
+        def log_density(values: Array) -> Array:
+            with np.errstate(divide="ignore"):
+                return np.logaddexp(
+                    np.log1p(-outlier) + stats.norm.logpdf(values, model, error),
+                    np.log(outlier) + stats.t.logpdf(values, 2, model, OUTLIER_WIDTH * error),
+                )
+
+        first, partner = np.flatnonzero(swap), np.arange(len(rows))
+        partner[first], partner[first + 1] = first + 1, first
+        as_is, swapped = log_density(value), log_density(value[partner])
+        gain = (swapped - as_is)[first] + (swapped - as_is)[first + 1]
+        pairs = np.logaddexp(np.log1p(-swap[first]), np.log(swap[first]) + gain)
+        return as_is.sum(axis=0) + pairs.sum(axis=0) + len(rows) / 2 * np.log(2 * np.pi)

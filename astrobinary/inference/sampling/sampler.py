@@ -13,11 +13,13 @@ from ..quantities import BranchCuts, quantities_of
 from ..search.peaks import Peaks
 from ..target import Integration, Target
 from ..workers import Workers
-from .proposal import Proposal, WeightedDraws
+from .components import AdaptiveProposal, WeightedDraws
+from .proposal import Proposal
 
 #: Effective draws for a figure that only has to be rough: a quantile is good to 0.02.
 ROUGH_DRAWS = 500
-_BATCH_SIZE = 4096  # draws to learn from in seven dimensions; three need half as many
+_BATCH_SIZE = 4096  # draws to learn from in seven dimensions;
+_FEW_DIMENSIONS = 4  # so many need half as many
 _ROUNDS_PER_GROWTH = 6  # after each so many rounds, batches grow by their first size
 _LARGEST_BATCH = 32_768  # bounds memory
 _FEWEST_ROUNDS = 3
@@ -56,20 +58,20 @@ def sample(
     target: Target, peaks: Peaks, wanted: int, rng: np.random.Generator, workers: Workers
 ) -> tuple[Draws, Array]:
     """Draws and weights worth ``wanted`` or, if that proves out of reach, the best attempt."""
-    batches = _adapt_and_draw(Proposal.around(target, peaks), wanted, rng, workers)
-    names = peaks.draws.names
-    draws = Draws(names, np.hstack([batch.draws.select(names) for batch in batches]))
+    draws, weight = adapt_and_draw(Proposal.around(target, peaks), wanted, rng, workers)
+    draws = Draws(peaks.draws.names, draws.select(peaks.draws.names))
     if target.marginalised:
         fit = target.dataset.projections.fit(draws.orbits, workers)
         draws.constants[:] = target.draw_constants(fit, rng)
-    return draws, _weights(batches)
+    return draws, weight
 
 
-def _adapt_and_draw(
-    proposal: Proposal, wanted: int, rng: np.random.Generator, workers: Workers
-) -> list[WeightedDraws]:
-    """Batches from the last of a series of proposals."""
-    batch_size = _BATCH_SIZE // 2 if proposal.target.marginalised else _BATCH_SIZE
+def adapt_and_draw(
+    proposal: AdaptiveProposal, wanted: int, rng: np.random.Generator, workers: Workers
+) -> tuple[Draws, Array]:
+    """Draws and weights from the last of a series of proposals."""
+    dimensions = proposal.components[0].initial.mean.shape[1]
+    batch_size = _BATCH_SIZE if dimensions > _FEW_DIMENSIONS else _BATCH_SIZE // 2
     # A rough figure needs as good a proposal as any other.
     budget = _BUDGET * max(wanted, 2000)
     for done in range(_MOST_ROUNDS):
@@ -84,7 +86,7 @@ def _adapt_and_draw(
             budget -= spent
             batch = max(batches, key=lambda each: each.log_weight.max())
         proposal = proposal.adapt(batch, _learning_weights(batch), rng)
-    return batches
+    return Draws.join([batch.draws for batch in batches]), _weights(batches)
 
 
 def _weights(batches: list[WeightedDraws]) -> Array:
@@ -92,7 +94,12 @@ def _weights(batches: list[WeightedDraws]) -> Array:
 
 
 def _is_ready(
-    proposal: Proposal, batch: WeightedDraws, done: int, size: int, batch_size: int, wanted: int
+    proposal: AdaptiveProposal,
+    batch: WeightedDraws,
+    done: int,
+    size: int,
+    batch_size: int,
+    wanted: int,
 ) -> bool:
     """Whether to stop learning after ``done`` rounds, given a batch of ``size`` draws."""
     if done < _FEWEST_ROUNDS:
@@ -116,7 +123,7 @@ def _is_ready(
 
 
 def _draw_more(
-    proposal: Proposal,
+    proposal: AdaptiveProposal,
     first: WeightedDraws,
     size: int,
     wanted: int,

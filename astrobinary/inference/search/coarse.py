@@ -9,6 +9,9 @@ from ..._core.typing import Array, Indices
 from ..linear import Projections
 from ..workers import Workers
 
+#: The least χ² at each of some orbits.
+ChiSquare = Callable[[Array], Array]
+
 #: The mesh cannot place an orbit better than to about this share of its size, so the errors are
 #: widened by it; otherwise a few precise measures would rank the cells by luck.
 MESH_ERROR = 0.06
@@ -24,30 +27,33 @@ _DEEPEST_MINIMA = 24  # the minima in frequency to keep, and the square root of 
 _MINIMA_PER_OCTAVE = 6  # short periods have many more minima, which must not crowd out the rest
 _BEST_CELLS = 10  # kept whether or not they are minima
 _LONG_PERIOD_STRIDE = 6  # every sixth long period is kept, since χ² is nearly flat there
+#: The cells that are tried for each revolution across the time span.
+CELLS_PER_REVOLUTION = _OVERSAMPLING * _TRIALS
 
 
 def coarse_search(
-    data: Projections, span: float, periods: tuple[float, float], workers: Workers, *, blind: bool
+    chi_square: ChiSquare, span: float, periods: tuple[float, float], workers: Workers
 ) -> Array:
-    """Starting orbits within ``periods``; if ``blind``, whatever measures are flipped.
-
-    The ``data`` may be a selection from measures that cover ``span`` years.
-    """
-    chi_square = _blind_to_flips(data) if blind else data.chi_square
+    """Starting orbits within ``periods``, for measures that cover ``span`` years."""
     frequency = _frequencies(span, periods)
+    rows = best_cells(chi_square, frequency, span, workers)
+    return rows[:3, promising(rows[3], frequency * span)]
 
-    def best_cells(first: int) -> Array:
+
+def best_cells(chi_square: ChiSquare, frequency: Array, span: float, workers: Workers) -> Array:
+    """The best trial at each frequency: the three rows of an orbit, and its χ²."""
+
+    def batch(first: int) -> Array:
         cells = _cells(frequency[first : first + _BATCH_SIZE], first, span)
         chi2 = chi_square(cells.reshape(3, -1)).reshape(-1, _TRIALS)
         best = np.arange(len(chi2)), chi2.argmin(axis=1)
         return np.vstack([cells[:, *best], chi2[best]])
 
     firsts = range(0, len(frequency), _BATCH_SIZE)
-    rows = np.hstack(list(workers.map(best_cells, firsts, "Searching periods")))
-    return rows[:3, _promising(rows[3], frequency * span)]
+    return np.hstack(list(workers.map(batch, firsts, "Searching periods")))
 
 
-def _blind_to_flips(data: Projections) -> Callable[[Array], Array]:
+def blind_to_flips(data: Projections) -> ChiSquare:
     """χ² of the squared positions."""
     whole = data.measures.complete
     square = (data.measures.position[whole] @ [1, 1j]) ** 2
@@ -83,7 +89,7 @@ def _cells(frequency: Array, first_row: int, span: float) -> Array:
     return np.array(np.broadcast_arrays(frequency[:, None], e, phase - np.rint(phase)))
 
 
-def _promising(chi2: Array, revolutions: Array) -> Indices:
+def promising(chi2: Array, revolutions: Array) -> Indices:
     """The frequencies worth optimising from."""
     padded = np.pad(chi2, 1, constant_values=np.inf)
     is_minimum = (chi2 <= padded[:-2]) & (chi2 <= padded[2:])

@@ -9,9 +9,10 @@ from ..._core.typing import Array
 from ..datasets.base import Dataset
 from ..prior import Prior
 from ..workers import Workers
-from .coarse import MESH_ERROR, coarse_search
+from .coarse import MESH_ERROR, blind_to_flips, coarse_search
 from .optimiser import Optimiser
 from .peaks import Peaks
+from .steps import ACROSS_RIDGE
 
 #: A fit is unacceptable when Gaussian errors would give a worse one less often than this.
 ACCEPTABLE = 1e-3
@@ -33,12 +34,6 @@ _ROUGH_PEAKS = 48  # the starts that go on to the true errors
 _PEAKS_PER_PATTERN = 16  # and so many more for each further pattern of flips
 _STEPS = 40
 _QUADRANT_ODDS = np.log(9)  # an orbit and its opposite are both kept unless one has 90 % of the two
-_RIDGE_WIDTH = 0.04  # a wider peak, in the sampler's coordinates, may be part of a curved ridge
-_RIDGE_POINTS = 24
-_RIDGE_DEPTH = 10  # in log likelihood: points further down are not on the ridge
-# A curvature far above the prior's and far below a measured direction's: steps damped by it move
-# across a ridge, and not along it.
-_ACROSS_RIDGE = 100
 _EVIDENCE_DEPTH = 4.0  # a peak may matter if its rough log evidence is within this of the best
 # In log density. A peak's mass may be twenty times rarer than that of the likeliest peak,
 _RARE_MASS = 3.0
@@ -89,7 +84,7 @@ class Search:
     def under(self, dataset: Dataset) -> "Search":
         """The same peaks, moved to suit slightly different data or errors."""
         optimiser = Optimiser(dataset.projections, dataset.noise, self.prior)
-        peaks = optimiser.optimise(optimiser.restart(self.peaks), 15, _ACROSS_RIDGE)
+        peaks = optimiser.optimise(optimiser.restart(self.peaks), 15, ACROSS_RIDGE)
         return replace(self, dataset=dataset, peaks=peaks.distinct(np.inf, len(peaks)))
 
 
@@ -110,7 +105,8 @@ def search(dataset: Dataset, prior: Prior, workers: Workers, *, thorough: bool =
         found = Search(dataset, _find_peaks(dataset, limits, prior, workers), prior)
     else:
         found = _search_in_stages(dataset, prior, limits, workers, thorough)
-    return _with_ridges(found)
+    optimiser = Optimiser(dataset.projections, dataset.noise, found.prior)
+    return replace(found, peaks=optimiser.with_ridges(found.peaks, _depth(dataset), _MOST_PEAKS))
 
 
 def _search_in_stages(
@@ -162,7 +158,8 @@ def _find_peaks(
     for sign in noise.trial_signs(data):
         widened = dataset.widen(data if sign is None else data.signed(sign), MESH_ERROR)
         coarse = dataset.thin(widened, band[0])
-        orbits = coarse_search(coarse, np.ptp(data.time), band, workers, blind=sign is None)
+        chi_square = blind_to_flips(coarse) if sign is None else coarse.chi_square
+        orbits = coarse_search(chi_square, np.ptp(data.time), band, workers)
         starts = rough.start(orbits, sign)
         peaks = starts if peaks is None else peaks.join(starts)
     assert peaks is not None
@@ -184,28 +181,10 @@ def _in_likely_quadrants(optimiser: Optimiser, peaks: Peaks) -> Peaks:
     A turned orbit that is unlikely is left out, although it may hold a few per cent: it has the
     same mass, and would spoil the mean and the error of every predicted position.
     """
-    turned = optimiser.optimise(optimiser.mirror(peaks), 4, _ACROSS_RIDGE)
+    turned = optimiser.optimise(optimiser.mirror(peaks), 4, ACROSS_RIDGE)
     gain = turned.score - peaks.score
     both = peaks.take(gain < _QUADRANT_ODDS).join(turned.take(gain > -_QUADRANT_ODDS))
     return both.distinct(np.inf, _MOST_PEAKS)
-
-
-def _with_ridges(found: Search) -> Search:
-    """Add points all along any ridge that runs from the best peaks.
-
-    Few or one-sided measures leave a thin curved ridge in (e, phase). The optimiser ends at its
-    top, and a sampler that started there alone could stop short of its ends.
-    """
-    peaks = found.peaks.distinct(_depth(found.dataset), _MOST_PEAKS)
-    leaders = peaks.distinct(8, 4)
-    wide = np.linalg.eigvalsh(leaders.precision())[:, 0].clip(1) ** -0.5 > _RIDGE_WIDTH
-    if wide.any():
-        optimiser = Optimiser(found.dataset.projections, found.dataset.noise, found.prior)
-        starts = optimiser.spread(leaders.take(wide), _RIDGE_POINTS)
-        ridge = optimiser.optimise(starts, 8, _ACROSS_RIDGE)
-        ridge = ridge.take(ridge.score > peaks.score[0] - _RIDGE_DEPTH)
-        peaks = peaks.join(ridge).distinct(_depth(found.dataset), _MOST_PEAKS)
-    return replace(found, peaks=peaks)
 
 
 def _shortest_period(peaks: Peaks, low: float, dataset: Dataset, prior: Prior) -> float:

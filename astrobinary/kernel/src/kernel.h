@@ -23,6 +23,12 @@ enum { QUANTITIES = 15, MAX_NUISANCE = 8, MAX_DIMENSION = 24 };
  * before was not, and if it was; whether it can flip alone; and its kind. */
 enum { ENTER, STAY, LONE, KIND, CHAIN_COLUMNS };
 enum { LINEAR, SEPARATION_ONLY, ANGLE_ONLY };
+/* A row of the table of velocities. Its variance is VARIANCE + SHARE times its group's jitter.
+ * The sums weigh it by PRECISION over that. The likelihood takes the probabilities that it is an
+ * outlier, and that it has changed places with the next row. */
+enum { VELOCITY = 1, VARIANCE, SHARE, PRECISION, OUTLIER, SWAP, VELOCITY_COLUMNS };
+/* A group's terms are the factors of p and of q, its zero point and its jitter, as a variance. */
+enum { VELOCITY_TERMS = 4, VELOCITY_SUMS = 10 };
 
 /* Errors that measures share, as two sparse matrices stored by rows. */
 typedef struct {
@@ -61,6 +67,12 @@ typedef struct {
     void (*mixture_moments)(size_t m, int d, const double *points, const double *weight,
                             size_t components, const double *mean, const double *whiten,
                             const double *height, int power, double *moments);
+    void (*velocity_basis)(size_t m, const double *orbits, size_t n, const double *time,
+                           double *out);
+    int (*velocity_sums)(size_t m, const double *orbits, size_t groups, const double *jitter,
+                         size_t n, const double *rows, const ptrdiff_t *group, double *out);
+    int (*velocity_likelihood)(size_t m, const double *orbits, size_t groups, const double *terms,
+                               size_t n, const double *rows, const ptrdiff_t *group, double *out);
 } ab_kernel;
 
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(_MSC_VER)
