@@ -33,6 +33,10 @@ def _photocentre(name: str, label: str, per: str = "") -> Parameter:
     return Parameter(name, label, label, unit=f"arcsec{per}", shown_in=f"mas{per}")
 
 
+def _speed(name: str, label: str, latex: str, symbol: str) -> Parameter:
+    return Parameter(name, label, latex, symbol, "km / s")
+
+
 PARAMETERS = {
     parameter.name: parameter
     for parameter in [
@@ -45,7 +49,7 @@ PARAMETERS = {
         Parameter(
             "periastron_argument", "periastron argument", r"$\omega$", "ω", "deg", cycle=360.0
         ),
-        # Positions cannot tell the ascending node from the descending one.
+        # Positions cannot tell the ascending node from the descending one; velocities can.
         Parameter("node", "node", r"$\Omega$", "Ω", "deg", cycle=180.0),
         *(Parameter(name, "constant", f"${name}$", name, "arcsec") for name in "ABFG"),
         Parameter("log_period", "log P (yr)", r"$\log_{10}(P\,/\,\mathrm{yr})$"),
@@ -58,6 +62,16 @@ PARAMETERS = {
         Parameter("log_mass", "log M", r"$\log_{10}(M\,/\,M_\odot)$"),
         Parameter("total_mass", "total mass", "$M$", "M", "solMass"),
         Parameter("mass_function", "mass function", "$f$", unit="solMass"),
+        _speed("primary_semiamplitude", "primary's amplitude", "$K_1$", "K1"),
+        _speed("secondary_semiamplitude", "secondary's amplitude", "$K_2$", "K2"),
+        _speed("relative_semiamplitude", "relative amplitude", "$K_1 + K_2$", "K"),
+        _speed("systemic_velocity", "systemic velocity", r"$\gamma$", "γ"),
+        Parameter("mass_ratio", "mass ratio", "$M_2 / M_1$", "M2/M1"),
+        Parameter("primary_mass", "primary's mass", "$M_1$", "M1", "solMass"),
+        Parameter("secondary_mass", "secondary's mass", "$M_2$", "M2", "solMass"),
+        Parameter("primary_minimum_mass", "M1 sin³ i", r"$M_1 \sin^3 i$", unit="solMass"),
+        Parameter("secondary_minimum_mass", "M2 sin³ i", r"$M_2 \sin^3 i$", unit="solMass"),
+        Parameter("total_minimum_mass", "M sin³ i", r"$M \sin^3 i$", unit="solMass"),
         _photocentre("ra_offset", "offset in RA"),
         _photocentre("dec_offset", "offset in Dec"),
         _photocentre("pm_ra", "proper motion in RA", " / yr"),
@@ -76,6 +90,10 @@ ELEMENTS = (
     "periastron_argument",
     "node",
 )
+#: Those that velocities alone give.
+SPECTROSCOPIC_ELEMENTS = ("period", "periastron_epoch", "eccentricity", "periastron_argument")
+#: K1, K2 and their sum: the semi-amplitudes of the primary, the secondary and relative velocities.
+SEMIAMPLITUDES = ("primary_semiamplitude", "secondary_semiamplitude", "relative_semiamplitude")
 #: A photocentre's own terms, in the order of its nuisance columns.
 ASTROMETRY = ("ra_offset", "dec_offset", "pm_ra", "pm_dec", "parallax")
 

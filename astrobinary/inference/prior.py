@@ -32,6 +32,8 @@ class MassPrior:
     """Gaussian priors on the mass and the parallax, as one on x = ln(a³/P²) = ln M + 3 ln ϖ."""
 
     def __init__(self, mass: tuple[float, float], parallax: tuple[float, float]) -> None:
+        #: The mean and the standard deviation of the mass itself.
+        self.gaussian = mass
         self.centre = np.log(mass[0] * parallax[0] ** 3)
         widths = mass[1] / mass[0], 3 * parallax[1] / parallax[0]
         self.width = np.hypot(*widths)
@@ -86,6 +88,8 @@ class Prior:
     mass: MassPrior | None = None
     #: With its error, in arcsec; it guides the choice of periods.
     parallax: tuple[float, float] | None = None
+    #: Whether it may be only a starting value, and must not steer an orbital parallax.
+    parallax_is_rough: bool = False
 
     @property
     def shapes_constants(self) -> bool:

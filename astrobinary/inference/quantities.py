@@ -1,5 +1,6 @@
 """The named quantities of an orbit, and where to cut the circular ones."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,7 +10,7 @@ from .._core.typing import Array
 from .draws import Draws
 from .elements import campbell, fold_node, thiele_innes, wrap
 from .linear import Projections, to_thiele_innes
-from .parameters import cycle_of
+from .parameters import SEMIAMPLITUDES, cycle_of
 
 Quantities = dict[str, Array]
 
@@ -21,43 +22,59 @@ def quantities_of(draws: Draws, data: Projections) -> Quantities:
 
     Phases count from the reference epoch of the ``data``, and τ from their first.
     """
-    epoch, first_epoch = data.epoch, data.epoch + data.time.min()
     constants = to_thiele_innes(draws.orbits, draws.constants)
-    frequency, e, phase = draws.orbits
-    phase = phase - np.rint(phase)
     a, inclination, argument, node = campbell(constants)
     values = {
-        "period": 1 / frequency,
-        "periastron_epoch": epoch - phase / frequency,
-        "periastron_phase": wrap((epoch - first_epoch) * frequency - phase, _PHASE),
-        "eccentricity": e,
+        **timing(draws.orbits, data.epoch, data.epoch + data.time.min()),
         "semimajor_axis": a,
         "inclination": np.degrees(inclination),
         "periastron_argument": np.degrees(argument),
         "node": np.degrees(node),
         **dict(zip("ABFG", constants, strict=True)),
     }
-    return _from_node(values)
+    return from_node(values)
 
 
-def _from_node(values: Quantities) -> Quantities:
+def timing(orbits: Array, epoch: float, first_epoch: float) -> Quantities:
+    """P, T, τ and e, for phases that count from ``epoch``."""
+    frequency, e, phase = orbits
+    phase = phase - np.rint(phase)
+    return {
+        "period": 1 / frequency,
+        "periastron_epoch": epoch - phase / frequency,
+        "periastron_phase": wrap((epoch - first_epoch) * frequency - phase, _PHASE),
+        "eccentricity": e,
+    }
+
+
+def has_velocities(values: Mapping[str, object]) -> bool:
+    """Whether the quantities are of a fit to velocities, which tell the two nodes apart."""
+    return any(name in values for name in SEMIAMPLITUDES)
+
+
+def from_node(values: Quantities) -> Quantities:
     """Circular orbits with ω = 0, so that T is a passage through the node; others as they are."""
     if values["eccentricity"].any():
         return values
     turns = values["periastron_argument"] / _ARGUMENT
-    angles = np.radians([values["inclination"], 0 * turns, values["node"]])
-    return {
+    values = {
         **values,
         "periastron_epoch": values["periastron_epoch"] - turns * values["period"],
         "periastron_phase": wrap(values["periastron_phase"] - turns, _PHASE),
         "periastron_argument": 0 * turns,
-        **dict(zip("ABFG", thiele_innes(values["semimajor_axis"], *angles), strict=True)),
     }
+    if "node" not in values:
+        return values
+    angles = np.radians([values["inclination"], 0 * turns, values["node"]])
+    return values | dict(zip("ABFG", thiele_innes(values["semimajor_axis"], *angles), strict=True))
 
 
 def logarithms(values: Quantities) -> Quantities:
-    """Base-10 logarithms of P, a and a³/P²."""
-    period, size = np.log10(values["period"]), np.log10(values["semimajor_axis"] + 1e-300)
+    """Base-10 logarithms of P and, for an orbit on the sky, of a and a³/P²."""
+    period = np.log10(values["period"])
+    if "semimajor_axis" not in values:
+        return {"log_period": period}
+    size = np.log10(values["semimajor_axis"] + 1e-300)
     return {
         "log_period": period,
         "log_semimajor_axis": size,
@@ -95,7 +112,8 @@ class BranchCuts:
     @classmethod
     def choose(cls, values: Quantities, weight: Array, epoch: float) -> Self:
         """Cuts on the far side from a weighted sample."""
-        node = _start(values["node"], weight, _NODE)
+        turn = _ARGUMENT if has_velocities(values) else _NODE
+        node = _start(values["node"], weight, turn) if "node" in values else 0.0
         values = _fold(values, node)
         phase = (epoch - values["periastron_epoch"]) / values["period"]
         return cls(
@@ -121,5 +139,7 @@ class BranchCuts:
 
 
 def _fold(values: Quantities, start: float) -> Quantities:
+    if has_velocities(values):
+        return values | {name: wrap(values[name], _ARGUMENT, start) for name in values.keys() & {"node"}}
     argument, node = fold_node(values["periastron_argument"], values["node"], start, _NODE)
-    return _from_node({**values, "periastron_argument": argument, "node": node})
+    return from_node({**values, "periastron_argument": argument, "node": node})

@@ -29,6 +29,20 @@ class RowFit:
 
 
 @dataclass(frozen=True, kw_only=True)
+class VelocityFit:
+    """What a fit says of each velocity, in the order of the user's table and in km/s."""
+
+    #: That of the best orbit.
+    zero_point: Array
+    #: With the jitter.
+    error: Array
+    outlier_probability: Array
+    swap_probability: Array
+    #: The row of the other star in the same spectrum, or the row itself.
+    partner: Indices
+
+
+@dataclass(frozen=True, kw_only=True)
 class Solution:
     """Equal-weight draws by name, with the best orbit."""
 
@@ -37,7 +51,9 @@ class Solution:
     cuts: BranchCuts
     #: Exact means and standard deviations, for a fixed grid.
     moments: dict[str, tuple[float, float]]
-    rows: RowFit
+    #: Of the measures on the sky, and of the velocities; a fit has one or both.
+    rows: RowFit | None
+    velocity_rows: VelocityFit | None = None
 
     def mode(self, number: int) -> "Solution":
         """The part in one mode; `rows` stay those of the largest."""
@@ -137,6 +153,34 @@ class Findings:
     distinct_modes: int
 
 
+class Instrument(NamedTuple):
+    """The velocities of one star from one instrument, in km/s."""
+
+    instrument: str
+    component: str
+    rows: int
+    #: `None` for velocities that are measured from the centre of mass or from the other star.
+    zero_point: float | None
+    zero_point_error: float | None
+    jitter: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class VelocityFindings:
+    """What a fit of velocities has found beyond the orbit."""
+
+    #: The first is that whose zero point is given as the systemic velocity.
+    instruments: list[Instrument]
+    false_alarm_probability: float | None
+    orbit_detected: bool | None
+    dataset_tension: float | None
+    parallax_tension: float | None
+    #: The correlation of successive nights' residuals, and the number of nights.
+    correlation: tuple[float, int] | None
+    #: Whether the secondary's velocities rise and fall with the primary's.
+    in_step: bool
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result:
     """A solution, and the numbers that say how far it can be trusted."""
@@ -148,3 +192,4 @@ class Result:
     findings: Findings
     detection: Detection | None
     line: Line | None
+    velocities: VelocityFindings | None = None

@@ -52,7 +52,7 @@ def exploration(
     explored = Exploration(
         effective_samples=float(integration.effective_size),
         period_range=(float(low), float(high)),
-        edge_shares=_edge_shares(values["log_period"], mode, found.periods),
+        edge_shares=edge_shares(values["log_period"], mode, found.periods),
         mode_shares=(np.bincount(mode) / len(mode)).tolist(),
     )
     if grid is None:
@@ -68,7 +68,7 @@ def exploration(
     return replace(explored, cells_per_deviation=cells, grid_shortfall=shortfall)
 
 
-def _edge_shares(log_period: Array, mode: Indices, periods: tuple[float, float]) -> list[float]:
+def edge_shares(log_period: Array, mode: Indices, periods: tuple[float, float]) -> list[float]:
     """The shares of the draws that lie against each end of the range of periods."""
     low, high = np.log10(periods)
     shares = []
@@ -101,14 +101,14 @@ def findings(
         harmful_offsets=systematics.harmful_offsets() if offsets else [],
         offset_stretch=systematics.offset_stretch() if dataset.measures.complete.any() else None,
         correlation=systematics.correlation(),
-        technique_shares=_technique_shares(dataset),
-        quadrant_doubt=_quadrant_doubt(dataset, integration.draws, assessment),
+        technique_shares=technique_shares(dataset),
+        quadrant_doubt=quadrant_doubt(dataset, integration.draws, assessment),
         alias_periods=alias_periods(found) if automatic_periods else [],
         distinct_modes=min(distinct.max(), mode.max()) + 1,
     )
 
 
-def _technique_shares(dataset: Dataset) -> dict[str, float]:
+def technique_shares(dataset: Dataset) -> dict[str, float]:
     errors, weight = dataset.noise.errors, (dataset.projections.inverse_error**2).sum(axis=1)
     shares = np.maximum(
         np.bincount(errors.group) / len(weight), np.bincount(errors.group, weight) / weight.sum()
@@ -116,7 +116,7 @@ def _technique_shares(dataset: Dataset) -> dict[str, float]:
     return {errors.names[k]: float(shares[k]) for k in np.unique(errors.group[errors.known])}
 
 
-def _quadrant_doubt(dataset: Dataset, draws: Draws, assessment: Assessment) -> float | None:
+def quadrant_doubt(dataset: Dataset, draws: Draws, assessment: Assessment) -> float | None:
     """The share of the draws, or of the latest measures, that put the pair the other way round."""
     data = dataset.projections
     whole = np.flatnonzero(data.measures.complete)

@@ -7,7 +7,7 @@ The density is the inverse of the spacing between order statistics (Loftsgaarden
 import numpy as np
 
 from ..._core.typing import Array, Indices
-from ..quantities import BranchCuts, Quantities
+from ..quantities import BranchCuts, Quantities, has_velocities
 
 _MARGINALS = ("log_period", "inclination", "eccentricity", "log_mass_parameter")
 _CONTRAST = 10.0  # a minimum parts two modes if it is so many times below the peaks on both sides
@@ -42,11 +42,12 @@ def label_modes(values: Quantities, cuts: BranchCuts, *, by_quadrant: bool = Tru
     turned = np.abs(values["periastron_argument"] - cuts.argument - 180)
     if not by_quadrant:
         turned = np.abs(np.sin(np.radians(turned)))
-    marginals = np.array([*(values[name] for name in _MARGINALS), turned])
+    marginals = np.array([*(values[name] for name in _MARGINALS if name in values), turned])
+    if has_velocities(values) and "node" in values and by_quadrant:
+        marginals = np.vstack([marginals, np.abs(values["node"] - cuts.node - 180)])
     # A draw that was repeated would pass for a peak, so each counts once.
-    _, first, copy_of = np.unique(
-        values["log_mass_parameter"], return_index=True, return_inverse=True
-    )
+    identity = values["log_mass_parameter" if "node" in values else "periastron_epoch"]
+    _, first, copy_of = np.unique(identity, return_index=True, return_inverse=True)
     marginals, per_bin = marginals[:, first], max(int(len(first) * _BIN_SHARE), _FEWEST_IN_BIN)
     pending, found = [np.arange(len(first))], []
     while pending:

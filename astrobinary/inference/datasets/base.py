@@ -112,12 +112,7 @@ class Dataset:
         """The shortest period worth trying and the longest worth keeping."""
         data = self.projections
         span = np.ptp(data.time)
-        low, high = shortest_period(span), max(1000 * span, 1e4)
-        gaps = np.diff(np.unique(data.time))
-        steps = gaps / gaps.min()
-        if np.abs(steps - np.rint(steps)).max() < _EVEN_SPACING:
-            # On evenly spaced epochs every shorter period is an exact alias of a longer one.
-            low = max(low, 2 * gaps.min())
+        low, high = without_exact_aliases(shortest_period(span), data.time), max(1000 * span, 1e4)
         if prior.parallax:
             # Kepler's law, with a at least half of the separation.
             separation = np.quantile(data.measures.separations(), 0.8)
@@ -193,3 +188,11 @@ def _most_precise(data: Projections, group: np.ndarray) -> Projections:
 def shortest_period(span: float) -> float:
     """The shortest period that is tried unasked: a day, unless the measures span under ten."""
     return min(max(DAY, span / MAX_AUTO_REVOLUTIONS), span / 10)
+
+
+def without_exact_aliases(shortest: float, time: Array) -> float:
+    """On evenly spaced epochs, every period under two steps is an exact alias of a longer one."""
+    gaps = np.diff(np.unique(time))
+    steps = gaps / gaps.min()
+    even = np.abs(steps - np.rint(steps)).max() < _EVEN_SPACING
+    return max(shortest, 2 * gaps.min()) if even else shortest

@@ -39,7 +39,7 @@ _FLATTENED_SHARE = 0.4  # of the proposal
 _COVERING_EFFICIENCY = 0.08
 # in every component that holds more than this share.
 _SIGNIFICANT_SHARE = 0.02
-_DRAWS_FOR_CUTS = 2048  # enough to find the far side of a circular quantity
+DRAWS_FOR_CUTS = 2048  # enough to find the far side of a circular quantity
 
 
 def sample_evenly(
@@ -49,8 +49,8 @@ def sample_evenly(
     weighted, weight = sample(target, peaks, wanted, rng, workers)
     draws = weighted.take(rng.permutation(resample(weight, kept, rng)))
     data = target.dataset.projections
-    some = quantities_of(draws.take(slice(_DRAWS_FOR_CUTS)), data)
-    cuts = BranchCuts.choose(some, np.ones(_DRAWS_FOR_CUTS), data.epoch)
+    some = quantities_of(draws.take(slice(DRAWS_FOR_CUTS)), data)
+    cuts = BranchCuts.choose(some, np.ones(DRAWS_FOR_CUTS), data.epoch)
     return Integration(draws, cuts, min(effective_size(weight), kept))
 
 

@@ -12,6 +12,9 @@ from ..draws import Draws
 _PRIOR_CURVATURE = np.diag([1.0, 8.0, 8.0])
 # Two solutions are one if they differ by less than this in χ², and agree on every flip.
 _SAME_PEAK = 0.5
+# With velocities they must also agree in these angles, whose differences then have such a cosine.
+_SIDED = ("node", "inclination")
+_SAME_SIDE = 0.9
 
 
 @dataclass(frozen=True)
@@ -75,4 +78,6 @@ class Peaks:
         near = ((offset @ peaks.precision()) * offset).sum(axis=2) < _SAME_PEAK
         near &= peaks.arc == peaks.arc[:, None]
         near &= (peaks.sign**2).sum(axis=1) - peaks.sign @ peaks.sign.T < 1
+        for name in set(_SIDED) & set(peaks.draws.names):
+            near &= np.cos(peaks.draws[name] - peaks.draws[name][:, None]) > _SAME_SIDE
         return peaks.take(np.flatnonzero(~np.triu(near, 1).any(axis=0))[:most])

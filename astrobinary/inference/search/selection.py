@@ -41,7 +41,7 @@ def select(
     else:
         dataset = dataset.under(noise_model)
         if noise_model.trusts_errors:
-            _require_errors(dataset)
+            require_errors(dataset)
         found = search(dataset, prior, workers)
     for _ in range(_LINEARISATIONS):
         if (dataset := found.dataset.linearised(found.peaks.best)) is not found.dataset:
@@ -49,7 +49,7 @@ def select(
     return found
 
 
-def _require_errors(dataset: Dataset) -> None:
+def require_errors(dataset: Dataset) -> None:
     if len(unstated := dataset.measures.row[~dataset.noise.errors.stated]):
         raise ValueError(
             f"noise={dataset.noise.name!r} needs every error, but row {unstated[0]} (of "

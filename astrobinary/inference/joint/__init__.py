@@ -1,0 +1,1 @@
+"""Fits of radial velocities, alone or together with positions."""

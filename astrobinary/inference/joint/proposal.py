@@ -1,0 +1,167 @@
+"""The importance sampler's proposal for velocities, alone or with positions.
+
+A component's mixture covers (P, e, phase) and the orbit's angles and radius, these in units of
+their errors. Its `Conditional` gives the jitters, the semi-amplitudes and the zero points, so that
+further instruments add no dimension that has to be learned.
+"""
+
+# ruff: noqa: D102 (the base class describes each method)
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..._core.typing import Array, Flags
+from ..draws import Draws
+from ..parametrisation import Parametrisation, parametrisation_for
+from ..sampling.components import (
+    AdaptiveProposal,
+    Component,
+    WeightedDraws,
+    first_mixture,
+    first_shares,
+    noise_mixture,
+    weigh,
+)
+from ..search.peaks import Peaks
+from ..workers import Workers
+from .conditional import Conditional
+from .model import Model
+
+_SAME_APPROXIMATION = 4.0  # a peak shares one if its angles lie within so many errors of it
+_MOST_COMPONENTS = 24
+_EVIDENCE_DEPTH = 12.0  # peaks whose rough log evidence is further below the best are left out
+# A component reaches so many standard deviations of frequency beyond its peaks, or one revolution
+# across the time span. Aliases are then weighed only against their own components.
+_REACH = 15.0
+
+
+@dataclass(frozen=True)
+class Part:
+    """What a component draws from, and the frequencies outside which it gives nothing."""
+
+    conditional: Conditional
+    frequencies: tuple[float, float]
+
+    def covers(self, orbits: Array) -> Flags:
+        """Which orbits it may give."""
+        return (orbits[0] >= self.frequencies[0]) & (orbits[0] <= self.frequencies[1])
+
+
+@dataclass(frozen=True)
+class JointProposal(AdaptiveProposal[Part]):
+    """For the posterior of a ``model``."""
+
+    model: Model
+
+    @classmethod
+    def around(cls, model: Model, peaks: Peaks) -> Self:
+        """With a term on each peak that may matter."""
+        evidence = peaks.score + peaks.log_volume()
+        depth = _EVIDENCE_DEPTH * (model.positions.noise.overcounting if model.positions else 1)
+        order = np.argsort(-evidence, kind="stable")
+        # The curvature at a peak says little of the volume of an arc.
+        peaks = peaks.take(order[((evidence > evidence.max() - depth) | peaks.arc)[order]])
+        share, left, components = first_shares(peaks), np.ones(len(peaks), dtype=bool), []
+        while left.any() and len(components) < _MOST_COMPONENTS:
+            conditional = Conditional.about(model, peaks.take([int(left.argmax())]))
+            own = _alike(conditional, peaks, left)
+            components.append((conditional, peaks.take(own), share[own]))
+            left &= ~own
+        total = share[~left].sum()
+        return cls([_component(c, own, part / total) for c, own, part in components], model)
+
+    @property
+    def noise_parameters(self) -> tuple[str, ...]:
+        return self.model.position_noise
+
+    @property
+    def _parametrisation(self) -> Parametrisation:
+        return parametrisation_for(self.model.prior.fixed_eccentricity)
+
+    def draw(self, size: int, rng: np.random.Generator, workers: Workers) -> WeightedDraws:
+        counts = zip(self.components, self._counts(size, rng), strict=True)
+        parts = [self._forward(component, count, rng, workers) for component, count in counts]
+        draws = Draws.join([part[0] for part in parts])
+        owner = np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts])
+        auxiliary = draws.select(self._parametrisation.auxiliary)
+        coordinates = {
+            arc: self._parametrisation.from_orbits(draws.orbits, arc, auxiliary)
+            for arc in {component.arc for component in self.components}
+        }
+        points, log_proposal = [], np.full((len(parts), len(draws)), -np.inf)
+        for number, (component, (_, own_white, own_density)) in enumerate(
+            zip(self.components, parts, strict=True)
+        ):
+            covered, own = component.approximation.covers(draws.orbits), owner == number
+            white, density = np.zeros((len(draws), own_white.shape[1])), np.zeros(len(draws))
+            white[own], density[own] = own_white, own_density
+            if (others := covered & ~own).any():
+                white[others], density[others] = _backward(component, draws.take(others), workers)
+            point, log_jacobian = coordinates[component.arc]
+            points.append(np.vstack([point, white.T]))
+            density = (density - log_jacobian)[covered]
+            density += np.log(component.share * component.mixture.density(points[-1][:, covered]))
+            if component.noise:
+                noise = draws.select(self.noise_parameters)[:, covered]
+                density += np.log(component.noise.density(noise))
+            log_proposal[number, covered] = np.nan_to_num(density, nan=-np.inf)
+        return weigh(draws, *self.model.log_density(draws, workers), points, log_proposal)
+
+    def _forward(
+        self, component: Component[Part], count: int, rng: np.random.Generator, workers: Workers
+    ) -> tuple[Draws, Array, Array]:
+        """A component's own draws, their white coordinates, and the rest of their log density."""
+        model, part = self.model, component.approximation
+        point = component.mixture.draw(count, rng)
+        orbits = self._parametrisation.to_orbits(point[:3], component.arc)
+        allowed = model.prior.allows(orbits) & part.covers(orbits)
+        point, orbits = point[:, allowed], orbits[:, allowed]
+        jitter = part.conditional.jitters.draw(orbits.shape[1], rng)
+        values = part.conditional.run(orbits, jitter, workers, white=point[3:].T, rng=rng)
+        noise = component.noise.draw(orbits.shape[1], rng) if component.noise else point[:0]
+        draws = model.draws(orbits, values.terms, values.zero, jitter, noise.T)
+        auxiliary = self._parametrisation.auxiliary
+        rest = point[1 : 1 + len(auxiliary)]
+        draws = Draws((*draws.names, *auxiliary), np.vstack([draws.values, rest]))
+        kept = np.isfinite(values.log_density)
+        return draws.take(kept), values.white[kept], values.log_density[kept]
+
+
+def _backward(component: Component[Part], draws: Draws, workers: Workers) -> tuple[Array, Array]:
+    conditional = component.approximation.conditional
+    jitter = draws.select(conditional.model.noise.parameters).T
+    values = conditional.run(draws.orbits, jitter, workers, given=draws)
+    return values.white, values.log_density
+
+
+def _alike(conditional: Conditional, peaks: Peaks, left: Flags) -> Flags:
+    """Those of the peaks ``left`` that can share a component with the first of them."""
+    model, first, draws = conditional.model, left.argmax(), peaks.draws
+    alike = left & (peaks.arc == peaks.arc[first])
+    alike &= np.abs(draws["frequency"] - draws["frequency"][first]) * model.span < 1
+    alike &= np.abs(peaks.sign - peaks.sign[first]).max(axis=1) < 1
+    rows = len(model.velocities)
+    alike &= np.abs(peaks.weight - peaks.weight[first])[:, :rows].max(axis=1) < 0.7
+    if alike.sum() > 1 and model.positions:
+        some = draws.take(alike)
+        jitter = some.select(model.noise.parameters).T
+        white = conditional.run(some.orbits, jitter, Workers(), given=some).white
+        alike[alike] = (white**2).sum(axis=1) < _SAME_APPROXIMATION**2
+    alike[first] = True
+    return alike
+
+
+def _component(conditional: Conditional, peaks: Peaks, share: Array) -> Component[Part]:
+    model, frequency, arc = conditional.model, peaks.draws["frequency"], bool(peaks.arc[0])
+    dimensions = 7 if model.positions else 4
+    mixture = first_mixture(peaks, share, dimensions, model.prior.periods, model.span)
+    width = np.abs(mixture.root[: len(peaks), 0, 0]) * frequency
+    reach = 2 / model.span if arc else max(_REACH * width.max(), 1 / model.span)
+    part = Part(conditional, (frequency.min() - reach, frequency.max() + reach))
+    noise = None
+    if positions := model.positions:
+        sign = peaks.sign[0, len(model.velocities) :]
+        noise = noise_mixture(positions.noise, positions.projections, peaks.best, sign)
+    return Component(arc, part, share.sum(), mixture, mixture, noise)
