@@ -2,18 +2,23 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import astropy.units as u
+from astropy.coordinates import SkyCoord
+
 from .._core.messages import Message, spelled
 from ..exceptions import DataWarning
-from .problems import Code, Fault, Note, ReadError, Reason
+from ..observations.base import RowError
+from .problems import Code, Fault, Note, ReadError, Reason, naming
 from .source import Source
 
 _MOST_REASONS = 12  # more would bury the rest of the message
 _MOST_ROWS = 5  # likewise, of the rows that a note is about
-_LABELS = ("reference", "technique")
+_LABELS = ("reference", "technique", "instrument")
 WHERE_LISTED = Message("meta['unused'] lists them", "the output of --json lists them")
 
 
@@ -52,6 +57,10 @@ def warn(note: Note) -> None:
 class Builder:
     """Collects the rows of one star. A subclass for each kind of data makes the table."""
 
+    coord: SkyCoord | None = None
+    parallax: u.Quantity | None = None
+    parallax_error: u.Quantity | None = None
+
     def __init__(self, source: Source, name: str | None = None, counted_in: str = "line") -> None:
         self.source, self.name, self.counted_in = source, name, counted_in
         self.meta: dict[str, Any] = {}
@@ -74,7 +83,8 @@ class Builder:
 
     def skip(self, number: int, reason: Reason, detail: str = "") -> None:
         """Leave a row out."""
-        self.unused.append(Unused(number, reason, detail))
+        if reason not in self.source.read_elsewhere:
+            self.unused.append(Unused(number, reason, detail))
 
     def note(self, code: Code, fact: str, advice: str = "") -> None:
         """Record something that was assumed of the whole star."""
@@ -89,6 +99,17 @@ class Builder:
     def error(self, number: int, fault: Fault) -> ReadError:
         """An error that names the file and the line."""
         return fault.located(f"{self.source.name}, {self.counted_in} {number}", number)
+
+    @contextmanager
+    def checking(self, numbers: Sequence[int]) -> Iterator[None]:
+        """Trace a fault in the table being made to its line; ``numbers`` has that of each row."""
+        with naming(self.subject):
+            try:
+                yield
+            except RowError as error:
+                number = numbers[error.rows[0]]
+                message = f"{self.source.name}, {self.counted_in} {number}: {error.describe()}"
+                raise ReadError(Code.ROW, message, number) from None
 
     def require_rows(self, content: str) -> None:
         """Refuse a star of which no row can be used; ``content`` is what a row should hold."""

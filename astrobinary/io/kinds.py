@@ -4,10 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..observations import VisualBinaryObservations
-from .formats import ecsv, gaia, inp, orbitize, orvara, table, wds
+from .content import refuse_positions, refuse_velocities
+from .formats import ecsv, gaia, inp, inp_velocities, orbitize, orvara, table, velocity_tables, wds
 from .options import Options
 from .positions.choice import choose_pair
 from .reading import Kind
+from .velocities.choice import choose_velocities
+from .velocities.options import VelocityOptions
 
 POSITIONS = Kind(
     Options,
@@ -22,6 +25,20 @@ POSITIONS = Kind(
     ),
     choose_pair,
     gaia.refuse_scans,
+    refuse_velocities,
+)
+VELOCITIES = Kind(
+    VelocityOptions,
+    (
+        velocity_tables.ECSV,
+        *velocity_tables.CONTAINERS,
+        inp_velocities.FORMAT,
+        *velocity_tables.LAYOUTS,
+        velocity_tables.FORMAT,
+    ),
+    choose_velocities,
+    gaia.refuse_scans,
+    refuse_positions,
 )
 SCANS = Kind(gaia.ScanOptions, (gaia.FORMAT,), gaia.choose_source)
 

@@ -13,13 +13,17 @@ from .._core.messages import spelled
 from .._core.precession import J2000, equinox_years
 from ..observations.base import to_direction
 from .positions.vocabulary import POSITION_WORDS
-from .problems import Code, ReadError
+from .problems import Code, NeedlessOptionError, ReadError
 from .tables.columns import ColumnChoice, parse_columns
 from .tables.epochs import EPOCH_FORMATS, split_format
 from .tables.units import parse_unit
 
+# Any format can give all the limits that it has, if only none; and labels are set after reading.
+_FOR_ANY_FORMAT = ("limits", "component", "instrument")
 
-def _invalid(option: str, allowed: str, given: Any) -> ReadError:
+
+def invalid(option: str, allowed: str, given: Any) -> ReadError:
+    """The error for a value that an option cannot have."""
     return ReadError(Code.OPTION, spelled(option) + f" must be {allowed}, not {given!r}.")
 
 
@@ -38,7 +42,7 @@ def _equinox(given: Any) -> Any:
     try:
         equinox_years(given, [J2000])
     except ValueError:
-        raise _invalid("equinox", "'date', or a year such as 'J2000' or 'B1950'", given) from None
+        raise invalid("equinox", "'date', or a year such as 'J2000' or 'B1950'", given) from None
     return given
 
 
@@ -52,7 +56,7 @@ def _coord(given: Any) -> SkyCoord:
         return to_direction(SkyCoord(" ".join(parts), unit=(u.hourangle, u.deg)))
     except (ValueError, TypeError, u.UnitsError):
         allowed = "like '02:44:14.6 -25:29:43', or two numbers in degrees"
-        raise _invalid("coord", allowed, given) from None
+        raise invalid("coord", allowed, given) from None
 
 
 def _limits(given: Any) -> bool:
@@ -64,7 +68,7 @@ def _limits(given: Any) -> bool:
 def _epoch_format(given: Any) -> str:
     if split_format(str(given)) is None:
         allowed = f"one of {', '.join(EPOCH_FORMATS)}, or one less an offset, as in 'jd-2440000'"
-        raise _invalid("epoch_format", allowed, given)
+        raise invalid("epoch_format", allowed, given)
     return str(given).lower().replace(" ", "")
 
 
@@ -119,19 +123,18 @@ class Options:
     def allow(self, kind: str, *names: str) -> None:
         """Refuse every option that is given but is not among ``names``."""
         for field in fields(self):
-            # Any format can give all the limits that it has, if only none.
-            if field.name not in (*names, "limits"):
+            if field.name not in (*names, *_FOR_ANY_FORMAT):
                 self.refuse(kind, field.name)
 
     def refuse(self, kind: str, name: str) -> None:
         """Refuse one option, if it is given."""
         if getattr(self, name) is not None:
-            raise ReadError(
-                Code.OPTION, spelled(name) + " does not apply to " + kind + "; leave it out."
+            raise NeedlessOptionError(
+                name, spelled(name) + " does not apply to " + kind + "; leave it out."
             )
 
     def require_unit(self, kind: str, unit: u.UnitBase) -> None:
         """Refuse a ``unit`` other than the one that the file states."""
         if self.unit is not None and self.unit != unit:
             conflict = f" is {self.unit}, but " + kind + f" is in {unit}; leave the option out."
-            raise ReadError(Code.OPTION, spelled("unit") + conflict)
+            raise NeedlessOptionError("unit", spelled("unit") + conflict)

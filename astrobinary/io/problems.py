@@ -39,6 +39,12 @@ class Reason(StrEnum):
     ONE_OFFSET = "only one offset"
     LIMIT = "only a limit or unresolved"
     VELOCITY = "radial velocity"
+    POSITION = "position"
+    NO_VELOCITY = "no velocity"
+    OTHER_STAR = "velocity of neither star of the pair"
+    NINES = "nines that mark no value"
+    NO_VELOCITY_TAG = "no Va, Vb or V2 tag"
+    ABOVE_TABLE = "numbers above the table"
     ZERO_WEIGHT = "zero weight"
     HUGE_ERROR = "switched off by a huge error"
     NO_TAG = "no I1 tag"
@@ -89,6 +95,17 @@ class ReadError(ValueError):
 
     def __reduce__(self) -> Any:
         return type(self), (self.code, self.args[0], self.line)
+
+
+class NeedlessOptionError(ReadError):
+    """The ``option`` has no meaning for a source, or contradicts it."""
+
+    def __init__(self, option: str, message: str) -> None:
+        super().__init__(Code.OPTION, message)
+        self.option = option
+
+    def __reduce__(self) -> Any:
+        return type(self), (self.option, self.args[0])
 
 
 class Fault(ValueError):

@@ -45,6 +45,8 @@ class Kind:
     choose: Callable[[Sequence[Entry], Any, Source], Entry]
     #: Raises a helpful error for a source that plainly holds another kind of data.
     check: Callable[[Source, Any], None] = lambda source, options: None
+    #: Likewise, once reading has failed, for a source that takes a closer look to tell.
+    redirect: Callable[[Source, Any], None] = lambda source, options: None
 
     @property
     def format_names(self) -> dict[str, Format]:
@@ -106,7 +108,12 @@ class Kind:
         source, options = self.open(origin, given)
         if excerpt := source.excerpt():
             self._refuse_early(excerpt, options, format)
-        return self._load_one(source, options, format)
+        try:
+            return self._load_one(source, options, format)
+        except ReadError as error:
+            if error.code in (Code.COLUMNS, Code.NO_MEASURES, Code.FILE):
+                self.redirect(source, options)
+            raise
 
     def _load_one(self, source: Source, options: Options, format: str | None) -> Any:
         return self.choose(self.entries(source, options, format), options, source).load()

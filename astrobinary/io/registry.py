@@ -10,10 +10,10 @@ from astropy.table import Table
 from astropy.table.connect import TableRead, TableWrite
 
 from .. import posterior  # noqa: F401 (see `register`)
-from ..observations import VisualBinaryObservations
+from ..observations import VelocityObservations, VisualBinaryObservations
 from ..scans import ScanObservations
 from .formats import ecsv, gaia, inp, orbitize, plain
-from .kinds import POSITIONS, SCANS
+from .kinds import POSITIONS, SCANS, VELOCITIES
 from .reading import Kind
 from .source import Source, label
 from .tables.containers import parsing
@@ -126,6 +126,74 @@ class _WritePositions(_Write):
         self.registry.write(self._instance, target, format=format, **options)
 
 
+class _ReadVelocities(_Read):
+    """Read the radial velocities of one pair, recognising the format by its content.
+
+    Parameters
+    ----------
+    path : path-like, file-like or `~astropy.table.Table`
+        A local file, perhaps compressed or zipped, or a table in memory.
+    format : str, optional
+        "inp", "orbitize", "orvara", "radvel", "rdb", "table", "ecsv", "fits", "votable", "cds",
+        "ipac" or "excel".
+    unit : str or `~astropy.units.Unit`, optional
+        The unit of the velocities, such as "km/s" or "m/s", in a table that states none.
+    component : {"primary", "secondary", "relative"} or list, optional
+        Whose velocities a file of one star holds, or which star of two to keep; or a label for
+        each velocity. The default is what the file says, and otherwise "primary".
+    instrument : str or list, optional
+        One label, or one for each velocity, in place of any that the file has.
+    columns : list or dict, optional
+        Our name for every column in order, or a mapping from our names to the table's names or
+        indices: "epoch", "velocity", "error", "weight", "component", "instrument"; or "primary",
+        "secondary" and "relative", each perhaps with its "_error" or "_weight".
+    epoch_format : str, optional
+        As for positions, such as "mjd", "rjd" or "jd-2450000". It is needed for reduced dates
+        whose zero the file does not state.
+    pair : str, optional
+        Which of several systems, by name; or which two stars of more, such as "Ba,Bb".
+    encoding : str, optional
+        The code page of a text file that is not in Unicode.
+    sheet : str, optional
+        The sheet of a workbook, or the table of a FITS file or VOTable.
+
+    Returns
+    -------
+    VelocityObservations
+        A row for each velocity of each star. ``meta["unused"]`` lists the rows that were left
+        out, and ``meta["assumed"]`` what had to be assumed; both also come as warnings.
+    """
+
+    kind = VELOCITIES
+
+    def __call__(self, path: Any, *, format: str | None = None, **options: Any) -> Any:
+        return self._read(path, format, options)
+
+
+class _WriteVelocities(_WritePositions):
+    """Write the velocities; a failure leaves an existing file as it was.
+
+    Parameters
+    ----------
+    target : path-like or file-like
+        Where to write.
+    format : str, optional
+        "ecsv", which keeps everything, "csv", "fits" or "votable". The default goes by the
+        extension.
+    overwrite : bool, optional
+        Whether to replace a file that exists.
+    """
+
+    writers: ClassVar = {
+        name: writer
+        for name, writer in _WritePositions.writers.items()
+        if name not in ("inp", "orbitize")
+    }
+    suffixes: ClassVar = {
+        suffix: name for suffix, name in _WritePositions.suffixes.items() if name != "inp"
+    }
+
+
 class _ReadScans(_Read):
     """Read Gaia epoch astrometry or saved scans, whichever the file holds.
 
@@ -226,6 +294,7 @@ def _connect(cls: Any, read: type[_Read], write: type[_Write]) -> None:
 def register() -> None:
     """Give each table of observations its formats."""
     _connect(VisualBinaryObservations, _ReadPositions, _WritePositions)
+    _connect(VelocityObservations, _ReadVelocities, _WriteVelocities)
     _connect(ScanObservations, _ReadScans, _WriteScans)
     # Registering a writer for any subclass of Table that inherits `write`, as the summary of a
     # posterior does, makes astropy rewrite the help of Table itself. This puts that right.

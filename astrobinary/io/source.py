@@ -18,7 +18,7 @@ from typing import Any
 from astropy.table import Table
 
 from .encoding import choose_encoding, decode, plain, undecodable
-from .problems import Code, ReadError
+from .problems import Code, ReadError, Reason
 
 MAX_BYTES = 100_000_000  # as Python strings, a text file takes several times its size
 MAX_LINES = 1_000_000  # ten times the measures that one fit takes
@@ -60,8 +60,10 @@ class Source:
         self.table = origin if isinstance(origin, Table) else None
         self.name = label(origin) if self.table is None else "the table"
         self.guessed_encoding = False
-        #: Its first rows as a grid, kept by whichever format first looks at them.
-        self.peeked: Any = None
+        #: Its first rows as a grid for each vocabulary, kept by the first format to look at them.
+        self.peeked: dict[Any, Any] = {}
+        #: Rows of these kinds go to another reader, and so do not count as left out.
+        self.read_elsewhere: set[Reason] = set()
         self.is_path = isinstance(origin, str | os.PathLike)
         if self.table is None and not (self.is_path or hasattr(origin, "read")):
             raise TypeError(

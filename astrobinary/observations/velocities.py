@@ -13,6 +13,8 @@ from .._core.typing import Array, Labels
 from .base import ObservationTable, numbers_of, refuse
 
 COMPONENTS = ("primary", "secondary", "relative")
+#: The columns that a table may have, beside its epochs.
+COLUMNS = ("velocity", "error", "component", "instrument", "weight", "systemic_removed")
 KM_S = u.km / u.s
 
 _FASTEST = 30_000.0  # km/s: a tenth of the speed of light, and four times S2's at periastron
@@ -96,8 +98,8 @@ class VelocityObservations(ObservationTable):
             {
                 "velocity": velocity,
                 "error": error,
-                "component": _as_text(component),
-                "instrument": _as_text(instrument),
+                "component": as_text(component),
+                "instrument": as_text(instrument),
                 "weight": weight,
                 "systemic_removed": systemic_removed,
             },
@@ -114,7 +116,7 @@ class VelocityObservations(ObservationTable):
         checked_numbers(self)
 
 
-def _as_text(labels: Any) -> Any:
+def as_text(labels: Any) -> Any:
     """Wide enough that any component can be assigned to a row without being cut short."""
     if labels is None:
         return None

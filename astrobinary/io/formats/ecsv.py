@@ -1,18 +1,21 @@
-"""The native format of positions, ECSV."""
+"""The native format of positions and of velocities, ECSV."""
 
 import re
+from collections.abc import Collection
 from functools import partial
 from typing import Any
 
 from astropy.table import MaskedColumn, Table
 
-from ...observations import VisualBinaryObservations
+from ...observations import VelocityObservations, VisualBinaryObservations
+from ...observations.base import ObservationTable
 from ...observations.positions import COLUMNS
 from ..builder import Entry, warn
 from ..options import Options
 from ..problems import Code, Note, ReadError, naming
 from ..reading import Format
 from ..source import Source
+from ..tables.cells import Grid
 from ..tables.containers import is_ecsv, load_ecsv, table_grid
 from ..writing import write_ecsv
 from . import orbitize
@@ -22,12 +25,12 @@ _VERSION = 1
 _PLACE_AND_DISTANCE = ("parallax", "parallax_error", "coord")
 
 
-def _load(table: Table, source: Source) -> VisualBinaryObservations:
+def _load(cls: type[ObservationTable], table: Table, source: Source) -> ObservationTable:
     with naming(source.name):
         source.check_size(len(table))
-        observations = VisualBinaryObservations(table)
+        observations = cls(table)
         observations.meta.pop(_MARK, None)
-        for name in {"technique", "reference"} & set(observations.colnames):
+        for name in {"technique", "reference", "instrument"} & set(observations.colnames):
             # ECSV brings an empty string back masked.
             if source.table is None and isinstance(observations[name], MaskedColumn):
                 observations[name] = observations[name].filled("")
@@ -37,48 +40,67 @@ def _load(table: Table, source: Source) -> VisualBinaryObservations:
     return observations
 
 
-def _is_ours(table: Table) -> bool:
-    """Whether astrobinary made the table, even if astropy then wrote it."""
-    if _MARK in table.meta or isinstance(table, VisualBinaryObservations):
+def is_ours(table: Table, columns: Collection[str]) -> bool:
+    """Whether astrobinary made the table, even if astropy then wrote it with these ``columns``."""
+    if _MARK in table.meta or isinstance(table, VisualBinaryObservations | VelocityObservations):
         return True
     has_our_meta = table.meta.keys() & {*_PLACE_AND_DISTANCE, "precessed_from", "unused"}
-    return bool(has_our_meta) and set(table.colnames) <= {"epoch", *COLUMNS}
+    return bool(has_our_meta) and set(table.colnames) <= {"epoch", *columns}
+
+
+def foreign_grid(table: Table, source: Source, options: Options) -> Grid:
+    """The grid of a table that is not one of ours."""
+    options.refuse("this table", "sheet")
+    if lost := ", ".join(sorted(table.meta.keys() & set(_PLACE_AND_DISTANCE))):
+        fact = f"The {lost} in the meta of {source.name} is not used"
+        warn(Note(Code.PARALLAX, fact, "set it after reading", end="."))
+    return table_grid(table, source, options)
+
+
+def saved_entry(
+    cls: type[ObservationTable], table: Table, source: Source, options: Options
+) -> Entry:
+    """The star of a table that is one of ours."""
+    if table.meta.get(_MARK, _VERSION) != _VERSION:
+        message = f"{source.name} is from a later astrobinary; upgrade to read it."
+        raise ReadError(Code.FILE, message)
+    # Any angles are already for J2000, so that precessing them again would be wrong.
+    options.allow("a table that astrobinary made", "pair", "encoding")
+    name, wds = (str(table.meta.get(key) or "") or None for key in ("name", "wds"))
+    return Entry(name, partial(_load, cls, table, source), wds)
 
 
 def table_entries(table: Table, source: Source, options: Options) -> list[Entry]:
     """The table itself if it is one of ours, and otherwise the stars that its columns describe."""
-    if not _is_ours(table):
-        options.refuse("this table", "sheet")
-        if lost := ", ".join(sorted(table.meta.keys() & set(_PLACE_AND_DISTANCE))):
-            fact = f"The {lost} in the meta of {source.name} is not used"
-            warn(Note(Code.PARALLAX, fact, "set it after reading", end="."))
-        return orbitize.table_entries(table_grid(table, source, options), source, options)
-    if table.meta.get(_MARK, _VERSION) != _VERSION:
-        message = f"{source.name} is from a later astrobinary; upgrade to read it."
-        raise ReadError(Code.FILE, message)
-    # Its angles are already for J2000, so that precessing them again would be wrong.
-    options.allow("a table that astrobinary made", "pair", "encoding")
-    name, wds = (str(table.meta.get(key) or "") or None for key in ("name", "wds"))
-    return [Entry(name, partial(_load, table, source), wds)]
+    if is_ours(table, COLUMNS):
+        return [saved_entry(VisualBinaryObservations, table, source, options)]
+    return orbitize.table_entries(foreign_grid(table, source, options), source, options)
 
 
-def _entries(source: Source, options: Options) -> list[Entry]:
+def load_table(source: Source) -> Table:
+    """The table of an ECSV file."""
     lines = None
     if any(_MARK in line for line in source.lines):
         # Our own files keep the dashes and quotes of their names as they were.
         lines = re.split("[\r\n]", source.text().lstrip("\ufeff").replace("\xa0", " "))
-    return table_entries(load_ecsv(source, lines), source, options)
+    return load_ecsv(source, lines)
+
+
+def _entries(source: Source, options: Options) -> list[Entry]:
+    return table_entries(load_table(source), source, options)
 
 
 FORMAT = Format("ecsv", lambda source, options: is_ecsv(source), _entries, ("ascii.ecsv",))
 
 
-def write(table: VisualBinaryObservations, target: Any, *, overwrite: bool = False) -> None:
+def write(
+    table: VisualBinaryObservations | VelocityObservations, target: Any, *, overwrite: bool = False
+) -> None:
     """Write the table whole, with its attributes and ``meta``.
 
     Parameters
     ----------
-    table : `~astrobinary.VisualBinaryObservations`
+    table : `~astrobinary.VisualBinaryObservations` or `~astrobinary.VelocityObservations`
         The measures.
     target : path-like or file-like
         Where to write.

@@ -3,6 +3,7 @@
 import math
 import re
 import statistics
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,21 +16,21 @@ from ..._core.messages import Message, spelled
 from ..._core.precession import J2000, precession
 from ...observations import VisualBinaryObservations
 from ...orbit import Orbit
-from ..builder import Entry
+from ..builder import Builder, Entry
 from ..options import Options
 from ..positions.builder import CUSTOMARY_ARCSEC, LARGEST_ANGLE, PositionsBuilder
 from ..positions.export import complete_positions
 from ..positions.forms import ZERO_ERROR
-from ..problems import Code, Fault, ReadError, Reason
+from ..problems import Code, Fault, NeedlessOptionError, Reason
 from ..reading import Format
 from ..source import Source
 from ..tables.cells import count_values, number
 from ..tables.epochs import YEARS, from_number, kind_by_size
 from ..writing import warn_of_loss, write_lines
 
-_KIND = "an ORBIT file"
+KIND = "an ORBIT file"
 # I2 marks the outer pair of a triple. A tag may touch the number before it.
-_POSITION_TAG = re.compile(r"(?<![A-Za-z_])[Ii]([12])(?![\w.])")
+POSITION_TAG = re.compile(r"(?<![A-Za-z_])[Ii]([12])(?![\w.])")
 _VELOCITY_TAG = re.compile(r"(?<![A-Za-z_])V[abc12:]", re.IGNORECASE)
 _KEYWORD = re.compile(
     r"(object|r\.?a\.?|right ascension|alpha|de(?:c(?:l(?:ination)?)?)?\.?|delta|parallax|par|plx"
@@ -44,9 +45,9 @@ _SYNONYMS = {
 _SEXAGESIMAL = re.compile(
     r"([+-]?)(\d\d?)[:hd° ] *([0-5]?\d(?:\.\d*)?)(?:[:m' ] *([0-5]?\d(?:\.\d*)?))?[ms'\"]?"
 )
-_COMMENT = re.compile(r"[Cc#!;%]")
+COMMENT = re.compile(r"[Cc#!;%]")
 
-_TAG_LINES = 5000  # the first position may follow this many velocities
+TAG_LINES = 5000  # the first position may follow this many velocities
 _HEADER_LINES = 30  # the name, the place and ten elements, with room for comments
 _ROW_VALUES = 4  # time, angle, separation and error
 _FEWEST_VALUES = 3  # a line with so many numbers is data of some kind, such as a velocity
@@ -68,7 +69,7 @@ class _Row(NamedTuple):
     error: float
 
 
-def _numbers(text: str) -> list[float]:
+def leading_numbers(text: str) -> list[float]:
     """The numbers that the text starts with."""
     values = []
     # In a word that has a decimal point, a comma can only part two numbers.
@@ -84,32 +85,62 @@ def _recognises(source: Source, options: Options) -> bool:
     """Whether the text has rows tagged I1, or ORBIT's header."""
     if options.columns or not source.is_text:
         return False
-    lines = [line.strip() for line in source.lines[:_TAG_LINES]]
-    tags = ((line, _POSITION_TAG.search(line)) for line in lines)
+    lines = [line.strip() for line in source.lines[:TAG_LINES]]
+    tags = ((line, POSITION_TAG.search(line)) for line in lines)
     header = lines[:_HEADER_LINES]
     keywords = {match[1].lower()[0] for line in header if (match := _KEYWORD.match(line))}
     elements = any(re.match(r"\*?K1\s", line) for line in header)
     return (keywords >= {"o", "r", "d"} and elements) or any(
-        tag and len(_numbers(line[: tag.start()])) >= _ROW_VALUES for line, tag in tags
+        tag and len(leading_numbers(line[: tag.start()])) >= _ROW_VALUES for line, tag in tags
+    )
+
+
+def check_epoch_format(options: Options) -> None:
+    """Refuse an ``epoch_format`` that is not a kind of year."""
+    if options.epoch_format not in (None, *YEARS):
+        allowed = f"which kind of year {KIND} holds: 'byear', 'jyear' or 'decimalyear'."
+        raise NeedlessOptionError(
+            "epoch_format", spelled("epoch_format") + f" can only say {allowed}"
+        )
+
+
+def read_header(source: Source) -> tuple[str | None, dict[str, str]]:
+    """The star's name, and the text after each keyword."""
+    header: dict[str, str] = {}
+    for line in map(str.strip, source.lines):
+        if keyword := _KEYWORD.match(line.expandtabs()):
+            key = keyword[1].lower().replace(".", "")
+            header.setdefault(_SYNONYMS.get(key, key), keyword[2])
+    return " ".join(header.get("object", "").strip(":= ").split()) or None, header
+
+
+def data_lines(source: Source) -> Iterator[tuple[int, str]]:
+    """The lines that have no keyword, with their numbers."""
+    for count, line in enumerate(map(str.strip, source.lines), 1):
+        if not _KEYWORD.match(line.expandtabs()):
+            yield count, line
+
+
+def is_numbers(line: str) -> bool:
+    """Whether a line holds enough numbers to be data of some kind."""
+    return max(count_values(line.split()), len(leading_numbers(line))) >= _FEWEST_VALUES
+
+
+def is_commented_row(line: str, tag: re.Match[str] | None) -> bool:
+    """Whether a comment is a row of data with this ``tag``."""
+    return bool(
+        tag and len(leading_numbers(line[1 : tag.start()].lstrip("#!;%"))) >= _FEWEST_VALUES
     )
 
 
 def _entries(source: Source, options: Options) -> list[Entry]:
     """The pair in the file, or the inner and the outer one."""
-    options.allow(_KIND, "pair", "unit", "epoch_format", "encoding", "equinox", "coord")
-    options.require_unit(_KIND, u.arcsec)
-    if options.epoch_format not in (None, *YEARS):
-        allowed = f"which kind of year {_KIND} holds: 'byear', 'jyear' or 'decimalyear'."
-        raise ReadError(Code.OPTION, spelled("epoch_format") + f" can only say {allowed}")
-    header: dict[str, str] = {}
-    tags = set()
-    for line in map(str.strip, source.lines):
-        if keyword := _KEYWORD.match(line.expandtabs()):
-            key = keyword[1].lower().replace(".", "")
-            header.setdefault(_SYNONYMS.get(key, key), keyword[2])
-        elif not _COMMENT.match(line) and (tag := _POSITION_TAG.search(line)):
-            tags.add(tag[1])
-    name = " ".join(header.get("object", "").strip(":= ").split()) or None
+    options.allow(KIND, "pair", "unit", "epoch_format", "encoding", "equinox", "coord")
+    options.require_unit(KIND, u.arcsec)
+    check_epoch_format(options)
+    name, header = read_header(source)
+    lines = (line for _, line in data_lines(source) if not COMMENT.match(line))
+    tags = {tag[1] for line in lines if (tag := POSITION_TAG.search(line))}
     return [
         Entry(
             f"I{tag}" if len(tags) > 1 else name, partial(_load, tag, name, header, source, options)
@@ -136,23 +167,23 @@ def _sexagesimal(text: str) -> float | None:
     return -size if match[1] == "-" else size
 
 
-def _place(header: dict[str, str], builder: PositionsBuilder) -> None:
+def read_place(header: dict[str, str], builder: Builder) -> bool:
+    """Give the builder the star's place, and say whether ORBIT would precess the angles."""
     texts = [header.get(key, "").strip(":= ") for key in ("ra", "dec")]
     hours, degrees = map(_sexagesimal, texts)
     if hours is not None and degrees is not None and 0 <= hours < 24 and abs(degrees) < 90:
         if hours == degrees == 0:
-            builder.of_date = False
-        else:
-            builder.coord = SkyCoord(15 * hours, degrees, unit=u.deg)
-        return
-    ras, decs = map(_numbers, texts)
+            return False
+        builder.coord = SkyCoord(15 * hours, degrees, unit=u.deg)
+        return True
+    ras, decs = map(leading_numbers, texts)
     if len(ras) != 1 or len(decs) != 1:
-        return
+        return True
     ra, dec = ras[0], decs[0]
     if ra == dec == 0:
         # The way to tell ORBIT not to precess.
-        builder.of_date = False
-    elif 24 < ra < 360 and abs(dec) < 90:
+        return False
+    if 24 < ra < 360 and abs(dec) < 90:
         builder.coord = SkyCoord(ra, dec, unit=u.deg)
         builder.note(
             Code.EQUINOX, f"RA {ra:g} is above 24, so RA and Dec are taken to be in degrees"
@@ -163,13 +194,15 @@ def _place(header: dict[str, str], builder: PositionsBuilder) -> None:
             builder.note(Code.EQUINOX, f"RA {ra:g} and Dec {dec:g} are not HH.MMSS and DD.MMSS")
         else:
             builder.coord = SkyCoord(15 * hours, degrees, unit=u.deg)
+    return True
 
 
-def _parallax(header: dict[str, str], builder: PositionsBuilder) -> None:
+def read_parallax(header: dict[str, str], builder: Builder) -> None:
+    """Give the builder the header's parallax, if it has a plausible one."""
     text = header.get("parallax")
     if text is None:
         return
-    values = _numbers(re.sub(r"\+/?-|±", " ", text.strip(":= ")))
+    values = leading_numbers(re.sub(r"\+/?-|±", " ", text.strip(":= ")))
     in3 = "object" not in header or "m1" in header
     unit = u.arcsec if in3 and not re.search(r"milli|\bmas\b", text) else u.mas
     if not values or not 0 * u.mas < values[0] * unit < 1 * u.arcsec:
@@ -197,11 +230,9 @@ def _load(
     wanted: str, name: str | None, header: dict[str, str], source: Source, options: Options
 ) -> VisualBinaryObservations:
     builder = PositionsBuilder(source, name)
-    builder.of_date = True
     builder.meta["epoch_format"] = options.epoch_format or "byear"
-    if options.coord is None:
-        _place(header, builder)
-    _parallax(header, builder)
+    builder.of_date = options.coord is not None or read_place(header, builder)
+    read_parallax(header, builder)
     if rows := _tagged_rows(wanted, builder):
         _add_rows(rows, builder)
     return builder.finish(options)
@@ -210,27 +241,26 @@ def _load(
 def _tagged_rows(wanted: str, builder: PositionsBuilder) -> list[_Row]:
     """The positions of the pair whose tag ends in ``wanted``; other data are listed as unused."""
     rows = []
-    for count, line in enumerate(map(str.strip, builder.source.lines), 1):
-        tag = _POSITION_TAG.search(line)
-        if _COMMENT.match(line):
-            if tag and len(_numbers(line[1 : tag.start()].lstrip("#!;%"))) >= _FEWEST_VALUES:
+    for count, line in data_lines(builder.source):
+        tag = POSITION_TAG.search(line)
+        if COMMENT.match(line):
+            if is_commented_row(line, tag):
                 builder.skip(count, Reason.COMMENTED_OUT)
-        elif _KEYWORD.match(line.expandtabs()):
-            continue
         elif tag and tag[1] != wanted:
             builder.skip(count, Reason.OTHER_PAIR, f"I{tag[1]}")
         elif tag:
-            values = _numbers(line[: tag.start()])
+            values = leading_numbers(line[: tag.start()])
             if len(values) < _ROW_VALUES:
                 problem = f"{tag[0]} needs time, angle, separation and error before it"
                 raise builder.error(count, Fault(Code.ROW, problem, "give all"))
             rows.append(_Row(count, *values[:_ROW_VALUES]))
-        elif count_values(line.split()) >= _FEWEST_VALUES:
+        elif is_numbers(line):
             builder.skip(count, Reason.VELOCITY if _VELOCITY_TAG.search(line) else Reason.NO_TAG)
     return rows
 
 
-def _epoch(time: float, kind_of_year: str) -> float:
+def epoch_of(time: float, kind_of_year: str) -> float:
+    """The time of a row, a year or a count of days, as a Julian year."""
     kind = kind_of_year if time <= _LAST_YEAR else "rjd" if time < _LARGEST_REDUCED_JD else "jd"
     if time < _FIRST_YEAR or (kind == "jd" and kind_by_size(time) != "jd"):
         raise Fault(Code.EPOCH, f"{time:g} is neither a year nor JD - 2400000", "correct it")
@@ -261,7 +291,7 @@ def _add_rows(rows: list[_Row], builder: PositionsBuilder) -> None:
 
 def _add_row(row: _Row, huge: float, builder: PositionsBuilder) -> None:
     line, time, angle, separation, error = row
-    epoch = _epoch(time, builder.meta["epoch_format"])
+    epoch = epoch_of(time, builder.meta["epoch_format"])
     if abs(angle) > LARGEST_ANGLE:
         raise Fault(Code.ROW, f"{angle:g} is not an angle in degrees", "correct it")
     if separation < 0 or error < 0:
@@ -316,7 +346,7 @@ def write(
     orbit : `~astrobinary.Orbit`, optional
         The starting elements for the header; zeros otherwise.
     """
-    rows = complete_positions(table, error, _KIND)
+    rows = complete_positions(table, error, KIND)
     if not np.allclose(rows.major, rows.minor, rtol=_ROUND_ERROR, atol=0):
         warn_of_loss(
             "An ORBIT file has one error a row, so the root mean square of the two is written."

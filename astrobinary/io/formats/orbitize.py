@@ -1,6 +1,6 @@
 """The CSV files of orbitize!: MJD, mas and degrees, with velocities mixed in."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -22,7 +22,7 @@ from ..tables.epochs import JD_OF_ZERO, kind_by_size
 from ..tables.load import load_grid, peek_grid
 from ..writing import write_lines
 
-_KIND = "an orbitize! file"
+KIND = "an orbitize! file"
 _FORMS = {
     "radec": ("raoff", "raoff_err", "decoff", "decoff_err", "radec_corr"),
     "seppa": ("sep", "sep_err", "pa", "pa_err", "seppa_corr"),
@@ -31,17 +31,18 @@ _FORMS = {
 _QUANTITIES = ("quant1", "quant1_err", "quant2", "quant2_err", "quant12_corr")
 _NAMES = ["epoch_mjd", "object", *_FORMS["radec"][:4], *_FORMS["seppa"][:4], "corr", "reference"]
 _LENGTHS = [_NAMES.index(name) for name in ("raoff", "decoff", "sep")]
-_AS_TABLE = setting("format", "table")
+AS_TABLE = setting("format", "table")
 _SMALLEST_IN_MAS = 5  # few imaged companions are closer than this in mas, or wider in arcsec
 _NO_CORRELATION = 1e-9  # what is left of zero after turning a round error
 
 
-def _names(grid: Grid) -> list[str]:
+def column_names(grid: Grid) -> list[str]:
+    """The names of the columns, spelled as orbitize! has them."""
     return ["_".join(name.lower().split()) for name in grid.names]
 
 
 def _has_columns(grid: Grid) -> bool:
-    names = set(_names(grid))
+    names = set(column_names(grid))
     forms = (*(form[:4] for form in _FORMS.values()), ("quant1", "quant_type"))
     return {"epoch", "object"} <= names and any(names.issuperset(form) for form in forms)
 
@@ -53,9 +54,12 @@ def _recognises(source: Source, options: Options) -> bool:
 
 def is_layout(grid: Grid) -> bool:
     """Whether a grid has the columns of orbitize!, numbered objects and epochs in days."""
-    if not _has_columns(grid):
-        return False
-    names, grid.rows = _names(grid), list(grid.rows)
+    return _has_columns(grid) and has_days_and_objects(grid)
+
+
+def has_days_and_objects(grid: Grid) -> bool:
+    """Whether the column "epoch" counts days, and the column "object" holds numbers."""
+    names, grid.rows = column_names(grid), list(grid.rows)
     for each in grid.rows:
         row = dict(zip(names, each.cells, strict=False))
         epoch = number(row.get("epoch", ""))
@@ -64,24 +68,45 @@ def is_layout(grid: Grid) -> bool:
     return False
 
 
-def _rows(grid: Grid) -> Iterator[Row]:
-    """The rows, each with the one form of position that orbitize! would take."""
-    names = _names(grid)
+def rewritten(
+    grid: Grid, rewrite: Callable[[Row, list[str], str], list[str] | Reason]
+) -> Iterator[Row]:
+    """The rows, each with the cells that ``rewrite`` makes of it, its names and its place."""
+    names = column_names(grid)
     for row in grid.rows:
         if row.skipped:
             yield row
         elif row.cells != grid.names and not all(map(is_missing, row.cells[: len(names)])):
-            cells = _position(row, names, f"{grid.counted_in} {row.number}")
+            cells = rewrite(row, names, f"{grid.counted_in} {row.number}")
             yield (
                 Row(row.number, [], cells) if isinstance(cells, Reason) else Row(row.number, cells)
             )
 
 
-def _position(row: Row, names: list[str], place: str) -> list[str] | Reason:
-    """The cells of a row in the order of `_NAMES`, or why it has no position."""
+def filled_cells(row: Row, names: list[str], place: str) -> dict[str, str]:
+    """The cells of a row that are not missing, by name."""
     if len(row.cells) > len(names) or row.ragged:
         raise Fault(Code.ROW, f"{place} does not have a value for each name", "mend it")
-    cells = {n: cell for n, cell in zip(names, row.cells, strict=False) if not is_missing(cell)}
+    return {n: cell for n, cell in zip(names, row.cells, strict=False) if not is_missing(cell)}
+
+
+def object_of(cells: dict[str, str], place: str) -> int:
+    """Which body a row is of: 0 for the star, and from 1 for its companions."""
+    index = number(cells.get("object", ""))
+    if index is None or index % 1:
+        raise Fault(Code.ROW, f"{place} has no whole number as its object", "give 1, 2 or so on")
+    return int(index)
+
+
+def as_mjd(epoch: str) -> str:
+    """An epoch as an MJD; orbitize! takes a large one for a Julian Date."""
+    days = number(epoch)
+    return repr(days - JD_OF_ZERO["mjd"]) if days and days > JD_OF_ZERO["mjd"] else epoch
+
+
+def _position(row: Row, names: list[str], place: str) -> list[str] | Reason:
+    """The one form of position that orbitize! would take, as `_NAMES`, or why there is none."""
+    cells = filled_cells(row, names, place)
     kind = cells.get("quant_type", "").lower()
     if kind in _FORMS:
         cells |= {n: cells.get(q, "") for n, q in zip(_FORMS[kind], _QUANTITIES, strict=True)}
@@ -91,16 +116,11 @@ def _position(row: Row, names: list[str], place: str) -> list[str] | Reason:
         return Reason.VELOCITY if "rv" in cells or kind == "rv" else Reason.NO_POSITION
     if not whole and len(row.cells) < len(names):
         raise Fault(Code.ROW, f"{place} ends before its position does", "complete or remove it")
-    index = number(cells.get("object", ""))
-    if index is None or index % 1:
-        raise Fault(Code.ROW, f"{place} has no whole number as its object", "give 1, 2 or so on")
-    if index == 0:
+    if (index := object_of(cells, place)) == 0:
         return Reason.PRIMARY
-    form, epoch = (whole or partial)[0], cells.get("epoch", "")
-    if (days := number(epoch)) and days > JD_OF_ZERO["mjd"]:
-        epoch = repr(days - JD_OF_ZERO["mjd"])
+    form, epoch = (whole or partial)[0], as_mjd(cells.get("epoch", ""))
     values = [cells.get(name, "") if name in form else "" for name in _NAMES[2:-2]]
-    return [epoch, f"{index:.0f}", *values, cells.get(form[4], ""), cells.get("instrument", "")]
+    return [epoch, str(index), *values, cells.get(form[4], ""), cells.get("instrument", "")]
 
 
 def table_entries(grid: Grid, source: Source, options: Options) -> list[Entry]:
@@ -109,7 +129,7 @@ def table_entries(grid: Grid, source: Source, options: Options) -> list[Entry]:
     Options that orbitize! leaves no room for show that the table is not meant for it.
     """
     has_room = options.unit in (None, u.mas) and options.epoch_format in (None, "mjd")
-    is_saved = "quant_type" in _names(grid)
+    is_saved = "quant_type" in column_names(grid)
     if options.columns is None and (has_room or is_saved) and is_layout(grid):
         return _grid_entries(grid, source, replace(options, sheet=None))
     return PositionsReader(grid, source, options).entries()
@@ -121,7 +141,7 @@ def _entries(source: Source, options: Options) -> list[Entry]:
 
 def _units(grid: Grid) -> list[str]:
     """The unit that the table states for each of `_NAMES`, which wins over that of the format."""
-    stated = dict(zip(_names(grid), grid.units, strict=False))
+    stated = dict(zip(column_names(grid), grid.units, strict=False))
     if units := [unit for name in _QUANTITIES[:4] if (unit := stated.get(name))]:
         problem = f"its columns quant1 and quant2 mix quantities, so they cannot be in {units[0]}"
         raise Fault(Code.UNIT, problem, "remove their units")
@@ -130,18 +150,18 @@ def _units(grid: Grid) -> list[str]:
 
 def _grid_entries(grid: Grid, source: Source, options: Options) -> list[Entry]:
     """Every companion in a grid."""
-    options.allow(_KIND, "pair", "unit", "epoch_format", "encoding", "equinox", "coord")
-    options.require_unit(f"{_KIND} (" + _AS_TABLE + " reads it as any other)", u.mas)
+    options.allow(KIND, "pair", "unit", "epoch_format", "encoding", "equinox", "coord")
+    options.require_unit(f"{KIND} (" + AS_TABLE + " reads it as any other)", u.mas)
     if options.epoch_format not in (None, "mjd"):
-        options.refuse(f"{_KIND}, which holds MJD (" + _AS_TABLE + " lifts that)", "epoch_format")
+        options.refuse(f"{KIND}, which holds MJD (" + AS_TABLE + " lifts that)", "epoch_format")
     if not _has_columns(grid):
         raise ReadError(
             Code.COLUMNS,
-            f"{source.name} lacks the columns of {_KIND}: epoch, object, and sep and pa or raoff "
-            "and decoff, each with its _err; try " + _AS_TABLE + ".",
+            f"{source.name} lacks the columns of {KIND}: epoch, object, and sep and pa or raoff "
+            "and decoff, each with its _err; try " + AS_TABLE + ".",
         )
     with naming(source.name):
-        rows, units = list(_rows(grid)), _units(grid)
+        rows, units = list(rewritten(grid, _position)), _units(grid)
     reader = PositionsReader(
         Grid(_NAMES, rows, units, counted_in=grid.counted_in),
         source,
@@ -150,9 +170,11 @@ def _grid_entries(grid: Grid, source: Source, options: Options) -> list[Entry]:
     )
     sizes = [abs(number(row.cells[n]) or 0) for row in rows if row.cells for n in _LENGTHS]
     if 0 < max(sizes, default=0) < _SMALLEST_IN_MAS and not any(units[n] for n in _LENGTHS):
-        fact = f"the separations are all below {_SMALLEST_IN_MAS} but are in mas, as in {_KIND}"
-        advice = "for arcsec, give " + _AS_TABLE + " and " + setting("unit", "arcsec")
-        reader.notes.append(Note(Code.UNIT, fact, "" if "quant_type" in _names(grid) else advice))
+        fact = f"the separations are all below {_SMALLEST_IN_MAS} but are in mas, as in {KIND}"
+        advice = "for arcsec, give " + AS_TABLE + " and " + setting("unit", "arcsec")
+        reader.notes.append(
+            Note(Code.UNIT, fact, "" if "quant_type" in column_names(grid) else advice)
+        )
     return reader.entries()
 
 
@@ -179,7 +201,7 @@ def write(
     error : `~astropy.units.Quantity`, optional
         The error of the rows that state none, since orbitize! needs one.
     """
-    rows = complete_positions(table, error, _KIND)
+    rows = complete_positions(table, error, KIND)
     separation, major, minor = 1000 * rows.separation, 1000 * rows.major, 1000 * rows.minor
     if "north" in table.colnames:
         form = _FORMS["radec"]

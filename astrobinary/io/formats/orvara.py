@@ -20,7 +20,7 @@ from ..tables.epochs import JULIAN_YEAR
 from ..tables.load import load_grid, peek_grid
 from ..tables.sample import Sample
 
-_KIND = "an orvara file"
+KIND = "an orvara file"
 _REQUIRED = ["epoch", "separation", "separation_error", "position_angle", "position_angle_error"]
 _NAMES = [*_REQUIRED, "correlation", "companion"]
 _AS_TABLE = setting("format", "table")
@@ -56,7 +56,7 @@ def _ends_as_orvara(cells: list[str]) -> bool:
     return abs(number(cells[-2]) or 0) < 1 and bool(re.fullmatch(r"\d(\.0*)?", cells[-1]))
 
 
-def _in_days(grid: Grid) -> Iterator[Row]:
+def in_days(grid: Grid) -> Iterator[Row]:
     """The rows, with every date as a Julian Date."""
     for row in grid.rows:
         date = number(row.cells[0]) if row.cells else None
@@ -84,19 +84,19 @@ def _names(rows: list[Row], width: int) -> list[str]:
 
 def _entries(source: Source, options: Options) -> list[Entry]:
     """Every companion in the file."""
-    options.allow(_KIND, "pair", "unit", "epoch_format", "encoding", "equinox", "coord")
-    options.require_unit(f"{_KIND} (" + _AS_TABLE + " reads it as any other)", u.arcsec)
+    options.allow(KIND, "pair", "unit", "epoch_format", "encoding", "equinox", "coord")
+    options.require_unit(f"{KIND} (" + _AS_TABLE + " reads it as any other)", u.arcsec)
     # The columns go by their order, whatever a header says.
     grid = load_grid(source, replace(options, columns=ColumnChoice([], length=0)), "text")
     width = len(grid.names)
     if width < len(_REQUIRED):
         raise ReadError(
             Code.COLUMNS,
-            f"{source.name} has {width} columns, but {_KIND} starts with five: date, "
+            f"{source.name} has {width} columns, but {KIND} starts with five: date, "
             "separation, error, angle and error; try " + _AS_TABLE + ".",
         )
     with naming(source.name):
-        rows = list(grid.rows if options.epoch_format else _in_days(grid))
+        rows = list(grid.rows if options.epoch_format else in_days(grid))
     names = _names(rows, width)
     headings = Sample(grid, [], options.vocabulary).headings
     units = ["", *(str(heading.unit or "") for heading in headings[1:])]

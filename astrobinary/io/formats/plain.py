@@ -1,4 +1,4 @@
-"""Positions as a plain table for other programs: CSV, FITS or VOTable."""
+"""Positions or velocities as a plain table for other programs: CSV, FITS or VOTable."""
 
 from typing import Any
 
@@ -7,12 +7,16 @@ import numpy as np
 from astropy.table import MaskedColumn, Table
 
 from ..._core.units import to_years
-from ...observations import VisualBinaryObservations
+from ...observations import VelocityObservations, VisualBinaryObservations
 from ..writing import ESCAPES, warn_of_loss, write_escaped, write_table
 
 
 def write(
-    format: str, table: VisualBinaryObservations, target: Any, *, overwrite: bool = False
+    format: str,
+    table: VisualBinaryObservations | VelocityObservations,
+    target: Any,
+    *,
+    overwrite: bool = False,
 ) -> None:
     """Write the columns in astropy's ``format``, so that they say what they hold."""
     table.validate()

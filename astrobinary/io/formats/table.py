@@ -22,11 +22,16 @@ def _container_entries(container: str, source: Source, options: Options) -> list
     return orbitize.table_entries(load_grid(source, options, container), source, options)
 
 
+def refuse_empty(source: Source) -> None:
+    """Refuse a text with nothing in it."""
+    if source.is_text and not any(map(str.strip, source.lines)):
+        raise ReadError(Code.NO_MEASURES, f"{source.name} is empty; give a file of measures.")
+
+
 def _entries(source: Source, options: Options) -> list[Entry]:
     if source.table is not None:
         return ecsv.table_entries(source.table, source, options)
-    if source.is_text and not any(map(str.strip, source.lines)):
-        raise ReadError(Code.NO_MEASURES, f"{source.name} is empty; give a file of measures.")
+    refuse_empty(source)
     return PositionsReader(load_grid(source, options), source, options).entries()
 
 

@@ -13,11 +13,10 @@ from astropy.utils.masked import Masked
 from ..._core.messages import spelled
 from ..._core.precession import J2000
 from ...observations import VisualBinaryObservations
-from ...observations.base import RowError
 from ...observations.positions import build_positions
 from ..builder import Builder
 from ..options import Options
-from ..problems import Code, Note, ReadError, naming
+from ..problems import Code, Note, ReadError
 from ..source import Source
 
 # A measure marked uncertain counts as having twice the usual error.
@@ -54,11 +53,8 @@ class PositionsBuilder(Builder):
     """Takes rows as plain numbers: Julian years, degrees, metres, and lengths in ``unit``."""
 
     unit: u.UnitBase = u.arcsec
-    coord: SkyCoord | None = None
     #: Whether the format has its angles for the equinox of date.
     of_date = False
-    parallax: u.Quantity | None = None
-    parallax_error: u.Quantity | None = None
 
     def __init__(self, source: Source, name: str | None = None, counted_in: str = "line") -> None:
         super().__init__(source, name, counted_in)
@@ -86,13 +82,8 @@ class PositionsBuilder(Builder):
             "coord": coord,
             "equinox": self._equinox(options, coord),
         }
-        with naming(self.subject):
-            try:
-                table = build_positions(arguments, VisualBinaryObservations)
-            except RowError as error:
-                number = self.numbers[error.rows[0]]
-                message = f"{self.source.name}, {self.counted_in} {number}: {error.describe()}"
-                raise ReadError(Code.ROW, message, number) from None
+        with self.checking(self.numbers):
+            table = build_positions(arguments, VisualBinaryObservations)
         for index in self._in_j2000:
             if "position_angle" in self.rows[index]:
                 table["position_angle"][index] = self.rows[index]["position_angle"] * u.deg

@@ -6,7 +6,7 @@ from ..._core.messages import spelled
 from ..builder import Entry, warn
 from ..names import NameIndex, split_name
 from ..options import Options
-from ..problems import Code, Note, ReadError
+from ..problems import Code, NeedlessOptionError, Note, ReadError
 from ..source import Source
 
 _MOST_LISTED = 100  # the richest systems of the WDS have about this many pairs
@@ -21,7 +21,7 @@ def choose_pair(entries: Sequence[Entry], options: Options, source: Source) -> E
         return _only(entries, source)
     if len(entries) == 1 and entries[0].name is None:
         problem = f"{source.name} names no pair, so "
-        raise ReadError(Code.OPTION, problem + option + " cannot apply; leave it out.")
+        raise NeedlessOptionError("pair", problem + option + " cannot apply; leave it out.")
     found = _matches(entries, wanted)
     if len(found) == 1:
         return found[0]

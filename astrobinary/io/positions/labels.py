@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from ..problems import Code, Note
 from ..tables.cells import is_value, value_of
 from ..tables.checks import called, unused_columns
-from ..tables.columns import OPTION, ColumnChoice, example
+from ..tables.columns import ColumnChoice, how_to_name
 from ..tables.headings import Heading
 from ..tables.sample import Sample
 from .vocabulary import LENGTHS
@@ -41,19 +41,15 @@ def unused_labels(
     for heading in unused_columns(sample, roles, choice):
         if _splits_pairs(heading, sample, roles, naming):
             fact = f"the rows fall into groups of unlike separations by {called(heading)}"
-            advice = "if those are different pairs, " + _naming("components", heading, choice)
+            advice = "if those are different pairs, " + how_to_name("components", heading, choice)
             notes.append(Note(Code.STAR, fact, advice))
         elif "technique" not in roles and _holds_techniques(heading, sample.filled(heading)):
             fact = f"no use is made of {called(heading)}, which may say how each measure was made"
-            advice = "to fit errors for each technique, " + _naming("technique", heading, choice)
+            advice = "to fit errors for each technique, " + how_to_name(
+                "technique", heading, choice
+            )
             notes.append(Note(Code.COLUMNS, fact, advice))
     return notes
-
-
-def _naming(role: str, heading: Heading, choice: ColumnChoice | None) -> str:
-    if choice and choice.is_list:
-        return f"call it '{role}' in " + OPTION
-    return "give " + OPTION + f" '{example(role, heading)}'"
 
 
 def _holds_techniques(heading: Heading, cells: list[str]) -> bool:

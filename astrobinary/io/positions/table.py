@@ -9,11 +9,11 @@ from ...observations import VisualBinaryObservations
 from ..options import Options
 from ..problems import Code, Fault, Note, Reason
 from ..source import Source
-from ..tables.cells import Grid, cell_error, decorated, is_missing, is_value, number
+from ..tables.cells import Grid, cell_error, decorated_value, is_missing, is_value, is_yes, number
 from ..tables.checks import check_decimal_marks, passed_over
 from ..tables.headings import Heading
-from ..tables.reader import TableReader
-from ..tables.units import plain_angle
+from ..tables.parallax import ParallaxColumns
+from ..tables.reader import ENDS_EARLY, TableReader
 from .builder import UNCERTAIN_WEIGHT, YES_OR_NO, PositionsBuilder
 from .forms import check_values, choose_form
 from .labels import unused_labels
@@ -24,12 +24,8 @@ from .vocabulary import ERRORS, LENGTHS, POSITIONS
 _UNRESOLVED = ("unresolved", "unres", "ur", "single")
 _LIMIT_FLAGS = frozenset("<>≤≥")
 _UPPER_FLAGS = frozenset("<≤")
-_YES = ("1", "1.0", "true", "t", "yes", "y")
-_NO = ("0", "0.0", "false", "f", "no", "n")
 _DOUBT_FLAGS = frozenset(":?~")
 _KNOWN_FLAGS = ("<", ">", ":", "?")
-_ENDS_EARLY = Note(Code.ROW, "a row ends early, and its last values are taken to be missing")
-_BAD_PARALLAX = Note(Code.PARALLAX, "a parallax that is not positive is not used")
 
 
 class PositionsReader(TableReader[PositionsBuilder]):
@@ -50,6 +46,7 @@ class PositionsReader(TableReader[PositionsBuilder]):
         roles, columns = self.roles, self.options.columns
         self.units = PositionUnits(roles, self.sample, self.options, self._default_unit)
         self.notes += self.units.notes
+        self._parallax = ParallaxColumns(roles, self.notes)
         self._numeric = [
             (role, heading.index, self.units.scales[role])
             for role, heading in roles.items()
@@ -89,7 +86,7 @@ class PositionsReader(TableReader[PositionsBuilder]):
         """The position of a row with its errors and labels, or why it is not used."""
         if lacking := len(self.grid.names) - len(cells):
             if any(index >= len(cells) for _, index, _ in self._numeric):
-                notes.append(_ENDS_EARLY)
+                notes.append(ENDS_EARLY)
             cells = cells + [""] * lacking
         if any(cells[index].lower() in _UNRESOLVED for _, index, _ in self._numeric):
             return Reason.LIMIT
@@ -108,7 +105,7 @@ class PositionsReader(TableReader[PositionsBuilder]):
         elif reason:
             return Reason.LIMIT if limits or is_bounded else reason
         for role in self.roles.keys() & YES_OR_NO:
-            values[role] = _is_yes(cells[self.roles[role].index], self.roles[role])
+            values[role] = is_yes(cells[self.roles[role].index], self.roles[role].text)
         if not _DOUBT_FLAGS.isdisjoint("".join(flags.values())) and values.keys().isdisjoint(
             ERRORS
         ):
@@ -116,8 +113,8 @@ class PositionsReader(TableReader[PositionsBuilder]):
         for role in ("technique", "reference"):
             if role in self.roles and cells[self.roles[role].index].strip(".-"):
                 values[role] = without_guard(cells[self.roles[role].index])
-        if builder.parallax is None and self.units.parallax and not self.epochs.is_missing(cells):
-            self._read_parallax(cells, notes, builder)
+        if not self.epochs.is_missing(cells):
+            self._parallax.read(cells, notes, builder)
         return values
 
     def _read_numbers(
@@ -146,11 +143,7 @@ class PositionsReader(TableReader[PositionsBuilder]):
     ) -> str:
         """Store a value that has more than a number in its cell, and return its flags."""
         column = self.roles[role].text
-        match = decorated(cell)
-        value = number(match["value"]) if match else None
-        if match is None or value is None:
-            problem = f"{cell[:40]!r} in {column!r} is not a number"
-            raise Fault(Code.ROW, problem, "correct it, or leave the cell empty")
+        value, match = decorated_value(cell, column)
         # In "0.25 ± 0.01 arcsec" the one unit serves both numbers.
         words = match["unit"] or match["error_unit"], match["error_unit"] or match["unit"]
         scale, error_scale = (self._cell_scale(role, cell, word) for word in words)
@@ -187,30 +180,3 @@ class PositionsReader(TableReader[PositionsBuilder]):
         if reason is Reason.NO_POSITION and any(is_value(cells[n]) for n in self._velocities):
             return Reason.VELOCITY
         return reason
-
-    def _read_parallax(
-        self, cells: list[str], notes: list[Note], builder: PositionsBuilder
-    ) -> None:
-        value = number(cells[self.roles["parallax"].index])
-        if value is None:
-            return
-        if value <= 0:
-            notes.append(_BAD_PARALLAX)
-            return
-        builder.parallax = _in_plain_unit(value, self.units.parallax)
-        builder.meta["parallax_origin"] = "file column"
-        if self.units.parallax_error is not None:
-            error = number(cells[self.roles["parallax_error"].index])
-            if error is not None:
-                builder.parallax_error = _in_plain_unit(error, self.units.parallax_error)
-
-
-def _is_yes(cell: str, heading: Heading) -> bool:
-    if cell.lower() not in (*_YES, *_NO) and not is_missing(cell):
-        problem = f"{cell[:40]!r} in {heading.text!r} is neither true nor false"
-        raise Fault(Code.ROW, problem, "write 1 or 0, or leave the cell empty")
-    return cell.lower() in _YES
-
-
-def _in_plain_unit(value: float, unit: u.UnitBase) -> u.Quantity:
-    return u.Quantity(value, unit).to(plain_angle(unit))

@@ -40,8 +40,6 @@ class PositionUnits:
         The columns whose heading has no unit, but whose every cell does.
     tangential
         Whether the error of the angle is given as a length across the separation.
-    parallax, parallax_error
-        Their units, if they are used.
     notes
         What was assumed.
     """
@@ -74,8 +72,6 @@ class PositionUnits:
             self.scales["correlation"] *= roles["north"].sign * roles["east"].sign
         self._check_errors()
         self._settle_aperture()
-        self.parallax = self._parallax_unit("parallax")
-        self.parallax_error = self._parallax_unit("parallax_error")
 
     def _values(self, role: str) -> list[float]:
         return self._sample.values(self._roles.get(role))
@@ -219,16 +215,3 @@ class PositionUnits:
         else:
             fact = f"{heading.text!r} is not used, as it is not clearly in metres"
             self._note(fact, "end its name with its unit, as in '(cm)'")
-
-    def _parallax_unit(self, role: str) -> u.UnitBase | None:
-        if (heading := self._roles.get(role)) is None:
-            return None
-        if heading.unit is not None and heading.unit.is_equivalent(u.mas):
-            return heading.unit
-        stated = heading.unit or (None if is_qualifier(heading.remark) else heading.remark)
-        if role == "parallax_error" and not stated:
-            return self.parallax
-        why = f"{str(stated)!r} is not a known unit of angle" if stated else "it has no unit"
-        fact = f"{heading.text!r} is not used, as {why}"
-        self.notes.append(Note(Code.PARALLAX, fact, "end its name with '(mas)'"))
-        return None

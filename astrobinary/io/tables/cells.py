@@ -23,6 +23,8 @@ _DECORATED = re.compile(
     r"| ?\+(?P<above>\d*\.?\d+)[ /]-(?P<below>\d*\.?\d+))?(?P<doubt>[:?]?)",
     re.ASCII,
 )
+_YES = ("1", "1.0", "true", "t", "yes", "y")
+_NO = ("0", "0.0", "false", "f", "no", "n")
 _LONGEST_VALUE = 60  # characters; a value with two errors and their units is shorter
 _MOST_SHOWN = 16  # cells of a row in a message
 _LONGEST_SHOWN = 24  # characters of each
@@ -76,6 +78,14 @@ def is_missing(text: str) -> bool:
     return text.lower() in _MISSING
 
 
+def is_yes(cell: str, column: str) -> bool:
+    """Whether a cell of a column that is true or false is true."""
+    if cell.lower() not in (*_YES, *_NO) and not is_missing(cell):
+        problem = f"{cell[:40]!r} in {column!r} is neither true nor false"
+        raise Fault(Code.ROW, problem, "write 1 or 0, or leave the cell empty")
+    return cell.lower() in _YES
+
+
 def number(text: str) -> float | None:
     """The finite number in a cell, with a decimal point or comma, or `None`."""
     if not _NUMBER.fullmatch(text):
@@ -90,6 +100,16 @@ def number(text: str) -> float | None:
 def decorated(text: str) -> re.Match[str] | None:
     """The parts of a value that comes with a flag, a unit or an error."""
     return _DECORATED.fullmatch(text.replace("+/-", "±").replace("+-", "±"))
+
+
+def decorated_value(cell: str, column: str) -> tuple[float, re.Match[str]]:
+    """The number in a cell that must hold one, and its `decorated` parts."""
+    match = decorated(cell)
+    value = number(match["value"]) if match else None
+    if match is None or value is None:
+        problem = f"{cell[:40]!r} in {column!r} is not a number"
+        raise Fault(Code.ROW, problem, "correct it, or leave the cell empty")
+    return value, match
 
 
 def cell_error(match: re.Match[str]) -> tuple[float | None, Note | None]:

@@ -11,8 +11,10 @@ from .sample import Sample
 from .units import is_small_angle
 
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_ERRORS = re.compile(r"err|sig|unc|σ|±|rms|std|dev|accura|precis|^[ed]_?(rho|sep|theta|pa)$", re.I)
-_FLAGS = re.compile(r"flag|reject|exclude|outlier|^(use|used|bad|good)$", re.IGNORECASE)
+ERROR_NAMES = re.compile(
+    r"err|sig|unc|σ|±|rms|std|dev|accura|precis|^[ed]_?(rho|sep|theta|pa)$", re.I
+)
+FLAG_NAMES = re.compile(r"flag|reject|exclude|outlier|^(use|used|bad|good)$", re.IGNORECASE)
 _OF_SOMETHING_ELSE = re.compile("mag|rv|vel|flux|pm|dm|bright|contrast|design", re.IGNORECASE)
 # The keys of numbers that often stand beside a measure, and have no bearing on it.
 _BESIDE_THE_POINT = re.compile(
@@ -65,7 +67,7 @@ def _may_matter(heading: Heading, sample: Sample, vocabulary: Vocabulary) -> boo
     """Whether an unused column holds flags, or numbers that are not plainly something else."""
     if _OF_SOMETHING_ELSE.search(heading.text) or heading.is_computed:
         return False
-    if _ERRORS.search(heading.text) or _FLAGS.search(heading.text):
+    if ERROR_NAMES.search(heading.text) or FLAG_NAMES.search(heading.text):
         return True
     cells = sample.filled(heading)
     role = heading.role or ""
@@ -93,6 +95,6 @@ def passed_over(
     advice = "if errors are among them, name them with " + OPTION
     if not (choice and choice.is_list) and (role := next(lacking, None)):
         advice += f", as in '{example(role, found[0])}'"
-    if any(_FLAGS.search(heading.text) for heading in found):
+    if any(FLAG_NAMES.search(heading.text) for heading in found):
         advice += ", and remove any rows that they flag"
     return [Note(Code.COLUMNS, f"no use is made of {', '.join(map(called, found))}", advice)]

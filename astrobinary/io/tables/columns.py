@@ -83,6 +83,13 @@ def example(role: str, heading: Heading) -> str:
     return f"{role}={heading.text if is_usable else heading.index}"
 
 
+def how_to_name(role: str, heading: Heading, choice: ColumnChoice | None) -> str:
+    """Advice on giving a column a role, which suits the option as the user has it."""
+    if choice and choice.is_list:
+        return f"call it '{role}' in " + OPTION
+    return "give " + OPTION + f" '{example(role, heading)}'"
+
+
 def _locate(source: Any, found: Sequence[Heading]) -> tuple[Heading, int]:
     """The column that the user means, and its sign."""
     text = str(source)

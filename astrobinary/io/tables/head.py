@@ -10,8 +10,8 @@ from functools import cached_property
 from ..problems import Code, Fault, Reason
 from ..source import MAX_COLUMNS
 from .cells import Row, count_values, showing, trimmed
-from .header import KNOWN_BEYOND_DOUBT, Candidate, find_header, is_header, is_units
-from .headings import Vocabulary
+from .header import Candidate, find_header, is_header, is_units
+from .headings import KNOWN_BEYOND_DOUBT, Vocabulary
 from .latex import is_latex, plain_rows
 from .split import DELIMITERS, Line, find_delimiter, numbered_lines, parse_line, split_line
 

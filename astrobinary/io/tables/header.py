@@ -10,7 +10,7 @@ import astropy.units as u
 from ..problems import Code, Fault
 from .cells import count_values, is_epoch, is_value, trimmed
 from .columns import OPTION
-from .headings import Vocabulary
+from .headings import KNOWN_BEYOND_DOUBT, Vocabulary
 from .units import is_qualifier, parse_time_unit, parse_unit
 
 # Units of columns that no reader uses, and marks for no unit.
@@ -22,8 +22,6 @@ _VIZIER_COLUMN = re.compile(r"#Column\t([^\t]+)\t[^\t]*\t([^\t]*)")
 
 #: One known name may be chance; this many make a header.
 KNOWN_IN_HEADER = 2
-#: This many make a header even where none is expected.
-KNOWN_BEYOND_DOUBT = 3
 _STRAY_VALUES = 0.15  # a wide header of unknown names can have this share of numbers in it
 _TIER_ROWS = 3  # two rows of names and one of units
 

@@ -18,7 +18,7 @@ _EPOCH_WORDS = {
     "byear": "byear byr bessel besselian besselianyear besselianyears besselianepoch bepoch besyr",
     "decimalyear": "decimalyear",
     "mjd": "mjd hmjd mhjd bmjd mbjd modifiedjuliandate",
-    "jd": "jd hjd bjd juliandate julianday",
+    "jd": "jd hjd bjd jdb juliandate julianday",
     "rjd": "rjd",
     "year": "year years yr yrs decyear decyr",
     "dmy": "ddmmyyyy",
@@ -47,13 +47,15 @@ COMMON_WORDS = {
 #: The roles that say which star a row is of, in the order in which they make up its name.
 NAMES = ("wds", "name", "number", "components", "subsystem")
 #: The roles that hold text, which may have spaces in it.
-LABELS = ("reference", "instrument", "technique", *NAMES)
+LABELS = ("reference", "instrument", "technique", "component", *NAMES)
 ERROR_WORDS = (
     *("uncertainty", "errors", "error", "stddev", "stdev", "stderr", "sigma", "errs", "err", "sig"),
     *("unc", "sem", "std", "sd"),
 )
 # These mean an error only beside the name of a value, as in "e_rho".
 ERROR_LETTERS = ("e", "s")
+#: This many known names make a header even where none is expected.
+KNOWN_BEYOND_DOUBT = 3
 
 _GREEK = str.maketrans(
     {"ρ": "rho", "θ": "theta", "Θ": "theta", "σ": " sigma ", "Δ": "d", "∆": "d", "α": "ra"}
@@ -171,6 +173,10 @@ class Vocabulary:
         """How many different things of interest the names speak of."""
         short = (name for name in names[:_MOST_NAMES] if len(name) < _LONGEST_NAME)
         return len({self.heading(name).role for name in short} - {None})
+
+    def names_measures(self, names: Sequence[str]) -> bool:
+        """Whether, of several tables in a file, the one with these names is plainly of our kind."""
+        return self.count_known(names) >= KNOWN_BEYOND_DOUBT
 
     def is_whole(self, cells: Sequence[str]) -> bool:
         """Whether the cells hold enough values for a whole measure."""

@@ -9,7 +9,6 @@ from ..problems import Code, Fault, ReadError, naming
 from ..source import Source
 from .cells import Grid
 from .containers import is_ecsv, load_described, load_ecsv, load_fits, load_votable, table_grid
-from .header import KNOWN_BEYOND_DOUBT
 from .text import split_text
 from .workbook import load_workbook
 
@@ -56,14 +55,15 @@ def peek_grid(source: Source, options: Options) -> Grid | None:
     """
     if options.columns is not None or not source.is_text:
         return None
-    if source.peeked is None:
+    if options.vocabulary not in source.peeked:
         try:
             grid = split_text(source.head, options.vocabulary)
             grid.rows = list(grid.rows)
         except Fault:
             return None
-        source.peeked = grid
-    return source.peeked
+        source.peeked[options.vocabulary] = grid
+    peeked: Grid = source.peeked[options.vocabulary]
+    return peeked
 
 
 def _binary_grid(source: Source, options: Options, container: str) -> Grid:
@@ -80,8 +80,9 @@ def _choose(headers: Mapping[str, list[str]], source: Source, options: Options) 
     if not headers:
         raise ReadError(Code.NO_MEASURES, f"{source.name} holds no table; check the file.")
     if options.sheet is None:
-        known = {name: options.vocabulary.count_known(names) for name, names in headers.items()}
-        found = [name for name in headers if known[name] >= KNOWN_BEYOND_DOUBT] or list(headers)
+        vocabulary = options.vocabulary
+        found = [name for name in headers if vocabulary.names_measures(headers[name])]
+        found = found or list(headers)
     else:
         found = [name for name in headers if name.lower() == options.sheet.lower()]
     if len(found) != 1:

@@ -14,8 +14,7 @@ from ..source import MAX_LINES, Source
 from .cells import Grid, Row, count_values, is_epoch, is_missing, is_value, showing
 from .columns import example
 from .epoch_column import EpochColumn
-from .header import KNOWN_BEYOND_DOUBT
-from .headings import Heading
+from .headings import KNOWN_BEYOND_DOUBT, Heading
 from .match import RAGGED
 from .sample import SAMPLE_ROWS, Sample
 from .stars import (
@@ -30,6 +29,7 @@ from .stars import (
 
 B = TypeVar("B", bound=Builder)
 
+ENDS_EARLY = Note(Code.ROW, "a row ends early, and its last values are taken to be missing")
 _CONTINUED = Note(Code.STAR, "a row with no name is taken to continue the star above")
 _MOST_WORDS_IN_NAME = 3  # a cell with more is prose, and not the name of a column
 
@@ -45,6 +45,8 @@ class TableReader(ABC, Generic[B]):
         What was assumed of the whole table, which every star's warnings repeat.
     """
 
+    epoch_column = EpochColumn
+
     def __init__(self, grid: Grid, source: Source, options: Options) -> None:
         self.grid, self.source, self.options = grid, source, options
         self.notes = [*grid.notes]
@@ -57,15 +59,19 @@ class TableReader(ABC, Generic[B]):
             except Fault as fault:
                 raise self._showing(fault, self.sample.first) from None
         self._rows = itertools.chain(first, rows)
-        needed = ("epoch", *options.vocabulary.measured)
-        self._last_needed = max(h.index for role, h in self.roles.items() if role in needed)
+        self._last_needed = self.last_needed()
+
+    def last_needed(self) -> int:
+        """The index of the last column that every row must reach."""
+        needed = ("epoch", *self.options.vocabulary.measured)
+        return max(heading.index for role, heading in self.roles.items() if role in needed)
 
     def _settle(self) -> None:
         self.roles = self.assign_roles()
         if self.options.columns is None or not self.options.columns.settles_names:
             self.notes += settle_names(self.roles, self.sample)
         self.naming = naming_columns(self.roles, self.sample)
-        self.epochs = EpochColumn(self.roles, self.sample, self.options.epoch_format)
+        self.epochs = self.epoch_column(self.roles, self.sample, self.options.epoch_format)
         self.notes += self.epochs.notes
         self.settle_layout()
 

@@ -29,6 +29,8 @@ _TIME_WORDS = {
     u.yr: "y yr yrs year years",
 }
 _TIME_UNITS = {word: unit for unit, words in _TIME_WORDS.items() for word in words.split()}
+#: A speed as people write it: km/s, km/sec, km s-1, km.s^-1, kmps.
+SPEED = r"([kc]?m) ?(?:/ ?s(?:ec)?|[ .*_·]?s(?:ec)? ?(?:\^|\*\*)?[({]?(?:[-−]1|⁻¹)[)}]?|ps)"
 # The kinds of unit that are known wherever they stand. To astropy nearly every letter is a unit of
 # some kind, as are "TT" and the "al" of "along scan".
 _RECOGNISED = (u.deg, u.m / u.s)
@@ -88,6 +90,8 @@ def parse_unit(text: str) -> u.UnitBase | None:
     word = text.lower()
     if unit := _UNITS.get(word) or _UNITS.get(re.sub(r"^in |[-. ]", "", word)):
         return unit
+    if speed := re.fullmatch(f"(?:in )?{SPEED}", word):
+        return u.Unit(speed[1]) / u.s
     for spelling in (text, word):
         if (unit := astropy_unit(spelling)) and unit.is_equivalent(_RECOGNISED):
             return unit

@@ -1,0 +1,116 @@
+"""Whether a source holds positions, velocities or both, going by its tags and its names."""
+
+import itertools
+import re
+from dataclasses import dataclass
+
+from .._core.messages import Message
+from .formats import inp, inp_velocities, velocity_tables, wds
+from .options import Options
+from .positions.vocabulary import POSITION_WORDS
+from .problems import Code, ReadError
+from .source import Source
+from .tables.cells import Grid
+from .tables.load import container_of, load_grid, peek_grid
+from .tables.sample import SAMPLE_ROWS, Sample
+from .velocities.options import VelocityOptions
+from .velocities.units import commented_unit
+from .velocities.vocabulary import VELOCITIES, VELOCITY_WORDS, is_speed
+
+_FORMS = ({"separation", "position_angle"}, {"north", "east"}, {"x", "y"})
+# Beside positions these are magnitudes, visibilities or the names of stars, unless in km/s.
+_DOUBTFUL = re.compile("v[12ab]?|primary|secondary|[a-c][ab]")
+_MANY_ROWS = 400  # a table of which so many rows are seen may go on beyond them
+
+
+@dataclass(frozen=True)
+class Content:
+    """What a source plainly holds. A table with no header may show neither kind."""
+
+    positions: bool = False
+    velocities: bool = False
+
+
+def content_of(source: Source, sheet: str | None = None) -> Content:
+    """What a source holds; whatever is wrong with it is left for its reader to name."""
+    try:
+        if source.container == "zip":
+            found = [content_of(member) for member in source.members().values()]
+            return Content(any(c.positions for c in found), any(c.velocities for c in found))
+        return _content(source, Options(sheet=sheet), VelocityOptions(sheet=sheet))
+    except ValueError:
+        return Content()
+
+
+def _content(source: Source, plain: Options, options: VelocityOptions) -> Content:
+    if wds.FORMAT.recognises(source, plain):
+        return Content(positions=True)
+    if inp_velocities.FORMAT.recognises(source, options):
+        lines = (line for _, line in inp.data_lines(source) if not inp.COMMENT.match(line))
+        has_positions = any(map(inp.POSITION_TAG.search, lines))
+        return Content(has_positions, inp_velocities.has_velocities(source))
+    positions = _has_positions(_first_rows(source, plain))
+    if (grid := _first_rows(source, options)) is None:
+        return Content(positions)
+    if any(grid.names):
+        return Content(positions, _has_velocities(grid, is_beside_positions=positions))
+    is_layout = any(each.recognises(source, options) for each in velocity_tables.LAYOUTS)
+    return Content(positions, is_layout or commented_unit(grid.comments) is not None)
+
+
+def _first_rows(source: Source, options: Options) -> Grid | None:
+    try:
+        if container_of(source) == "text":
+            return peek_grid(source, options)
+        grid = load_grid(source, options)
+    except ValueError:
+        return None
+    grid.rows = list(itertools.islice(grid.rows, SAMPLE_ROWS))
+    return grid
+
+
+def _saved_kinds(sample: Sample) -> set[str]:
+    """The kinds of row in a table that orbitize! saved, which its names do not show."""
+    return {c.lower() for h in sample.headings if h.key == "quanttype" for c in sample.filled(h)}
+
+
+def _has_positions(grid: Grid | None) -> bool:
+    if grid is None:
+        return False
+    sample = Sample(grid, list(grid.rows), POSITION_WORDS)
+    roles = {heading.role for heading in sample.headings if sample.values(heading)}
+    # Only the first rows are seen, and the positions may come after all the velocities.
+    if len(sample.rows) >= _MANY_ROWS:
+        roles = {heading.role for heading in sample.headings}
+    return any(form <= roles for form in _FORMS) or bool(_saved_kinds(sample) - {"rv"})
+
+
+def _has_velocities(grid: Grid, *, is_beside_positions: bool) -> bool:
+    sample = Sample(grid, list(grid.rows), VELOCITY_WORDS)
+    return "rv" in _saved_kinds(sample) or any(
+        heading.role in VELOCITIES
+        and (sample.values(heading) or len(sample.rows) >= _MANY_ROWS)
+        and (
+            is_speed(heading.unit) or not (is_beside_positions and _DOUBTFUL.fullmatch(heading.key))
+        )
+        for heading in sample.headings
+    )
+
+
+def refuse_velocities(source: Source, options: Options) -> None:
+    """Send a file that holds only velocities to their reader."""
+    if options.columns is None and content_of(source, options.sheet) == Content(velocities=True):
+        remedy = Message("read it with VelocityObservations.read", "astrobinary fit reads those")
+        problem = f"{source.name} holds radial velocities, and no positions; "
+        raise ReadError(Code.NO_MEASURES, problem + remedy + ".") from None
+
+
+def refuse_positions(source: Source, options: Options) -> None:
+    """Send a file that holds only positions to their reader."""
+    if options.columns is None and content_of(source, options.sheet) == Content(positions=True):
+        remedy = Message(
+            "read it with VisualBinaryObservations.read, or name its velocities with columns=",
+            "leave out the options for velocities, or name their column with --columns",
+        )
+        problem = f"{source.name} holds positions, and no radial velocities; "
+        raise ReadError(Code.NO_MEASURES, problem + remedy + ".") from None
