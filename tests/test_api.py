@@ -19,6 +19,7 @@ from astrobinary import OrbitPosterior, ScanObservations, VisualBinaryObservatio
 from astrobinary.catalog._journal import Journal
 from astrobinary.cli import _parser
 from astrobinary.io.options import Options
+from astrobinary.io.velocities.options import VelocityOptions
 
 HERE = Path(__file__).parent
 SAVED = HERE / "format1"
@@ -58,6 +59,8 @@ def public_interface():
                 yield from parameters(name, value)
     for option in inspect.get_annotations(Options):
         yield f"astrobinary.VisualBinaryObservations.read(*: {option})"
+    for option in VelocityOptions.converters():
+        yield f"astrobinary.VelocityObservations.read(*: {option})"
     (commands,) = (a for a in _parser()._actions if isinstance(a, argparse._SubParsersAction))
     for command, parser in commands.choices.items():
         for action in parser._actions:

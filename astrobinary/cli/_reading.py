@@ -1,6 +1,7 @@
 """The options that every command has for reading a file of measures."""
 
 import argparse
+from collections.abc import Collection
 from typing import Any
 
 _OPTIONS = {
@@ -10,7 +11,7 @@ _OPTIONS = {
         "(default: by content)",
     ),
     "pair": ("NAME", "which pair of several: its name, or its components, such as Aa,Ab"),
-    "unit": ("UNIT", "unit of the separations or offsets if the file states none: mas, arcsec"),
+    "unit": ("UNIT", "unit of the measures if the file states none, such as mas, arcsec or km/s"),
     "columns": (
         "LIST",
         "every column in order (epoch,theta,rho,_,error), or some by name or by index from 0 "
@@ -26,13 +27,15 @@ _OPTIONS = {
     "coord": ("PLACE", "the star's place, for precession: '02:44:14.6 -25:29:43', or in degrees"),
     "sheet": ("NAME", "which sheet of a workbook, or table of a FITS file or VOTable"),
 }
+NAMES = (*_OPTIONS, "limits")
 
 
-def add_reading_options(parser: argparse.ArgumentParser) -> None:
-    """Give a command the options of the readers."""
+def add_reading_options(parser: argparse.ArgumentParser, repeatable: Collection[str] = ()) -> Any:
+    """Give a command the options of the readers, and return their group."""
     group = parser.add_argument_group("reading the file")
     for name, (metavar, text) in _OPTIONS.items():
-        group.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+        action = "append" if name in repeatable else "store"
+        group.add_argument(f"--{name.replace('_', '-')}", action=action, metavar=metavar, help=text)
     group.add_argument(
         "--no-limits",
         dest="limits",
@@ -40,10 +43,9 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         const=False,
         help="leave out non-detections and one-dimensional measures",
     )
+    return group
 
 
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     """The options that were given, as keyword arguments of ``read`` and ``read_pairs``."""
-    return {
-        name: value for name in (*_OPTIONS, "limits") if (value := getattr(args, name)) is not None
-    }
+    return {name: value for name in NAMES if (value := getattr(args, name)) is not None}

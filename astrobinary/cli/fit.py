@@ -15,17 +15,12 @@ from .._core.files import check_writable, replacing
 from .._core.messages import for_the_shell, message_of
 from ..estimate import Estimate
 from ..exceptions import FitWarning
-from ..io.formats.gaia import holds_scans
-from ..io.kinds import POSITIONS, SCANS
-from ..io.source import Source
-from ..observations import VisualBinaryObservations
-from ..observations.base import MAX_MEASURES
+from ..observations.base import MAX_MEASURES, ObservationTable
 from ..posterior import OrbitPosterior
 from ..posterior.masses import companion_masses
-from ..scans import ScanObservations
 from . import _json
+from ._files import File, add_files, read_files, set_parallax
 from ._fitting import add_fitting_options, make_fitter, whole_number
-from ._reading import add_reading_options, reading_options
 from ._terminal import say, show
 
 _EXAMPLE = Path(__file__).parents[1] / "data" / "example.ecsv"
@@ -37,15 +32,11 @@ def add_parser(subparsers: Any) -> None:
     """Add the command to the subparsers of ``astrobinary``."""
     summary = "fit the orbit and mass of one star"
     parser = subparsers.add_parser("fit", help=summary, description=f"F{summary[1:]}.")
-    what = parser.add_mutually_exclusive_group(required=True)
-    what.add_argument("file", metavar="FILE", nargs="?", help="positions, or Gaia epoch astrometry")
-    what.add_argument("--example", action="store_true", help="fit a simulated example instead")
+    add_files(parser)
     star = parser.add_argument_group("the mass")
     star.add_argument("--parallax", type=float, metavar="MAS", help="in place of the file's")
     star.add_argument("--parallax-error", type=float, metavar="MAS", help="its standard error")
-    add_reading_options(parser)
     gaia = parser.add_argument_group("Gaia epoch astrometry")
-    gaia.add_argument("--source", metavar="ID", help="which source_id of several")
     for option, metavar, text in (
         ("--primary-mass", "MASS", "in solar masses; gives the companion's mass"),
         ("--primary-mass-error", "MASS", "its standard error"),
@@ -73,7 +64,7 @@ def _refuse(given: dict[str, Any], names: Any, reason: str) -> None:
             raise ValueError(f"--{name.replace('_', '-')} {reason}.")
 
 
-def _check_outputs(args: argparse.Namespace, source: Path) -> None:
+def _check_outputs(args: argparse.Namespace, sources: list[Path]) -> None:
     """Fail now rather than after the fit."""
     endings: dict[str, Any] = {"output": (".fits", ".fit", ".ecsv"), "residuals": _TABLES}
     if args.plot is not None:
@@ -85,7 +76,7 @@ def _check_outputs(args: argparse.Namespace, source: Path) -> None:
         if (name := getattr(args, option)) is None:
             continue
         target = check_writable(name, overwrite=True)
-        if target.exists() and source.exists() and target.samefile(source):
+        if target.exists() and any(each.exists() and target.samefile(each) for each in sources):
             raise ValueError(f"--{option} {name} is the file of measures; choose another name.")
         if target in targets:
             raise ValueError(f"{name} is named for two outputs; give each its own file.")
@@ -98,36 +89,14 @@ def _check_outputs(args: argparse.Namespace, source: Path) -> None:
         raise ValueError("--overwrite needs --output, --plot or --residuals; leave it out.")
 
 
-def _read(args: argparse.Namespace, path: Path) -> VisualBinaryObservations | ScanObservations:
-    options = reading_options(args)
-    source = Source(args.file or path, args.encoding, most_measures=MAX_MEASURES)
-    # A container's name, such as "votable", fits both kinds of data.
-    fits = [
-        args.format is None or args.format.lower() in k.format_names for k in (SCANS, POSITIONS)
-    ]
-    is_scans = holds_scans(source) if all(fits) else fits[0]
-    if not is_scans:
-        _refuse(vars(args), ["source"], "applies only to Gaia epoch astrometry; use --pair")
-        return VisualBinaryObservations.read(source, **{"limits": True} | options)
-    others = [name for name in options if name not in ("format", "encoding", "limits")]
-    _refuse(options, others, "does not apply to Gaia epoch astrometry; leave it out")
-    return ScanObservations.read(source, source=args.source, encoding=args.encoding)
-
-
-def _set_parallax(args: argparse.Namespace, observations: Any) -> None:
+def _set_parallax(args: argparse.Namespace, tables: list[ObservationTable]) -> None:
     given = vars(args)
-    if getattr(observations, "model", None) == "photocentre":
+    if any(getattr(table, "model", None) == "photocentre" for table in tables):
         reason = "does not apply to a photocentre, whose parallax is fitted; leave it out"
         _refuse(given, ["parallax", "parallax_error"], reason)
         return
     _refuse(given, _COMPANION, "applies only to a photocentre's scans; leave it out")
-    if args.parallax is not None:
-        # The file's error belongs to the file's parallax.
-        observations.parallax, observations.parallax_error = args.parallax * u.mas, None
-    if observations.parallax is None:
-        _refuse(given, ["parallax_error"], "needs a parallax; give --parallax too")
-    if args.parallax_error is not None:
-        observations.parallax_error = args.parallax_error * u.mas
+    set_parallax(args, tables)
 
 
 def _primary(args: argparse.Namespace) -> dict[str, Any] | None:
@@ -177,9 +146,9 @@ def _save(args: argparse.Namespace, posterior: OrbitPosterior) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fit one star, save what was asked for, and print the result."""
-    path = _EXAMPLE if args.example else Path(args.file).expanduser()
+    files = args.file or [File(str(_EXAMPLE))]
     fitter, primary = make_fitter(args, args.threads), _primary(args)
-    _check_outputs(args, path)
+    _check_outputs(args, [Path(file.path).expanduser() for file in files])
     heard: list[str] = []
 
     def hear(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
@@ -193,8 +162,9 @@ def run(args: argparse.Namespace) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = hear
-        observations = _read(args, path)
-        _set_parallax(args, observations)
+        tables = read_files(args, files, MAX_MEASURES)
+        _set_parallax(args, tables)
+        observations: Any = tables[0] if len(tables) == 1 else tables
         posterior = fitter.fit(observations, rng=args.seed)
         extra = _companion(posterior, primary)
         try:

@@ -5,21 +5,24 @@ import re
 from dataclasses import dataclass
 
 from .._core.messages import Message
-from .formats import inp, inp_velocities, velocity_tables, wds
+from .formats import inp, inp_velocities, orvara, velocity_tables, wds
 from .options import Options
-from .positions.vocabulary import POSITION_WORDS
+from .positions.vocabulary import POSITION_WORDS, VAGUE
 from .problems import Code, ReadError
 from .source import Source
 from .tables.cells import Grid
+from .tables.headings import Heading
 from .tables.load import container_of, load_grid, peek_grid
 from .tables.sample import SAMPLE_ROWS, Sample
+from .tables.units import is_small_angle
 from .velocities.options import VelocityOptions
 from .velocities.units import commented_unit
 from .velocities.vocabulary import VELOCITIES, VELOCITY_WORDS, is_speed
 
-_FORMS = ({"separation", "position_angle"}, {"north", "east"}, {"x", "y"})
+_FORMS = ({"separation", "position_angle"}, {"north", "east"})
 # Beside positions these are magnitudes, visibilities or the names of stars, unless in km/s.
 _DOUBTFUL = re.compile("v[12ab]?|primary|secondary|[a-c][ab]")
+_ORVARA_VELOCITY_COLUMNS = 4  # the most; its positions have five or more
 _MANY_ROWS = 400  # a table of which so many rows are seen may go on beyond them
 
 
@@ -31,13 +34,17 @@ class Content:
     velocities: bool = False
 
 
-def content_of(source: Source, sheet: str | None = None) -> Content:
+def content_of(source: Source, sheet: str | None = None, format: str | None = None) -> Content:
     """What a source holds; whatever is wrong with it is left for its reader to name."""
     try:
         if source.container == "zip":
             found = [content_of(member) for member in source.members().values()]
             return Content(any(c.positions for c in found), any(c.velocities for c in found))
-        return _content(source, Options(sheet=sheet), VelocityOptions(sheet=sheet))
+        plain = Options(sheet=sheet)
+        if str(format).lower() == orvara.FORMAT.name and (grid := peek_grid(source, plain)):
+            is_short = len(grid.names) <= _ORVARA_VELOCITY_COLUMNS
+            return Content(not is_short, is_short)
+        return _content(source, plain, VelocityOptions(sheet=sheet))
     except ValueError:
         return Content()
 
@@ -49,6 +56,8 @@ def _content(source: Source, plain: Options, options: VelocityOptions) -> Conten
         lines = (line for _, line in inp.data_lines(source) if not inp.COMMENT.match(line))
         has_positions = any(map(inp.POSITION_TAG.search, lines))
         return Content(has_positions, inp_velocities.has_velocities(source))
+    if orvara.FORMAT.recognises(source, plain):
+        return Content(positions=True)
     positions = _has_positions(_first_rows(source, plain))
     if (grid := _first_rows(source, options)) is None:
         return Content(positions)
@@ -78,18 +87,24 @@ def _has_positions(grid: Grid | None) -> bool:
     if grid is None:
         return False
     sample = Sample(grid, list(grid.rows), POSITION_WORDS)
-    roles = {heading.role for heading in sample.headings if sample.values(heading)}
-    # Only the first rows are seen, and the positions may come after all the velocities.
-    if len(sample.rows) >= _MANY_ROWS:
-        roles = {heading.role for heading in sample.headings}
-    return any(form <= roles for form in _FORMS) or bool(_saved_kinds(sample) - {"rv"})
+    # RA and Dec are offsets only in a small unit; otherwise they are the star's place.
+    named = [h for h in sample.headings if h.role not in ("ra", "dec") or is_small_angle(h.unit)]
+    roles = {VAGUE.get(str(heading.role), heading.role): heading for heading in named}
+    forms = (form for form in _FORMS if form <= roles.keys())
+    is_filled = any(_may_have_values(roles[role], sample) for form in forms for role in form)
+    return is_filled or bool(_saved_kinds(sample) - {"rv"})
+
+
+def _may_have_values(heading: Heading, sample: Sample) -> bool:
+    # Only the first rows are seen, and one kind may come after all of the other.
+    return bool(sample.values(heading)) or len(sample.rows) >= _MANY_ROWS
 
 
 def _has_velocities(grid: Grid, *, is_beside_positions: bool) -> bool:
     sample = Sample(grid, list(grid.rows), VELOCITY_WORDS)
     return "rv" in _saved_kinds(sample) or any(
         heading.role in VELOCITIES
-        and (sample.values(heading) or len(sample.rows) >= _MANY_ROWS)
+        and _may_have_values(heading, sample)
         and (
             is_speed(heading.unit) or not (is_beside_positions and _DOUBTFUL.fullmatch(heading.key))
         )

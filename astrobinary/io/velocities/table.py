@@ -94,7 +94,7 @@ class VelocitiesReader(TableReader[VelocitiesBuilder]):
         self._positions = [
             heading.index
             for heading in self.sample.headings
-            if POSITION_WORDS.heading(heading.text).role in POSITION_WORDS.measured
+            if POSITION_WORDS.heading(heading.text).role in (*POSITION_WORDS.measured, "x", "y")
         ]
         self._largest = {
             star.velocity.index: max(
