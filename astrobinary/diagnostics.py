@@ -62,9 +62,10 @@ class Diagnostics:
     single_star_chi_square: float | None = None
     #: For a photocentre, χ² of a star with an acceleration and its rate of change, but no orbit.
     acceleration_chi_square: float | None = None
-    #: For a photocentre, the probability that a single star would seem to have as good an orbit.
+    #: For a photocentre or velocities alone, the probability that a single
+    #: star would seem to have as good an orbit.
     false_alarm_probability: float | None = None
-    #: For a photocentre, whether that probability is below 0.001.
+    #: Whether that is below 0.001, or velocities vary by far more than their errors.
     orbit_detected: bool | None = None
     #: For relative measures, whether they favour an orbit over a straight line.
     curvature_detected: bool | None = None
@@ -80,6 +81,19 @@ class Diagnostics:
     quadrant_doubt: float | None = None
     #: Periods in years, below the range that was chosen, that fit as well as the best.
     alias_periods: list[float] = field(default_factory=list)
+    #: For velocities, an entry for each ``instrument`` and ``component``: its ``rows``, and its
+    #: ``zero_point``, ``zero_point_error`` and ``jitter`` in km/s. The first gives γ.
+    instruments: list[dict[str, Any]] = field(default_factory=list)
+    #: Rows of the velocities that were taken to be outliers,
+    velocity_outliers: list[int] = field(default_factory=list)
+    #: and to be the other star's.
+    swapped: list[int] = field(default_factory=list)
+    #: The cost in χ² of one orbit for both the positions and the velocities.
+    dataset_tension: float | None = None
+    #: The cost in χ² of the given parallax to such an orbit,
+    parallax_tension: float | None = None
+    #: and whether the fit took it as a measurement.
+    parallax_used: bool | None = None
     #: The warnings that the fit gave.
     warnings: list[str] = field(default_factory=list)
     #: For each of those, a code that does not change with its wording; see :doc:`/diagnostics`.
@@ -115,14 +129,30 @@ def diagnose(result: Result, rows: int) -> Diagnostics:
                 **dict(zip(names, line.values.tolist(), strict=True)),
                 **{f"{n}_error": e for n, e in zip(names, line.errors.tolist(), strict=True)},
             }
-    fit, findings = result.solution.rows, result.findings
+    findings = result.findings
     return Diagnostics(
-        **fields,
+        **fields | _of_rows(result, rows),
         offsets=[offset._asdict() for offset in findings.offsets],
         residual_correlation=findings.correlation[0] if findings.correlation else None,
         quadrant_doubt=findings.quadrant_doubt,
         alias_periods=findings.alias_periods,
-        flipped=fit.row[fit.flip_probability > 0.5].tolist(),
-        outliers=fit.row[fit.outlier_probability > 0.5].tolist(),
-        unused=np.setdiff1d(np.arange(rows), fit.row).tolist(),
     )
+
+
+def _of_rows(result: Result, rows: int) -> dict[str, Any]:
+    fields: dict[str, Any] = {"flipped": [], "unused": []}
+    if (found := result.velocities) and (velocities := result.solution.velocity_rows):
+        outliers = np.flatnonzero(velocities.outlier_probability > 0.5)
+        kept = "false_alarm_probability", "orbit_detected", "dataset_tension", "parallax_tension"
+        fields |= {name: getattr(found, name) for name in kept} | {
+            "parallax_used": None if found.parallax_tension is None else found.parallax_used,
+            "instruments": [instrument._asdict() for instrument in found.instruments],
+            "outliers": outliers.tolist(),
+            "velocity_outliers": outliers.tolist(),
+            "swapped": np.flatnonzero(velocities.swap_probability > 0.5).tolist(),
+        }
+    if fit := result.solution.rows:
+        fields["flipped"] = fit.row[fit.flip_probability > 0.5].tolist()
+        fields["outliers"] = fit.row[fit.outlier_probability > 0.5].tolist()
+        fields["unused"] = np.setdiff1d(np.arange(rows), fit.row).tolist()
+    return fields

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
 
@@ -13,6 +13,7 @@ from ._core.units import is_count, to_parallax
 from .diagnostics import Diagnostics, diagnose
 from .exceptions import DataWarning, FitWarning
 from .inference.datasets.base import Dataset
+from .inference.joint.run import run_joint
 from .inference.noise.base import NoiseModel
 from .inference.noise.gaussian import Gaussian, Scaled
 from .inference.noise.robust import Robust
@@ -21,13 +22,15 @@ from .inference.quantities import logarithms
 from .inference.result import Result
 from .inference.run import Method, run
 from .inference.workers import Workers
-from .observations import VisualBinaryObservations
 from .observations.base import MAX_MEASURES, ObservationTable, numbers_of, to_dataset
+from .observations.combine import Tables, combine
+from .observations.velocities import to_velocities
 from .posterior import OrbitPosterior
 from .posterior.concerns import Concern, concerns
 from .posterior.masses import impossible_mass
+from .posterior.velocity_concerns import velocity_concerns
 from .priors import Priors, to_prior
-from .scans import ScanObservations, is_photocentre
+from .scans import is_photocentre
 
 __all__ = ["BayesianOrbitFitter"]
 
@@ -108,7 +111,8 @@ class BayesianOrbitFitter:
         ``"gaussian"`` trusts the stated errors, and ``"scaled"`` trusts them up to one unknown
         factor. ``"robust"`` models real measures: a factor per technique, heavy tails, errors that
         observers share, and 180° flips. ``"auto"``
-        takes the simplest of these that suits the data, and records why.
+        takes the simplest of these that suits the data, and records why. Velocities get a jitter
+        under ``"scaled"``, and outliers and swaps too under ``"robust"`` and ``"auto"``.
     threads : int, optional
         The default is every core. The result does not depend on it.
 
@@ -159,7 +163,7 @@ class BayesianOrbitFitter:
 
     def fit(
         self,
-        observations: VisualBinaryObservations | ScanObservations,
+        observations: ObservationTable | Sequence[ObservationTable],
         *,
         rng: int | np.random.Generator | None = None,
         progress: bool | None = None,
@@ -168,8 +172,9 @@ class BayesianOrbitFitter:
 
         Parameters
         ----------
-        observations : `VisualBinaryObservations` or `ScanObservations`
-            The measures.
+        observations : table or list of tables
+            A `VisualBinaryObservations`, a `VelocityObservations` or a `ScanObservations`; or a
+            list of positions and velocities, in any order.
         rng : int or `numpy.random.Generator`, optional
             The seed. One seed gives one result; the posterior records it.
         progress : bool, optional
@@ -185,34 +190,61 @@ class BayesianOrbitFitter:
         FitWarning
             For each reason to doubt the result.
         """
-        dataset, prior = prepare(observations, self.priors)
-        method = Method(noise_model=NOISE_MODELS[self.noise], grid=self.grid, profile=self.profile)
-        if method.noise_model and not method.noise_model.conjugate and is_photocentre(observations):
-            raise ValueError(f"noise={self.noise!r} does not apply to a photocentre; use 'auto'.")
-        seed = to_seed(rng)
+        tables, seed = combine(observations), to_seed(rng)
+        fit = self._fit_sky if tables.velocities is None else self._fit_velocities
         with _progress_bar(progress) as bar, Workers(self.threads, bar) as workers:
-            result = run(dataset, prior, method, np.random.default_rng(seed), workers)
-        diagnostics = diagnose(result, len(observations))
-        if left_out := _left_out(observations, diagnostics):
+            result, diagnostics, doubts = fit(tables, np.random.default_rng(seed), workers)
+        if left_out := _left_out(tables.main, diagnostics):
             warnings.warn(
-                f"{left_out} of {len(observations)} rows give a separation but no "
+                f"{left_out} of {len(tables.main)} rows give a separation but no "
                 "angle, or a limit, and those were not used: that needs noise='auto' or 'robust', "
                 "with the adaptive method.",
                 DataWarning,
                 stacklevel=2,
             )
-        for code, message in _concerns(result, diagnostics, dataset, prior, method):
+        for code, message in doubts:
             diagnostics.warnings.append(message)
             diagnostics.warning_codes.append(code)
             warnings.warn(message, FitWarning, stacklevel=2)
         settings = {"grid": self.grid, "profile": bool(self.profile), "noise": self.noise}
         return OrbitPosterior(
             result.solution,
-            observations.copy(),
+            tables.main,
             self.priors,
             settings | {"seed": seed},
             diagnostics,
+            tables.velocities,
         )
+
+    def _fit_sky(
+        self, tables: Tables, rng: np.random.Generator, workers: Workers
+    ) -> tuple[Result, Diagnostics, list[Concern]]:
+        dataset, prior = prepare(tables.main, self.priors)
+        method = Method(noise_model=NOISE_MODELS[self.noise], grid=self.grid, profile=self.profile)
+        if method.noise_model and not method.noise_model.conjugate and is_photocentre(tables.main):
+            raise ValueError(f"noise={self.noise!r} does not apply to a photocentre; use 'auto'.")
+        result = run(dataset, prior, method, rng, workers)
+        diagnostics = diagnose(result, len(tables.main))
+        return result, diagnostics, _concerns(result, diagnostics, dataset, prior, method)
+
+    def _fit_velocities(
+        self, tables: Tables, rng: np.random.Generator, workers: Workers
+    ) -> tuple[Result, Diagnostics, list[Concern]]:
+        assert tables.velocities is not None
+        if self.grid or self.profile:
+            raise ValueError("Velocities need the adaptive method: grid=None, profile=False.")
+        _check_length(tables.velocities)
+        if tables.main is not tables.velocities:
+            positions, prior = prepare(tables.main, self.priors)
+            prior = replace(prior, parallax_is_rough="parallax_origin" in tables.main.meta)
+        elif self.priors.total_mass is None:
+            positions, prior = None, to_prior(self.priors, None)
+        else:
+            raise ValueError("Velocities alone give no total mass; drop the total_mass prior.")
+        velocities = to_velocities(tables.velocities)
+        result = run_joint(velocities, positions, prior, NOISE_MODELS[self.noise], rng, workers)
+        diagnostics = diagnose(result, len(tables.main))
+        return result, diagnostics, velocity_concerns(diagnostics, result, prior)
 
 
 def _left_out(observations: ObservationTable, diagnostics: Diagnostics) -> int:
@@ -242,10 +274,14 @@ def _concerns(
     return found
 
 
-def prepare(observations: ObservationTable, priors: Priors) -> tuple[Dataset, Prior]:
-    """The checked observations and priors, as inference takes them."""
+def _check_length(observations: ObservationTable) -> None:
     if isinstance(observations, ObservationTable) and len(observations) > MAX_MEASURES:
         raise ValueError(f"There are over {MAX_MEASURES:,} measures; average close ones first.")
+
+
+def prepare(observations: ObservationTable, priors: Priors) -> tuple[Dataset, Prior]:
+    """The checked measures on the sky, and the priors, as inference takes them."""
+    _check_length(observations)
     dataset, parallax = to_dataset(observations), None
     if is_photocentre(observations):
         if priors.total_mass is not None:

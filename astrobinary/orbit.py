@@ -64,6 +64,9 @@ class Orbit:
         The star's place on the sky, which precession needs.
     equinox : `~astropy.time.Time` or `~astropy.units.Quantity`, optional
         The equinox of the node, if not J2000.
+    fold_node : bool, optional
+        Give `False` if velocities have shown that Ω is the node at which the secondary recedes. It
+        then keeps its place in [0°, 360°).
 
     Examples
     --------
@@ -94,6 +97,7 @@ class Orbit:
     name: str | None = None
     coord: SkyCoord | None = None
     equinox: u.Quantity | None = None
+    fold_node: bool = True
 
     def __post_init__(self) -> None:
         eccentricity = to_scalar(self.eccentricity, u.one, "eccentricity")
@@ -107,7 +111,7 @@ class Orbit:
             epoch = to_years(epoch, "periastron_epoch") * u.yr
         # Folded in degrees, so that elements already in range come back to the last digit.
         node = to_scalar(self.node, u.deg, "node")
-        folded = float(elements.wrap(node, 180.0))
+        folded = float(elements.wrap(node, 180.0 if self.fold_node else 360.0))
         argument = to_scalar(self.periastron_argument, u.deg, "periastron_argument")
         checked = {
             "period": _positive(self.period, u.yr, "period"),
@@ -306,7 +310,7 @@ class Orbit:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A copied array is writable again.
-        vars(self).update({field.name: state[field.name] for field in fields(self)})
+        vars(self).update({f.name: state.get(f.name, f.default) for f in fields(self)})
         self.__post_init__()
 
     def __repr__(self) -> str:

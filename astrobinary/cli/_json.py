@@ -8,10 +8,12 @@ import numpy as np
 
 from .._version import __version__
 from ..estimate import Estimate, numbers_in
-from ..inference.parameters import ELEMENTS
+from ..inference.parameters import ELEMENTS, SEMIAMPLITUDES
 from ..observations.positions import why_unused
 from ..posterior import OrbitPosterior
+from ..posterior.core import solution_of
 from ..posterior.summary import estimates
+from ..posterior.velocity_summary import conventions
 from ..priors import priors_to_record
 
 
@@ -38,7 +40,13 @@ def _solution(posterior: OrbitPosterior, extra: dict[str, Estimate]) -> dict[str
     mass = found["log_mass"].mean.physical if "log_mass" in found else None
     best = None
     if posterior.diagnostics.orbit_detected is not False:
-        best = {name: _quantity(getattr(posterior.best, name)) for name in ELEMENTS}
+        best = {
+            name: _quantity(getattr(posterior.best, name)) for name in ELEMENTS if name in found
+        }
+        speeds = [name for name in (*SEMIAMPLITUDES, "systemic_velocity") if name in found]
+        best |= {
+            name: {"value": solution_of(posterior).best[name], "unit": "km / s"} for name in speeds
+        }
     return {
         "estimates": {name: numbers_in(estimate)._asdict() for name, estimate in found.items()},
         "geometric_mean_mass": _quantity(mass),
@@ -52,11 +60,18 @@ def describe(posterior: OrbitPosterior, extra: dict[str, Estimate]) -> dict[str,
     modes = [] if diagnostics.orbit_detected is False else posterior.modes
     reasons = why_unused(observations, diagnostics.unused)
     unused = [{"row": n, "reason": why} for n, why in zip(diagnostics.unused, reasons, strict=True)]
+    of_velocities = {}
+    if posterior.velocities is not None:
+        of_velocities = {
+            "velocities": len(posterior.velocities),
+            "conventions": conventions(posterior),
+        }
     return {
         "format_version": 1,
         "astrobinary_version": __version__,
         "name": observations.name,
         "measures": len(observations) - len(unused),
+        **of_velocities,
         "parallax": _quantity(observations.parallax, "mas"),
         "parallax_error": _quantity(observations.parallax_error, "mas"),
         **_solution(posterior, extra),

@@ -140,6 +140,8 @@ class BranchCuts:
 
 def _fold(values: Quantities, start: float) -> Quantities:
     if has_velocities(values):
-        return values | {name: wrap(values[name], _ARGUMENT, start) for name in values.keys() & {"node"}}
+        return values | {
+            name: wrap(values[name], _ARGUMENT, start) for name in values.keys() & {"node"}
+        }
     argument, node = fold_node(values["periastron_argument"], values["node"], start, _NODE)
     return from_node({**values, "periastron_argument": argument, "node": node})

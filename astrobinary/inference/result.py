@@ -175,6 +175,7 @@ class VelocityFindings:
     orbit_detected: bool | None
     dataset_tension: float | None
     parallax_tension: float | None
+    parallax_used: bool
     #: The correlation of successive nights' residuals, and the number of nights.
     correlation: tuple[float, int] | None
     #: Whether the secondary's velocities rise and fall with the primary's.

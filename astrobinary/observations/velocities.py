@@ -10,9 +10,9 @@ from astropy.time import Time
 from numpy.typing import ArrayLike
 
 from .._core.typing import Array, Labels
+from ..inference.datasets.velocities import COMPONENTS, RELATIVE, Velocities
 from .base import ObservationTable, numbers_of, refuse
 
-COMPONENTS = ("primary", "secondary", "relative")
 #: The columns that a table may have, beside its epochs.
 COLUMNS = ("velocity", "error", "component", "instrument", "weight", "systemic_removed")
 KM_S = u.km / u.s
@@ -147,3 +147,20 @@ def checked_numbers(table: VelocityObservations) -> dict[str, Array]:
         "give 'primary', 'secondary' or 'relative'",
     )
     return numbers
+
+
+def to_velocities(table: VelocityObservations) -> Velocities:
+    """The checked rows as inference takes them."""
+    numbers = checked_numbers(table)
+    component = (labels_of(table, "component")[:, None] == COMPONENTS).argmax(axis=1)
+    stated = np.isfinite(numbers["error"])
+    return Velocities(
+        time=numbers["epoch"],
+        value=numbers["velocity"],
+        variance=np.nan_to_num(numbers["error"]) ** 2,
+        share=np.where(stated, 1.0, 1 / np.nan_to_num(numbers["weight"], nan=1.0)),
+        component=component,
+        instrument=labels_of(table, "instrument"),
+        anchored=(component == RELATIVE) | (numbers["systemic_removed"] > 0),
+        row=np.arange(len(table)),
+    ).in_order()

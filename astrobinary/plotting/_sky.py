@@ -35,6 +35,7 @@ def _measures(
         along = 1e-3 * np.exp(1j * np.radians(found["scan_angle"]))
         return computed + found["residual"] * along, (found["error"] * along)[None]
     fit = solution_of(posterior).rows
+    assert fit
     drawn = np.isin(fit.row, found["row"])
     along, across = np.isfinite([found["separation_residual"], found["position_angle_residual"]])
     angle = np.radians(found["position_angle"] + 180 * found["flipped"])

@@ -36,6 +36,11 @@ TITLES = {
     "modes": "The posterior has separate modes",
     "mass-prior-decides": "The mass prior, not the data, decides the mass",
     "prior-decides": "The prior, not the data, decides the mass",
+    "chance-orbit": "So few velocities could fit an orbit by chance",
+    "datasets-disagree": "The positions and the velocities disagree",
+    "parallax-disagrees": "The given parallax disagrees with the orbit",
+    "stars-in-step": "The two stars' velocities move together",
+    "velocity-trend": "The velocities' residuals run with time",
 }
 
 _FEW_SAMPLES = 1000  # the ends of a 68 % interval are then uncertain by a twentieth of its width
@@ -69,11 +74,13 @@ _NO_CURVATURE = Concern(
 
 
 def no_orbit(found: Diagnostics) -> Concern:
-    """For a photocentre whose orbit was not detected."""
+    """For a photocentre, or velocities, whose orbit was not detected."""
+    measures = "velocities" if found.instruments else "scans"
     return Concern(
         "no-orbit",
-        "There is no evidence for an orbit: a single star with noisy scans would seem to have as "
-        f"good a one with probability {found.false_alarm_probability:.2g}. Quote no elements.",
+        f"There is no evidence for an orbit: a single star with noisy {measures} would seem to "
+        f"have as good a one with probability {found.false_alarm_probability:.2g}. Quote no "
+        "elements.",
     )
 
 
@@ -86,25 +93,25 @@ def concerns(
     mass_prior = prior.mass is not None
     of_measures = [
         *_of_acceleration(found),
-        *_of_fit(found),
+        *of_fit(found),
         *(
             _of_automatic_noise(found, unchecked, FITTED_ELEMENTS - prior.fixed_elements)
             if automatic
             else ()
         ),
-        *_of_residuals(found, findings),
+        *of_residuals(found, findings),
         *_of_grid(found),
     ]
     if found.straight_line and not mass_prior:
         # The periods, modes and aliases are then all the prior's.
-        return [_NO_CURVATURE, *of_measures, *_of_quadrant(found)]
+        return [_NO_CURVATURE, *of_measures, *of_quadrant(found)]
     return [
         *of_measures,
-        *_of_scatter(found),
-        *_of_period_limits(found),
+        *of_scatter(found),
+        *of_period_limits(found),
         *_of_aliases(found),
-        *_of_quadrant(found),
-        *_of_ambiguity(found, findings, mass_prior),
+        *of_quadrant(found),
+        *of_ambiguity(found, findings, mass_prior),
     ]
 
 
@@ -115,7 +122,8 @@ def describe_offset(observer: str, quantity: str, value: float, error: float) ->
     return f"{observer} by {'+' if value > 0 else ''}{shown} ± {spread}{unit}"
 
 
-def _of_residuals(found: Diagnostics, findings: Findings) -> Iterator[Concern]:
+def of_residuals(found: Diagnostics, findings: Findings) -> Iterator[Concern]:
+    """Errors of the positions that are too large, or not random."""
     scales = found.error_scales
     groups = [group for group in findings.technique_shares if scales[group] > _LARGE_FACTOR]
     if sum(findings.technique_shares[group] for group in groups) > _INFORMATIVE_SHARE:
@@ -145,7 +153,12 @@ def _of_residuals(found: Diagnostics, findings: Findings) -> Iterator[Concern]:
 def _pattern_in_time(findings: Findings) -> str | None:
     if stretch := findings.offset_stretch:
         return describe_offset(f"{stretch.observer} are off", *stretch[1:])
-    correlation, nights = findings.correlation or (0, 0)
+    return describe_correlation(findings.correlation)
+
+
+def describe_correlation(found: tuple[float, int] | None) -> str | None:
+    """A correlation of successive residuals over so many nights, if it is large and significant."""
+    correlation, nights = found or (0, 0)
     if correlation > _CORRELATED and correlation * np.sqrt(nights) > _SIGNIFICANT_CORRELATION:
         return f"each night's is correlated with the next's by {correlation:.2f}"
     return None
@@ -162,13 +175,15 @@ def _of_aliases(found: Diagnostics) -> Iterator[Concern]:
         )
 
 
-def _of_quadrant(found: Diagnostics) -> Iterator[Concern]:
+def of_quadrant(found: Diagnostics) -> Iterator[Concern]:
+    """An orbit that may be turned by 180 degrees."""
+    angle = "Ω" if found.instruments else "ω"
     if (found.quadrant_doubt or 0) > _QUADRANT_DOUBT:
         yield Concern(
             "quadrant",
-            "The quadrant is in doubt: ω and every predicted position may be 180° off, though the "
-            "mass is the same either way. If you are sure of a measure's quadrant, mark it in a "
-            "column 'quadrant_known'.",
+            f"The quadrant is in doubt: {angle} and every predicted position may be 180° off, "
+            "though the mass is the same either way. If you are sure of a measure's quadrant, mark "
+            "it in a column 'quadrant_known'.",
         )
 
 
@@ -184,7 +199,8 @@ def _of_acceleration(found: Diagnostics) -> Iterator[Concern]:
         )
 
 
-def _of_fit(found: Diagnostics) -> Iterator[Concern]:
+def of_fit(found: Diagnostics) -> Iterator[Concern]:
+    """Too few samples, too large a χ², or priors that the data oppose."""
     if found.effective_samples < _FEW_SAMPLES:
         yield Concern(
             "few-samples",
@@ -222,7 +238,8 @@ def _of_automatic_noise(found: Diagnostics, unchecked: bool, elements: int) -> I
         )
 
 
-def _of_scatter(found: Diagnostics) -> Iterator[Concern]:
+def of_scatter(found: Diagnostics) -> Iterator[Concern]:
+    """Residuals that are a large part of the separation."""
     if (found.relative_scatter or 0) > SCATTERED:
         yield Concern(
             "large-scatter",
@@ -232,7 +249,8 @@ def _of_scatter(found: Diagnostics) -> Iterator[Concern]:
         )
 
 
-def _of_period_limits(found: Diagnostics) -> Iterator[Concern]:
+def of_period_limits(found: Diagnostics) -> Iterator[Concern]:
+    """A posterior that is cut off by an end of the periods."""
     ends = zip(("shortest", "longest"), found.period_range.value, found.edge_shares, strict=True)
     for end, period, share in ends:
         if share > _PILED_UP:
@@ -257,7 +275,8 @@ def _of_grid(found: Diagnostics) -> Iterator[Concern]:
         )
 
 
-def _of_ambiguity(found: Diagnostics, findings: Findings, mass_prior: bool) -> Iterator[Concern]:
+def of_ambiguity(found: Diagnostics, findings: Findings, mass_prior: bool) -> Iterator[Concern]:
+    """Separate modes, or a mass that is the prior's."""
     shares = found.mode_shares
     only_quadrant = (
         findings.distinct_modes == 1 and (found.quadrant_doubt or 0) > (1 - shares[0]) / 2
@@ -272,6 +291,12 @@ def _of_ambiguity(found: Diagnostics, findings: Findings, mass_prior: bool) -> I
         yield Concern(
             "mass-prior-decides",
             "The mass prior, not the data, decides the mass. Do not quote it as measured.",
+        )
+    elif found.prior_dominated and found.instruments:
+        yield Concern(
+            "prior-decides",
+            "The prior, not the data, decides the mass. Observe more of the orbit; until then "
+            "quote the mass as a range that depends on the priors, or not at all.",
         )
     elif found.prior_dominated:
         yield Concern(

@@ -18,13 +18,13 @@ from .._core.units import bare
 from ..diagnostics import Diagnostics
 from ..estimate import ONE_SIGMA, Estimate
 from ..exceptions import FitWarning
+from ..inference.joint.quantities import least_masses
 from ..inference.parameters import ASTROMETRY, ELEMENTS, PARAMETERS
 from ..inference.result import Solution
-from ..observations import VisualBinaryObservations
+from ..observations import VelocityObservations, VisualBinaryObservations
 from ..orbit import Orbit
 from ..priors import Priors
-from ..scans import ScanObservations, is_photocentre
-from . import masses
+from ..scans import ScanObservations
 from .concerns import no_orbit
 from .predict import best_next_epochs, predict
 from .residuals import position_residuals, scan_residuals
@@ -32,6 +32,8 @@ from .storage import files
 from .storage.schema import Contents
 from .summary import summary_table, summary_text
 from .table import page
+from .velocities import SpectroscopicOrbit, velocity_residuals
+from .weighing import Weighing
 
 __all__ = ["Mode", "OrbitPosterior"]
 
@@ -54,7 +56,7 @@ class Mode:
     #: Its share of the posterior.
     share: float
     #: Its best-fitting orbit.
-    best: Orbit
+    best: Orbit | SpectroscopicOrbit
     #: The posterior with the other modes left out, for its estimates, masses and predictions.
     posterior: "OrbitPosterior"
 
@@ -69,8 +71,10 @@ class OrbitPosterior:
 
     Attributes
     ----------
-    observations : `VisualBinaryObservations` or `ScanObservations`
-        A copy of the measures that were fitted.
+    observations : `VisualBinaryObservations`, `ScanObservations` or `VelocityObservations`
+        A copy of the measures that were fitted; of a joint fit, the positions.
+    velocities : `VelocityObservations` or `None`
+        A copy of any velocities that were fitted, in one table.
     priors : `Priors`
         The priors as given; ``diagnostics.period_range`` holds the periods that were used.
     diagnostics : `Diagnostics`
@@ -80,11 +84,13 @@ class OrbitPosterior:
     def __init__(
         self,
         solution: Solution,
-        observations: VisualBinaryObservations | ScanObservations,
+        observations: VisualBinaryObservations | ScanObservations | VelocityObservations,
         priors: Priors,
         settings: dict[str, Any],
         diagnostics: Diagnostics,
+        velocities: VelocityObservations | None = None,
     ) -> None:
+        self.velocities = velocities
         self._solution, self._settings = solution, settings
         self.observations, self.priors, self.diagnostics = observations, priors, diagnostics
 
@@ -112,7 +118,8 @@ class OrbitPosterior:
 
         Beside the elements and A, B, F, G are each draw's ``log_likelihood`` and the number of
         its ``mode``. A photocentre adds its position, proper motion and parallax, and a mass
-        prior adds the parallax.
+        prior adds the parallax. Velocities add the semi-amplitudes, ``systemic_velocity``,
+        ``mass_ratio`` and ``parallax``, where they give them.
         """
         columns = {}
         for name, values in self._solution.samples.items():
@@ -121,13 +128,22 @@ class OrbitPosterior:
         return QTable(columns, copy=False)
 
     @cached_property
-    def best(self) -> Orbit:
-        """The orbit that fits best within the largest mode; on a fixed grid, the best cell."""
+    def best(self) -> Any:
+        """The `Orbit` that fits best within the largest mode; on a fixed grid, the best cell.
+
+        For velocities alone it is a `~astrobinary.posterior.SpectroscopicOrbit`.
+        """
         best = self._solution.best
+        if self.observations is self.velocities:
+            names = best.keys() & SpectroscopicOrbit.__dataclass_fields__
+            return SpectroscopicOrbit(
+                **{name: best[name] * (_shown(name)[0] or 1) for name in names}
+            )
         return Orbit(
             **{name: best[name] * (_shown(name)[0] or 1) for name in ELEMENTS},
             name=self.observations.name,
             coord=self.observations.coord,
+            fold_node=self.velocities is None,
         )
 
     @cached_property
@@ -142,7 +158,7 @@ class OrbitPosterior:
             # The other geometry's figures say nothing of a mode taken alone.
             diagnostics = replace(self.diagnostics, mode_shares=[1.0], other_geometry=None)
             posterior = type(self)(
-                part, self.observations, self.priors, self._settings, diagnostics
+                part, self.observations, self.priors, self._settings, diagnostics, self.velocities
             )
             modes.append(Mode(share, posterior.best, posterior))
         return modes
@@ -152,7 +168,13 @@ class OrbitPosterior:
         """The named quantities, with no jumps in the circular ones."""
         values = self._solution.cuts.unwrap(self._solution.samples)
         del values["log_likelihood"], values["mode"]
-        return values
+        return values if self.velocities is None else values | least_masses(values)
+
+    @property
+    def _weighing(self) -> Weighing:
+        return Weighing(
+            self._values, self.observations, self.velocities, self.priors, self.diagnostics
+        )
 
     def estimate(self, name: str | Callable[[QTable], Any]) -> Estimate:
         """The posterior of an element, or of any function of the elements.
@@ -161,8 +183,10 @@ class OrbitPosterior:
         ----------
         name : str or callable
             A column of `samples`; ``"log_period"``, ``"log_semimajor_axis"`` or
-            ``"log_mass_parameter"``, the base-10 logarithms of P / yr, a / arcsec and a³/P²; or
-            a function that takes `samples` and returns a value for each row.
+            ``"log_mass_parameter"``, the base-10 logarithms of P / yr, a / arcsec and a³/P²; for
+            two stars' velocities ``"primary_minimum_mass"`` or ``"secondary_minimum_mass"``,
+            which are M sin³ i; or a function that takes `samples` and returns a value for
+            each row.
 
         Returns
         -------
@@ -170,7 +194,10 @@ class OrbitPosterior:
             For a named quantity on a fixed grid, its mean and standard deviation are sums over the
             whole grid.
         """
-        if self.diagnostics.orbit_detected is False and name not in ASTROMETRY:
+        if self.diagnostics.orbit_detected is False and name not in (
+            *ASTROMETRY,
+            "systemic_velocity",
+        ):
             warnings.warn(no_orbit(self.diagnostics).message, FitWarning, stacklevel=2)
         if callable(name):
             return self._estimate_function(name)
@@ -202,36 +229,18 @@ class OrbitPosterior:
         Parameters
         ----------
         parallax, parallax_error : `~astropy.units.Quantity`, optional
-            The default is the observations' own. A parallax with no error is taken as exact.
+            The default is that which the fit gave, or else the observations' own. A parallax with
+            no error is taken as exact.
 
         Returns
         -------
         Estimate
             In ``dex(solMass)``, with the parallax's error included.
         """
-        if is_photocentre(self.observations):
-            raise ValueError(
-                "A photocentre's orbit gives no total mass; use mass_function(), or "
-                "companion_mass(primary_mass)."
-            )
-        chosen = masses.choose_parallax(self.observations, parallax, parallax_error)
-        masses.doubt_parallax(*chosen)
+        term, independent = self._weighing.log_parallax_term(parallax, parallax_error)
         mass_parameter, moments = self.estimate("log_mass_parameter"), None
-        message = masses.impossible_mass(mass_parameter.samples, chosen)
-        # With the observations' own parallax, the fit has said so already.
-        if message and parallax is not None:
-            warnings.warn(message, FitWarning, stacklevel=2)
-        if self.priors.total_mass is None:
-            term = -3 * np.log10(masses.even_draws(*chosen, len(mass_parameter.samples)))
+        if independent:
             moments = mass_parameter.mean + term.mean(), np.hypot(mass_parameter.std, term.std())
-        elif np.allclose(chosen, masses.choose_parallax(self.observations, None, None), 1e-9, 0):
-            # The mass prior has already tied each draw to its parallax.
-            term = -3 * np.log10(self._values["parallax"])
-        else:
-            raise ValueError(
-                "The total_mass prior was applied with the observations' own parallax; leave "
-                "parallax out here, or fit again with the new one."
-            )
         return Estimate(mass_parameter.samples + term, u.dex(u.solMass), moments)
 
     def total_mass(
@@ -254,24 +263,35 @@ class OrbitPosterior:
         """
         return Estimate(10 ** self.log_mass(parallax, parallax_error).samples.value, u.solMass)
 
+    def component_masses(
+        self, parallax: u.Quantity | None = None, parallax_error: u.Quantity | None = None
+    ) -> tuple[Estimate, Estimate]:
+        """Each star's own mass, from positions with velocities.
+
+        Parameters
+        ----------
+        parallax, parallax_error : `~astropy.units.Quantity`, optional
+            As for `log_mass`. With the velocities of both stars, none is needed.
+
+        Returns
+        -------
+        primary, secondary : Estimate
+            In solar masses.
+        """
+        primary, secondary = self._weighing.components(parallax, parallax_error)
+        return Estimate(primary, u.solMass), Estimate(secondary, u.solMass)
+
     def mass_function(self) -> Estimate:
-        """A photocentre's astrometric mass function, (a / parallax)³ / P².
+        """That of a photocentre, (a / parallax)³ / P², or of velocities, (M2 sin i)³ / M².
+
+        If only the secondary's velocities were measured, M1 stands in the place of M2.
 
         Returns
         -------
         Estimate
-            In solar masses, from the fitted parallax.
+            In solar masses.
         """
-        if not is_photocentre(self.observations):
-            raise ValueError("Only a photocentre has a mass function; use total_mass().")
-        if not self.diagnostics.orbit_detected:
-            raise ValueError("There is no evidence for an orbit, and so no mass.")
-        parallax = self._values["parallax"]
-        if np.median(parallax) <= 0:
-            raise ValueError("The fitted parallax is not positive; use log_mass_parameter.")
-        masses.doubt_parallax(float(np.median(parallax)), float(parallax.std()))
-        mass_parameter = 10 ** self._values["log_mass_parameter"]
-        return Estimate(mass_parameter[parallax > 0] / parallax[parallax > 0] ** 3, u.solMass)
+        return Estimate(self._weighing.mass_function(), u.solMass)
 
     def companion_mass(
         self,
@@ -280,7 +300,10 @@ class OrbitPosterior:
         *,
         primary_mass_error: u.Quantity | None = None,
     ) -> Estimate:
-        """The mass of the companion that moves a photocentre.
+        """The mass of the companion that moves a photocentre, or a star's velocities.
+
+        One star's velocities alone give the least mass, that for an orbit seen edge-on, with a
+        warning that says so.
 
         Parameters
         ----------
@@ -288,7 +311,7 @@ class OrbitPosterior:
             The mass of the brighter star.
         flux_ratio : float, optional
             The companion's light over the primary's. It is taken to be below the mass ratio,
-            as it is for a dark or a main-sequence companion.
+            as it is for a dark or a main-sequence companion. It applies only to a photocentre.
         primary_mass_error : `~astropy.units.Quantity`, optional
             The standard error of ``primary_mass``.
 
@@ -297,8 +320,7 @@ class OrbitPosterior:
         Estimate
             In solar masses.
         """
-        function = self.mass_function().samples.value
-        values = masses.companion_masses(function, primary_mass, primary_mass_error, flux_ratio)
+        values = self._weighing.companion(primary_mass, primary_mass_error, flux_ratio)
         return Estimate(values, u.solMass)
 
     def summary(self) -> QTable:
@@ -312,8 +334,13 @@ class OrbitPosterior:
         """
         return summary_table(self)
 
-    def residuals(self) -> QTable:
+    def residuals(self, *, velocities: bool = False) -> QTable:
         """Observed minus computed, about the best orbit.
+
+        Parameters
+        ----------
+        velocities : bool, optional
+            For a joint fit, whether to give those of the velocities instead of the positions.
 
         Returns
         -------
@@ -322,11 +349,19 @@ class OrbitPosterior:
             ``flip_probability``, ``outlier_probability``, whether the residual is taken with the
             measure ``flipped``, and whether the row was ``used``. A non-detection has only its
             probability of being false, as ``outlier_probability``. For scans it has the
-            ``orbital_position``, which is the measure less any proper motion and parallax.
+            ``orbital_position``, which is the measure less any proper motion and parallax. For
+            velocities it has the ``phase``, the ``orbital_velocity``, which is the measure less its
+            zero point, and whether the residual is taken with the two stars ``swapped``.
         """
         solution = self._solution
+        if velocities or solution.rows is None:
+            if self.velocities is None or solution.velocity_rows is None:
+                raise ValueError("No velocities were fitted; leave out velocities=True.")
+            best = None if self.diagnostics.orbit_detected is False else solution.best
+            return velocity_residuals(self.velocities, best, solution.velocity_rows)
         if isinstance(self.observations, VisualBinaryObservations):
             return position_residuals(self.observations, self.best, solution.rows)
+        assert isinstance(self.observations, ScanObservations)
         orbit = None if self.diagnostics.orbit_detected is False else self.best
         astrometry = np.array([solution.best.get(name, 0.0) for name in ASTROMETRY])
         return scan_residuals(self.observations, orbit, astrometry, solution.rows)
@@ -339,6 +374,8 @@ class OrbitPosterior:
         equinox: str | Time | u.Quantity | None = None,
     ) -> QTable:
         """Predict the secondary's position, or a photocentre's about the centre of mass.
+
+        A fit with velocities predicts those too.
 
         Parameters
         ----------
@@ -357,19 +394,22 @@ class OrbitPosterior:
             angle's may pass 0° or 360°. ``error_major``, ``error_minor`` and ``error_angle`` are
             the one-sigma ellipse about (north, east), which holds ``level`` of the posterior when
             enlarged by ``region_scale``. If the observations have a ``coord``, the secondary's
-            is given too, with no allowance for proper motion.
+            is given too, with no allowance for proper motion. ``primary_velocity`` and
+            ``secondary_velocity``, or else ``relative_velocity``, have intervals too; they are on
+            the zero point of ``systemic_velocity``.
         """
         return predict(self, self._solution.samples, epoch, level, equinox)
 
     def best_next_epochs(self, candidates: Time | u.Quantity, error: u.Quantity) -> QTable:
-        """Rank epochs by how much one more measure of position is expected to narrow the mass.
+        """Rank epochs by how much one more measure is expected to narrow the mass.
 
         Parameters
         ----------
         candidates : `~astropy.time.Time` or `~astropy.units.Quantity`
             The epochs to choose from.
         error : `~astropy.units.Quantity`
-            The new measure's standard error in each coordinate.
+            The new measure's standard error: an angle, for each coordinate of a position, or a
+            speed, for the velocity of each star that has been measured so.
 
         Returns
         -------
@@ -377,7 +417,8 @@ class OrbitPosterior:
             The best ``epoch`` first. ``log_mass_std`` is the standard deviation of log M after the
             measure, averaged over its outcomes and with any parallax's error; ``ratio`` is that
             over its value now. ``separation``, ``position_angle`` and ``error_major`` are
-            those of `predict`.
+            those of `predict`, as are the velocities. Where velocities give no total mass, M is the
+            mass function.
         """
         return best_next_epochs(self, self._solution.samples, candidates, error)
 
@@ -403,7 +444,7 @@ class OrbitPosterior:
         overwrite : bool, optional
             Whether to replace a file that exists.
         """
-        parts = self.observations, self.priors, self._settings, self.diagnostics
+        parts = self.observations, self.priors, self._settings, self.diagnostics, self.velocities
         files.write(Contents(self._solution, *parts), path, overwrite=overwrite)
 
     @classmethod

@@ -1,4 +1,4 @@
-"""Masses from draws of a³/P², by Kepler's third law."""
+"""Masses from draws of an orbit, by Kepler's third law."""
 
 import warnings
 from typing import Any
@@ -9,13 +9,19 @@ import numpy as np
 from .._core.typing import Array
 from .._core.units import to_parallax, to_scalar
 from ..exceptions import FitWarning
+from ..inference.joint.model import speed_per_au
+from ..inference.joint.selection import PARALLAX_CONFLICT
 from ..inference.prior import positive_normal
+from ..inference.quantities import Quantities
 from ..observations.base import ObservationTable
 
 _UNCERTAIN = 0.2  # of the parallax: the mass is then uncertain by a factor of two
 _HEAVIEST = 200.0  # solar masses: the heaviest pairs that have been weighed are below this
 _LIGHTEST = 0.002  # solar masses: two Jupiters
 _LARGEST_MASS_PARAMETER = 10.0  # arcsec³/yr²: ten times that of the nearest pair
+# The shares of the draws that must give both stars a mass: for any answer, and for no warning.
+_FEWEST_POSSIBLE = 0.01
+_MOSTLY_POSSIBLE = 0.9
 
 
 def even_draws(mean: float, std: float, size: int, stream: int = 0) -> Array:
@@ -73,23 +79,28 @@ def choose_parallax(
     return to_parallax(parallax, error)
 
 
+def primary_masses(primary: Any, primary_error: Any, size: int) -> Array:
+    """Draws from the arguments ``primary_mass`` and ``primary_mass_error``."""
+    mass, error = to_scalar(primary, u.solMass, "primary_mass"), 0.0
+    if primary_error is not None:
+        error = to_scalar(primary_error, u.solMass, "primary_mass_error")
+    if mass <= 0 or error < 0:
+        raise ValueError("primary_mass must be positive, and primary_mass_error not negative.")
+    return even_draws(mass, error, size, stream=1)
+
+
 def companion_masses(function: Array, primary: Any, primary_error: Any, flux_ratio: Any) -> Array:
     """Solve f = M (m₂ / M - β)³ for m₂, where β is the companion's share of the light.
 
     This is the root at which the photocentre is on the primary's side of the centre of mass.
     """
-    mass = to_scalar(primary, u.solMass, "primary_mass")
-    error = 0.0
-    if primary_error is not None:
-        error = to_scalar(primary_error, u.solMass, "primary_mass_error")
+    primaries = primary_masses(primary, primary_error, len(function))
     ratio = to_scalar(flux_ratio, u.one, "flux_ratio")
-    if mass <= 0 or error < 0:
-        raise ValueError("primary_mass must be positive, and primary_mass_error not negative.")
     if not 0 <= ratio <= 1:
         raise ValueError(
             f"flux_ratio is the companion's light over the primary's, from 0 to 1, not {ratio}."
         )
-    primaries, light = even_draws(mass, error, len(function), stream=1), ratio / (1 + ratio)
+    light = ratio / (1 + ratio)
     low, high = np.full((2, len(function)), [[-40.0], [60.0]])
     for _ in range(50):
         middle = (low + high) / 2
@@ -97,3 +108,55 @@ def companion_masses(function: Array, primary: Any, primary_error: Any, flux_rat
         under = primaries * (1 + q) * (q / (1 + q) - light) ** 3 < function
         low, high = np.where(under, middle, low), np.where(under, high, middle)
     return primaries * np.exp(low)
+
+
+def secondary_shares(values: Quantities, measured: set[str], parallax: Array) -> Array:
+    """M2 / (M1 + M2) for each draw of an orbit with both positions and velocities."""
+    if len(measured) > 1:
+        return values["mass_ratio"] / (1 + values["mass_ratio"])
+    if measured == {"relative"}:
+        raise ValueError(
+            "Relative velocities do not part the total mass between the stars; add the "
+            "velocities of either star, or use total_mass()."
+        )
+    orbits = np.array([1 / values["period"], values["eccentricity"], 0 * parallax])
+    across = values["semimajor_axis"] * np.sin(np.radians(values["inclination"])) / parallax
+    (star,) = measured
+    share = values[f"{star}_semiamplitude"] / (speed_per_au(orbits) * across)
+    return share if star == "primary" else 1 - share
+
+
+def split_mass(total: Array, share: Array) -> tuple[Array, Array]:
+    """Each star's mass, in the draws where both are positive."""
+    possible = (share > 0) & (share < 1)
+    if possible.mean() < _FEWEST_POSSIBLE:
+        raise ValueError(
+            "With this parallax the velocities leave no mass for the star that was measured; check "
+            "the parallax, and the unit of the velocities."
+        )
+    if possible.mean() < _MOSTLY_POSSIBLE:
+        warnings.warn(
+            f"With this parallax {1 - possible.mean():.0%} of the orbits leave one star no mass, "
+            "and were left out. Set the parallax on the observations, and fit again.",
+            FitWarning,
+            stacklevel=3,
+        )
+    return (total * (1 - share))[possible], (total * share)[possible]
+
+
+def compare_parallaxes(given: tuple[float, float], orbital: Array) -> None:
+    """Warn if a parallax and its error disagree with draws of the orbital one."""
+    lower, median, upper = np.quantile(orbital, [0.158655, 0.5, 0.841345])
+    error = np.hypot(given[1], upper - median if given[0] > median else median - lower)
+    if ((given[0] - median) / error) ** 2 > PARALLAX_CONFLICT:
+        warnings.warn(
+            f"The given parallax, {1e3 * given[0]:.4g} mas, disagrees with the orbital parallax, "
+            f"{describe_parallax(orbital)}. Check it, or leave it out to use the orbital one.",
+            FitWarning,
+            stacklevel=4,
+        )
+
+
+def describe_parallax(draws: Array) -> str:
+    """From draws in arcsec."""
+    return f"{1e3 * np.median(draws):.4g} ± {1e3 * draws.std():.2g} mas"

@@ -1,4 +1,4 @@
-"""Tables of predicted positions, and of the epochs most worth observing."""
+"""Tables of predicted positions and velocities, and of the epochs most worth observing."""
 
 from __future__ import annotations
 
@@ -11,11 +11,15 @@ from astropy.time import Time
 
 from .._core.precession import J2000, equinox_years, precession
 from .._core.rounding import decimals_for
+from .._core.typing import Array
 from .._core.units import bare, to_scalar, to_time
-from ..estimate import numbers_in
+from ..estimate import Estimate, numbers_in
 from ..inference.analysis.forecast import Planner, offsets, region
 from ..inference.quantities import Quantities
+from ..observations.velocities import KM_S
 from ..scans import is_photocentre
+from .velocities import predicted_velocities, velocities_at
+from .weighing import measured_stars
 
 if TYPE_CHECKING:
     from .core import OrbitPosterior
@@ -51,11 +55,16 @@ def predict(
 ) -> QTable:
     """See `OrbitPosterior.predict`. One epoch's draws are held at a time."""
     if posterior.diagnostics.orbit_detected is False:
-        raise ValueError("There is no evidence for an orbit, and so no position to predict.")
+        raise ValueError("There is no evidence for an orbit, and so nothing to predict.")
     if not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
     time, primary = _epochs(epoch, "epoch"), posterior.observations.coord
     years = np.asarray(time.jyear, dtype=float)
+    velocities = {} if posterior.velocities is None else predicted_velocities(samples, years, level)
+    if posterior.observations is posterior.velocities:
+        if equinox not in (None, "J2000"):
+            raise ValueError("Velocities alone predict no direction; leave out equinox.")
+        return QTable({"epoch": time, **velocities}, meta={"level": float(level)})
     turn = np.zeros(len(years))
     if equinox is not None:
         turn += precession(primary, J2000, equinox_years(equinox, years))
@@ -65,6 +74,8 @@ def predict(
     ]
     table = _table(time, rows)
     table.meta["level"] = float(level)
+    for name, column in velocities.items():
+        table[name] = column
     if primary is not None and not is_photocentre(posterior.observations):
         angle = table["position_angle"] - turn * u.rad
         table["coord"] = primary.directional_offset_by(angle, table["separation"])
@@ -80,25 +91,38 @@ def best_next_epochs(
             "best_next_epochs plans a measure of the secondary's position for the total mass, and "
             "a photocentre's orbit gives neither; use predict."
         )
-    size = to_scalar(error, u.arcsec, "error")
+    of_velocity = getattr(error, "unit", u.one).is_equivalent(KM_S)
+    if of_velocity and posterior.velocities is None:
+        raise ValueError("No velocities were fitted, so error must be an angle, such as 5 * u.mas.")
+    if not of_velocity and posterior.observations is posterior.velocities:
+        raise ValueError("Only velocities were fitted, so error must be a speed, such as 0.1 km/s.")
+    size = to_scalar(error, KM_S if of_velocity else u.arcsec, "error")
     if not 1e-12 <= size <= 1e12:
-        raise ValueError(f"error must be a positive angle, such as 5 * u.mas, not {error}.")
+        what = "speed" if of_velocity else "angle, such as 5 * u.mas"
+        raise ValueError(f"error must be a positive {what}, not {error}.")
     predicted = predict(posterior, samples, _epochs(candidates, "candidates"), 0.5, None)
-    table = predicted["epoch", "separation", "position_angle", "error_major"]
+    shown = ["separation", "position_angle", "error_major"]
+    if of_velocity:
+        stars = measured_stars(posterior.velocities)
+        shown = [name for name in predicted.colnames if name.removesuffix("_velocity") in stars]
+    table = predicted["epoch", *shown]
 
-    orbital = mass = posterior.estimate("log_mass_parameter")
-    if posterior.observations.parallax is not None:
-        mass = posterior.log_mass()
-    if posterior.priors.total_mass is not None:
-        orbital = mass
-    # No measure of position narrows the parallax's share of the variance.
+    def measure(year: float) -> Array:
+        """As a complex number; that of velocities has one star's in each part."""
+        if not of_velocity:
+            return offsets(samples, year)
+        found = velocities_at(samples, year)
+        return np.sum([found[name] * 1j**k for k, name in enumerate(shown)], axis=0)
+
+    orbital, mass = _masses_to_narrow(posterior, samples, of_velocity)
+    # No new measure narrows a given parallax's share of the variance.
     now, orbital_std = numbers_in(mass).std, numbers_in(orbital).std
     floor = max(now**2 - orbital_std**2, 0.0)
     planner = Planner(bare(orbital.samples))
     scale = (orbital_std / planner.std) ** 2 if planner.std else 0.0
     expected = np.array(
         [
-            np.sqrt(scale * planner.variances(offsets(samples, year), size) + floor).mean()
+            np.sqrt(scale * planner.variances(measure(year), size) + floor).mean()
             for year in table["epoch"].jyear
         ]
     )
@@ -108,5 +132,22 @@ def best_next_epochs(
     table.add_column(expected << u.dex, 1, "log_mass_std")
     table.add_column(expected / now if now else 1.0, 2, "ratio")
     table["log_mass_std"].info.format, table["ratio"].info.format = "#.4g", ".4f"
-    table.meta = {"log_mass_std_now": now, "error_arcsec": size}
+    table.meta = {"log_mass_std_now": now, "error_km_s" if of_velocity else "error_arcsec": size}
     return table[order]
+
+
+def _masses_to_narrow(
+    posterior: OrbitPosterior, samples: Quantities, of_velocity: bool
+) -> tuple[Estimate, Estimate]:
+    """The logarithm of the mass without the error of an independent parallax, and with it."""
+    if of_velocity and (
+        "parallax" not in samples
+        or measured_stars(posterior.velocities) in ({"primary"}, {"secondary"})
+    ):
+        name = "total_minimum_mass" if "relative_semiamplitude" in samples else "mass_function"
+        least = Estimate(np.log10(bare(posterior.estimate(name).samples)))
+        return least, least
+    if "parallax" in samples:
+        return posterior.log_mass(), posterior.log_mass()
+    orbital = posterior.estimate("log_mass_parameter")
+    return orbital, orbital if posterior.observations.parallax is None else posterior.log_mass()

@@ -17,6 +17,7 @@ from ..exceptions import FitWarning
 from ..inference.parameters import ASTROMETRY, ELEMENTS, PARAMETERS
 from ..observations.positions import why_unused
 from ..scans import is_photocentre
+from . import velocity_summary
 from .concerns import describe_offset
 from .line import binding, rate_lines
 from .table import Summary
@@ -30,6 +31,8 @@ _MOST_LISTED = 6  # dates or modes; the rest are counted
 
 def estimates(posterior: OrbitPosterior) -> dict[str, Estimate]:
     """Everything that the posterior has grounds to quote."""
+    if posterior.velocities is not None:
+        return velocity_summary.velocity_estimates(posterior)
     has_orbit = posterior.diagnostics.orbit_detected is not False
     names = [*ELEMENTS, "log_mass_parameter"] if has_orbit else []
     found = {name: posterior.estimate(name) for name in names}
@@ -78,8 +81,12 @@ def _results(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Iterator[
                 "A mass prior (--total-mass) would give the orbits that it allows.",
             ]
             return
-    yield list(_estimate_lines(posterior, found))
-    yield [*_mass_lines(posterior, found), *_geometry_lines(posterior, found)]
+    if posterior.velocities is None:
+        yield list(_estimate_lines(posterior, found))
+        yield [*_mass_lines(posterior, found), *_geometry_lines(posterior, found)]
+    else:
+        yield list(_estimate_lines(posterior, velocity_summary.in_usual_units(found)))
+        yield [_paragraph(note) for note in velocity_summary.result_notes(posterior, found)]
     yield list(_mode_lines(posterior))
 
 
@@ -91,11 +98,21 @@ def _three_figures(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.12g}"
 
 
+def _count(number: int, one: str, many: str) -> str:
+    return f"{number} {one if number == 1 else many}"
+
+
 def _heading(posterior: OrbitPosterior) -> str:
     observations, unused = posterior.observations, posterior.diagnostics.unused
     years = np.delete(observations["epoch"].jyear, unused)
     name = f"{observations.name}: " if observations.name else ""
-    return f"{name}{len(years)} measures, {years.min():.2f} to {years.max():.2f}"
+    counts = _count(len(years), "measure", "measures")
+    if (velocities := posterior.velocities) is not None:
+        counts = _count(len(velocities), "velocity", "velocities")
+        if observations is not velocities:
+            counts = f"{_count(len(years), 'position', 'positions')} and {counts}"
+            years = np.append(years, velocities["epoch"].jyear)
+    return f"{name}{counts}, {years.min():.2f} to {years.max():.2f}"
 
 
 def _estimate_lines(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Iterator[str]:
@@ -145,32 +162,54 @@ def _geometry_lines(posterior: OrbitPosterior, found: dict[str, Estimate]) -> It
         yield f"  {geometry:<25} {value} +{above} -{below}{unit}"
 
 
+def _mode_parts(posterior: OrbitPosterior, found: dict[str, Estimate]) -> list[str]:
+    names = ["period", "eccentricity", "inclination", "periastron_argument"]
+    if posterior.velocities is not None:
+        found, names = velocity_summary.in_usual_units(found), [*names, "node"]
+    parts = [
+        f"{PARAMETERS[name].symbol} = {rounded(*numbers_in(found[name]).quantiles)[0]}"
+        for name in names
+        if name in found
+    ]
+    if posterior.velocities is not None:
+        return [f"{parts[0]} {found['period'].unit}", *parts[1:], velocity_summary.mode_mass(found)]
+    if "total_mass" in found:
+        return [*parts, f"M = {found['total_mass']}"]
+    return [*parts, f"log a³/P² = {found['log_mass_parameter']}"]
+
+
 def _mode_lines(posterior: OrbitPosterior) -> Iterator[str]:
     if len(posterior.modes) < 2 or posterior.diagnostics.orbit_detected is False:
         return
     yield "Separate modes:"
     for mode in posterior.modes[:_MOST_LISTED]:
         found = estimates(mode.posterior)
-        parts = [
-            f"{PARAMETERS[name].symbol} = {rounded(*numbers_in(found[name]).quantiles)[0]}"
-            for name in ("period", "eccentricity", "inclination", "periastron_argument")
-        ]
-        if "total_mass" in found:
-            parts.append(f"M = {found['total_mass']}")
-        else:
-            parts.append(f"log a³/P² = {found['log_mass_parameter']}")
+        parts = _mode_parts(mode.posterior, found)
         yield f"  {mode.share:6.1%}  {', '.join(parts)}"
     if len(posterior.modes) > _MOST_LISTED:
         yield f"  and {len(posterior.modes) - _MOST_LISTED} smaller ones"
 
 
+def _factors(scales: dict[str, float]) -> str:
+    listed = "; ".join(f"{scale:.2g} ({group})" for group, scale in scales.items())
+    return _paragraph(f"{listed}.", "Factors on the errors: ")
+
+
 def _noise_lines(posterior: OrbitPosterior) -> Iterator[str]:
     found = posterior.diagnostics
+    if posterior.velocities is not None:
+        yield from velocity_summary.instrument_lines(posterior)
+        if posterior.observations is not posterior.velocities:
+            yield _paragraph(f"{found.noise} ({found.noise_reason}).", "Noise of the positions: ")
+        if any(scale != 1 for scale in found.error_scales.values()):
+            yield _factors(found.error_scales)
+        if found.fit_probability is not None:
+            yield f"Fit: χ² = {found.chi_square:.1f} for {found.degrees_of_freedom} degrees of freedom."
+        return
     yield _paragraph(f"{found.noise} ({found.noise_reason}).", "Noise: ")
     # Where χ² tests the fit no factor is fitted, and an excess noise stands for one.
     if found.fit_probability is None and not getattr(found.excess_noise, "value", 0):
-        scales = "; ".join(f"{scale:.2g} ({group})" for group, scale in found.error_scales.items())
-        yield _paragraph(f"{scales}.", "Factors on the errors: ")
+        yield _factors(found.error_scales)
     elif found.orbit_detected is not False:
         yield f"Fit: χ² = {found.chi_square:.1f} for {found.degrees_of_freedom} degrees of freedom."
     single, probability = found.single_star_chi_square, found.false_alarm_probability
@@ -182,9 +221,21 @@ def _noise_lines(posterior: OrbitPosterior) -> Iterator[str]:
 
 def _row_lines(posterior: OrbitPosterior) -> Iterator[str]:
     observations, found = posterior.observations, posterior.diagnostics
-    for label, rows in {"Flipped by 180°": found.flipped, "Outliers": found.outliers}.items():
-        if rows:
-            years = observations["epoch"].jyear[rows[:_MOST_LISTED]]
+    velocities = posterior.velocities
+    swapped = (
+        []
+        if velocities is None
+        else [r for r in found.swapped if velocities["component"][r] == "primary"]
+    )
+    listed = {
+        "Flipped by 180°": (observations, found.flipped),
+        "Outliers": (observations, [] if observations is velocities else found.outliers),
+        "Outlying velocities": (velocities, found.velocity_outliers),
+        "Spectra with the stars swapped": (velocities, swapped),
+    }
+    for label, (table, rows) in listed.items():
+        if rows and table is not None:
+            years = table["epoch"].jyear[rows[:_MOST_LISTED]]
             more = " and more" if len(rows) > _MOST_LISTED else ""
             yield f"{label}: {len(rows)}, at {', '.join(f'{year:.2f}' for year in years)}{more}."
     if found.offsets:
@@ -208,8 +259,11 @@ def _setting_lines(posterior: OrbitPosterior) -> Iterator[str]:
     parts = [
         f"P from {low} to {high} yr" + (" (chosen from the data)" if priors.period is None else ""),
         _describe_eccentricity(priors.eccentricity),
-        f"{priors.geometry} geometry",
     ]
+    if posterior.velocities is None:
+        parts.append(f"{priors.geometry} geometry")
+    elif posterior.observations is not posterior.velocities:
+        parts.append("isotropic geometry, as always with velocities")
     if priors.total_mass is not None:
         parts.append("mass {:g} ± {:g} solMass".format(*priors.total_mass.value))
     yield _paragraph(f"{'; '.join(parts)}.", "Priors: ")

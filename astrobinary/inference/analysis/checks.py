@@ -109,6 +109,7 @@ def findings(
 
 
 def technique_shares(dataset: Dataset) -> dict[str, float]:
+    """See `Findings`."""
     errors, weight = dataset.noise.errors, (dataset.projections.inverse_error**2).sum(axis=1)
     shares = np.maximum(
         np.bincount(errors.group) / len(weight), np.bincount(errors.group, weight) / weight.sum()

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._core.typing import Array, Flags
+from ..._core.typing import Array, Flags, Indices
 from ..datasets.base import Dataset
 from ..datasets.measures import NIGHT
 from ..draws import Draws
@@ -158,18 +158,26 @@ class Systematics:
         measures = self._dataset.projections.measures
         whole = measures.complete
         night = measures.take(whole).clusters(NIGHT)
-        if not whole.any() or night.max() < _FEWEST_NIGHTS:
+        if not whole.any():
             return None
         residual = (self._own.residuals @ [1, 1j])[whole]
         typical = np.median(abs(residual))
         residual /= np.maximum(abs(residual) / (_LARGEST_RESIDUAL * typical + 1e-300), 1)
         polar = residual * np.exp(-1j * measures.radial_direction()[whole])
         sky = residual * (self._sign * np.exp(1j * measures.direction))[whole]
-        correlations = []
-        for part in (polar.real, polar.imag, sky.real, sky.imag):
-            mean = np.bincount(night, part) / np.bincount(night)
-            correlations.append(mean[1:] @ mean[:-1] / (mean @ mean + 1e-300))
-        return float(max(correlations)), int(night.max()) + 1
+        parts = polar.real, polar.imag, sky.real, sky.imag
+        return max(
+            filter(None, (successive_correlation(part, night) for part in parts)), default=None
+        )
+
+
+def successive_correlation(residual: Array, night: Indices) -> tuple[float, int] | None:
+    """That of each night's mean residual with the next's, and how many nights, if enough."""
+    night = np.unique(night, return_inverse=True)[1]
+    if night.max(initial=0) < _FEWEST_NIGHTS:
+        return None
+    mean = np.bincount(night, residual) / np.bincount(night)
+    return float(mean[1:] @ mean[:-1] / (mean @ mean + 1e-300)), int(night.max()) + 1
 
 
 def _significance(normal: Array, fitted: list[int], first: int) -> Array:

@@ -60,7 +60,9 @@ class Checks:
         """Less their centres, with the swapped ones put back."""
         data = self._model.velocities
         value = data.value - data.centre
-        return np.where(self._weights.swap_probability.mean(axis=0) > 0.5, value[data.partner], value)
+        return np.where(
+            self._weights.swap_probability.mean(axis=0) > 0.5, value[data.partner], value
+        )
 
     @cached_property
     def _residuals(self) -> Array:
@@ -70,7 +72,7 @@ class Checks:
     def positions(self) -> Assessment | None:
         """The assessment of the positions."""
         dataset = self._model.positions
-        return dataset and dataset.noise.assess(dataset.projections, self.draws, self.best)
+        return dataset.noise.assess(dataset.projections, self.draws, self.best) if dataset else None
 
     def rows(self) -> VelocityFit:
         """In the order of the user's table."""
@@ -115,8 +117,8 @@ class Checks:
         return Findings(
             offsets=offsets,
             harmful_offsets=systematics.harmful_offsets() if systematics and offsets else [],
-            offset_stretch=systematics and systematics.offset_stretch(),
-            correlation=systematics and systematics.correlation(),
+            offset_stretch=systematics.offset_stretch() if systematics else None,
+            correlation=systematics.correlation() if systematics else None,
             technique_shares=technique_shares(dataset) if dataset else {},
             quadrant_doubt=quadrant_doubt(dataset, self.draws, sky) if dataset and sky else None,
             alias_periods=[],
@@ -130,13 +132,16 @@ class Checks:
         night = np.cumsum(np.diff(data.time, prepend=data.time[0]) > NIGHT)
         whitened = np.zeros((len(data), 2))
         column = (data.component != PRIMARY).astype(int)
-        whitened[np.arange(len(data)), column] = self._residuals / np.sqrt(self._variance)
+        whitened[np.arange(len(data)), column] = (self._residuals / np.sqrt(self._variance)).clip(
+            -3, 3
+        )
         return VelocityFindings(
             instruments=self._instruments(),
             false_alarm_probability=probability,
             orbit_detected=detected,
             dataset_tension=selection.dataset_tension,
             parallax_tension=selection.parallax_tension,
+            parallax_used=self._model.tied,
             correlation=_correlation(whitened, night),
             in_step=self._in_step(),
         )
@@ -188,5 +193,8 @@ def detection(selection: Selection) -> tuple[float | None, bool | None]:
         return None, None
     probability = found.false_alarm_probability()
     stated = data.variance > 0
-    varies = stated.any() and np.median(data.deviation[stated] ** 2 / data.variance[stated]) > _VARIABLE**2
+    varies = (
+        stated.any()
+        and np.median(data.deviation[stated] ** 2 / data.variance[stated]) > _VARIABLE**2
+    )
     return probability, bool(probability < FALSE_ALARM or varies)

@@ -5,6 +5,7 @@ their density, since each draw is weighed against all components of the proposal
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -121,7 +122,7 @@ class Conditional:
         """χ² with the zero points free; their weights; and their means by (coefficient, value)."""
         model, data, size = self.model, self.model.velocities, orbits.shape[1]
         sums = workers.columns(
-            lambda *arrays: kernel.velocity_sums(*arrays, self.rows, data.group),
+            partial(kernel.velocity_sums, rows=self.rows, group=data.group),
             orbits,
             np.exp(2 * log_jitter.T),
             cost=len(data),
@@ -160,8 +161,8 @@ class Conditional:
         """
         model, size = self.model, orbits.shape[1]
         velocities, weight, means = self._velocities(orbits, log_jitter, workers)
-        sky = self.positions and _quadratic(self.positions.fit(orbits, workers))
-        problem = Problem(model, orbits, velocities, sky or None)
+        sky = _quadratic(self.positions.fit(orbits, workers)) if self.positions else None
+        problem = Problem(model, orbits, velocities, sky)
         values = Values(
             terms=given.select(model.terms).T if given else np.ones((size, len(model.terms))),
             zero=given.select(model.zero_points).T if given else np.empty_like(weight),

@@ -87,7 +87,7 @@ class Model:
     @cached_property
     def span(self) -> float:
         """Of all the epochs, in years."""
-        others = self.positions.measures.time if self.positions else []
+        others = self.positions.measures.time if self.positions else np.zeros(0)
         return float(np.ptp(np.append(self.velocities.time, others)))
 
     @cached_property

@@ -130,7 +130,7 @@ class JointOptimiser(LevenbergMarquardt):
             positions.linearise(None if start == "anew" else draws.constants.T)
 
         def problem() -> Problem:
-            sky = positions and positions.rows.quadratic()
+            sky = positions.rows.quadratic() if positions else None
             return Problem(model, orbits, velocities.rows.quadratic(), sky)
 
         terms = draws.select(model.terms).T
@@ -261,7 +261,7 @@ class _PositionState:
                 position = constants.reshape(-1, 2, 2).mT @ self._basis[..., only]
                 length = np.linalg.norm(position, axis=1, keepdims=True) + 1e-300
                 axes[:, :, only, 0] = position / length * data.inverse_error[only, 0]
-        variance = 1.0
+        variance = np.ones((1, 1))
         if not self._noise.parameters and constants is not None:
             variance = np.reshape(self._noise.score(data, self.chi2, weighting)[1], (-1, 1))
         design = self._basis[:, :, None, :, None] * axes[:, None]

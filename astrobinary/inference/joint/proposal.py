@@ -63,7 +63,8 @@ class JointProposal(AdaptiveProposal[Part]):
         order = np.argsort(-evidence, kind="stable")
         # The curvature at a peak says little of the volume of an arc.
         peaks = peaks.take(order[((evidence > evidence.max() - depth) | peaks.arc)[order]])
-        share, left, components = first_shares(peaks), np.ones(len(peaks), dtype=bool), []
+        share, left = first_shares(peaks), np.ones(len(peaks), dtype=bool)
+        components: list[tuple[Conditional, Peaks, Array]] = []
         while left.any() and len(components) < _MOST_COMPONENTS:
             conditional = Conditional.about(model, peaks.take([int(left.argmax())]))
             own = _alike(conditional, peaks, left)

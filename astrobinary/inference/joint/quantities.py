@@ -57,7 +57,8 @@ def least_masses(values: Quantities) -> Quantities:
     if both is not None:
         return {"total_minimum_mass": least_mass(orbits, both)}
     if first is None or second is None:
-        return {"mass_function": least_mass(orbits, second if first is None else first)}
+        (speed,) = (each for each in (first, second) if each is not None)
+        return {"mass_function": least_mass(orbits, speed)}
     total = least_mass(orbits, first + second)
     return {
         "mass_function": least_mass(orbits, first),

@@ -57,7 +57,9 @@ def run_joint(
     leading = draws.take(mode == 0)
     best = _best(selection.found, leading, likelihood[mode == 0], workers)
     checks = Checks(selection, leading, best)
-    sky = model.positions and checks.positions and model.positions.row_fit(checks.positions, leading)
+    sky = None
+    if model.positions and checks.positions:
+        sky = model.positions.row_fit(checks.positions, leading)
     assert model.prior.periods
     return Result(
         solution=Solution(
@@ -124,9 +126,15 @@ def _prior_tension(found: Found, likelihood: Array, workers: Workers) -> float |
     orbits = found.peaks.draws.orbits.copy()
     # The coordinates are singular at a circular orbit, so the steps start a little way from one.
     orbits[1] = np.maximum(orbits[1], 0.02)
-    start = replace(found.peaks, draws=Draws(found.peaks.draws.names, found.peaks.draws.values.copy()))
+    start = replace(
+        found.peaks, draws=Draws(found.peaks.draws.names, found.peaks.draws.values.copy())
+    )
     start.draws.orbits[:] = orbits
     freed = Found(free, start).leaders(4).under(free).peaks.draws
-    held = max(likelihood.max(), model.log_density(found.peaks.best, workers)[1][0]) if not prior.eccentricity else likelihood.max()
+    held = (
+        max(likelihood.max(), model.log_density(found.peaks.best, workers)[1][0])
+        if not prior.eccentricity
+        else likelihood.max()
+    )
     held -= np.log(prior.mass.gaussian[0]) if prior.mass else 0
     return float(max(2 * (free.log_density(freed, workers)[1].max() - held), 0))

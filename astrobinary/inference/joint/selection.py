@@ -63,13 +63,15 @@ def select_model(
         of_velocities = search_velocities(alone, workers)
         model = replace(model, noise=of_velocities.model.noise)
     model = replace(model, positions=positions)
-    found = search_jointly(model, of_velocities, sky and sky.peaks, workers)
+    found = search_jointly(model, of_velocities, sky.peaks if sky else None, workers)
     if sky is None and noise_model is None and (why := _why_unacceptable(found)):
         model, reason = replace(found.model, positions=positions.under(Robust)), why
         found = search_jointly(model, of_velocities, None, workers)
     for _ in range(0 if sky else _LINEARISATIONS):
         assert found.model.positions
-        if (dataset := found.model.positions.linearised(found.peaks.best)) is not found.model.positions:
+        if (
+            dataset := found.model.positions.linearised(found.peaks.best)
+        ) is not found.model.positions:
             found = found.under(replace(found.model, positions=dataset))
     tension = _dataset_tension(found, of_velocities, sky)
     found, parallax_tension = _with_parallax(found)
@@ -91,7 +93,10 @@ def _first_model(
     if positions:
         counts = len(velocities), positions.projections.count
         epoch = np.average([epoch, positions.projections.epoch], weights=counts)
-        positions, time = replace(positions, epoch=float(epoch)), np.append(time, positions.measures.time)
+        positions, time = (
+            replace(positions, epoch=float(epoch)),
+            np.append(time, positions.measures.time),
+        )
     if not (span := np.ptp(time)):
         raise ValueError("All the measures are of one epoch, which gives no orbit; add others.")
     shortest = max(min(DAY if positions else _CONTACT, span / 10), span / _MOST_REVOLUTIONS)
@@ -142,7 +147,11 @@ def _search_positions(
         return found, found.reason, found.dataset
     if noise_model is None:
         if positions.noise.errors.stated.all() and not positions.has_nonlinear_rows:
-            return None, "every error is stated and the fit is acceptable", positions.under(Gaussian)
+            return (
+                None,
+                "every error is stated and the fit is acceptable",
+                positions.under(Gaussian),
+            )
         return None, "some positions do not state their errors in full", positions.under(Robust)
     if noise_model.trusts_errors:
         require_errors(positions)
@@ -155,7 +164,7 @@ def _search_positions(
 
 
 def _why_unacceptable(found: Found) -> str | None:
-    """For a few positions under their stated errors, of which the orbit takes two numbers or more."""
+    """For a few positions under their stated errors; the orbit takes two numbers or more."""
     assert found.model.positions
     noise, dof = found.model.positions.noise, found.model.positions.projections.count - 2
     chi2 = found.peaks.chi2[0]
@@ -196,7 +205,9 @@ def _with_parallax(found: Found) -> tuple[Found, float | None]:
     free = with_mirror_images(found)
     tied = free.under(replace(model, tied=True, prior=replace(model.prior, mass=None)))
     # Each score has the prior of the inclination in it, which is no part of the conflict.
-    scores = [f.peaks.score[0] - np.log(np.sin(f.peaks.draws["inclination"][0])) for f in (free, tied)]
+    scores = [
+        f.peaks.score[0] - np.log(np.sin(f.peaks.draws["inclination"][0])) for f in (free, tied)
+    ]
     tension = max(2 * float(scores[0] - scores[1]), 0.0)
     if model.prior.mass:
         return tied.under(replace(model, tied=True)), tension
@@ -209,4 +220,6 @@ def _with_parallax(found: Found) -> tuple[Found, float | None]:
 def _finished(found: Found) -> Found:
     found = with_mirror_images(found)
     swaps = (1 - found.peaks.sign[:1]) / 2
-    return Found(replace(found.model, swap_share=found.model.noise.swap_share(swaps)[0]), found.peaks)
+    return Found(
+        replace(found.model, swap_share=found.model.noise.swap_share(swaps)[0]), found.peaks
+    )

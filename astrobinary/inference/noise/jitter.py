@@ -79,7 +79,7 @@ class Jitter:
         """The prior probability that each row is an outlier."""
         zero = self.data.zero_points
         company = np.where(self.data.anchored, len(self.data), zero @ zero.sum(axis=0))
-        return OUTLIER * (self.robust & (company >= _FEWEST_FOR_OUTLIERS))
+        return np.where(self.robust & (company >= _FEWEST_FOR_OUTLIERS), OUTLIER, 0.0)
 
     @cached_property
     def pairs(self) -> np.ndarray:

@@ -50,6 +50,7 @@ def select(
 
 
 def require_errors(dataset: Dataset) -> None:
+    """Refuse measures that do not all state their errors."""
     if len(unstated := dataset.measures.row[~dataset.noise.errors.stated]):
         raise ValueError(
             f"noise={dataset.noise.name!r} needs every error, but row {unstated[0]} (of "

@@ -15,10 +15,10 @@ from astropy.table import QTable
 from ..._version import __version__
 from ...diagnostics import Diagnostics
 from ...inference.elements import radii
-from ...inference.parameters import PARAMETERS
+from ...inference.parameters import PARAMETERS, SEMIAMPLITUDES
 from ...inference.quantities import BranchCuts, Quantities
-from ...inference.result import RowFit, Solution
-from ...observations import VisualBinaryObservations
+from ...inference.result import RowFit, Solution, VelocityFit
+from ...observations import VelocityObservations, VisualBinaryObservations
 from ...priors import Priors, priors_from_record, priors_to_record
 from ...scans import ScanObservations
 
@@ -26,7 +26,11 @@ VERSION = 2
 
 Record = dict[str, Any]
 
-_KINDS = {"positions": VisualBinaryObservations, "scans": ScanObservations}
+_KINDS = {
+    "positions": VisualBinaryObservations,
+    "scans": ScanObservations,
+    "velocities": VelocityObservations,
+}
 _SETTINGS = ("grid", "profile", "noise", "seed")
 _CUTS = ("node", "argument", "tau", "phase", "epoch")
 _ROWS = {
@@ -36,6 +40,22 @@ _ROWS = {
     "flip_probability": float,
     "outlier_probability": float,
 }
+_VELOCITY_ROWS = {
+    "zero_point": float,
+    "error": float,
+    "outlier_probability": float,
+    "swap_probability": float,
+    "partner": int,
+}
+# These diagnostics are saved only with velocities.
+_OF_VELOCITIES = (
+    "instruments",
+    "velocity_outliers",
+    "swapped",
+    "dataset_tension",
+    "parallax_tension",
+    "parallax_used",
+)
 # Each with the unit in which it is saved, if it has one.
 _DIAGNOSTICS = {
     "noise": None,
@@ -80,6 +100,7 @@ _RANGES = {
     "inclination": (0, 180),
     "periastron_argument": (0, 360),
     "node": (0, 360),
+    **dict.fromkeys([*SEMIAMPLITUDES, "mass_ratio"], (0, np.inf)),
 }
 
 
@@ -92,10 +113,11 @@ class Contents:
     """All that an `OrbitPosterior` holds."""
 
     solution: Solution
-    observations: VisualBinaryObservations | ScanObservations
+    observations: VisualBinaryObservations | ScanObservations | VelocityObservations
     priors: Priors
     settings: dict[str, Any]
     diagnostics: Diagnostics
+    velocities: VelocityObservations | None = None
 
 
 def _unit(name: str) -> u.UnitBase | None:
@@ -104,25 +126,42 @@ def _unit(name: str) -> u.UnitBase | None:
     return u.Unit(unit) if unit else None
 
 
+def _saved_dataset(observations: QTable, fit: object, keys: dict[str, type]) -> Record:
+    text = io.StringIO()
+    QTable(observations).write(text, format="ascii.ecsv", serialize_method={"epoch": "jd1_jd2"})
+    return {
+        "kind": next(kind for kind, cls in _KINDS.items() if isinstance(observations, cls)),
+        "observations": text.getvalue(),
+        "rows": {key: getattr(fit, key).tolist() for key in keys},
+    }
+
+
+def _read_dataset(dataset: Record, keys: dict[str, type]) -> tuple[Any, dict[str, Any]]:
+    table = QTable.read(dataset["observations"].split("\n"), format="ascii.ecsv")
+    observations = _KINDS[dataset["kind"]](table)
+    observations["epoch"].format = "jyear"
+    observations.validate()
+    return observations, {key: np.array(dataset["rows"][key], kind) for key, kind in keys.items()}
+
+
 def to_saved(contents: Contents) -> tuple[QTable, Record]:
     """The table of draws, and everything else as plain values."""
-    solution, observations, text = contents.solution, contents.observations, io.StringIO()
-    QTable(observations).write(text, format="ascii.ecsv", serialize_method={"epoch": "jd1_jd2"})
+    solution, datasets = contents.solution, []
     diagnostics = {key: getattr(contents.diagnostics, key) for key in _DIAGNOSTICS}
     for key, unit in _DIAGNOSTICS.items():
         if unit and diagnostics[key] is not None:
             diagnostics[key] = diagnostics[key].to(unit).value.tolist()
-    dataset = {
-        "kind": next(kind for kind, cls in _KINDS.items() if isinstance(observations, cls)),
-        "observations": text.getvalue(),
-        "rows": {key: getattr(solution.rows, key).tolist() for key in _ROWS},
-    }
+    if solution.rows:
+        datasets.append(_saved_dataset(contents.observations, solution.rows, _ROWS))
+    if contents.velocities is not None:
+        datasets.append(_saved_dataset(contents.velocities, solution.velocity_rows, _VELOCITY_ROWS))
+        diagnostics |= {key: getattr(contents.diagnostics, key) for key in _OF_VELOCITIES}
     samples = QTable(solution.samples, units=[_unit(name) for name in solution.samples])
     return samples, {
         "format": "astrobinary posterior",
         "format_version": VERSION,
         "astrobinary_version": __version__,
-        "datasets": [dataset],
+        "datasets": datasets,
         "priors": priors_to_record(contents.priors),
         "samples": len(samples),
         "settings": {key: contents.settings[key] for key in _SETTINGS},
@@ -135,17 +174,21 @@ def to_saved(contents: Contents) -> tuple[QTable, Record]:
 
 def from_saved(samples: QTable, record: Record) -> Contents:
     """The inverse of `to_saved`."""
-    (dataset,) = record["datasets"]
-    table = QTable.read(dataset["observations"].split("\n"), format="ascii.ecsv")
-    observations = _KINDS[dataset["kind"]](table)
-    observations["epoch"].format = "jyear"
-    observations.validate()
+    first, last = record["datasets"][0], record["datasets"][-1]
+    rows = velocities = velocity_rows = None
+    if last["kind"] == "velocities":
+        velocities, columns = _read_dataset(last, _VELOCITY_ROWS)
+        observations, velocity_rows = velocities, VelocityFit(**columns)
+    if first["kind"] != "velocities":
+        observations, columns = _read_dataset(first, _ROWS)
+        rows = RowFit(**columns)
     solution = Solution(
         samples=_checked_draws(samples, record),
         best=record["best"],
         cuts=BranchCuts(**{key: record["cuts"][key] for key in _CUTS}),
         moments={name: (mean, std) for name, (mean, std) in record["moments"].items()},
-        rows=RowFit(**{key: np.array(dataset["rows"][key], kind) for key, kind in _ROWS.items()}),
+        rows=rows,
+        velocity_rows=velocity_rows,
     )
     settings = {key: record["settings"][key] for key in _SETTINGS}
     settings["grid"] = settings["grid"] and tuple(settings["grid"])
@@ -153,8 +196,12 @@ def from_saved(samples: QTable, record: Record) -> Contents:
     for key, unit in _DIAGNOSTICS.items():
         if unit and diagnostics[key] is not None:
             diagnostics[key] = diagnostics[key] * unit
+    if velocities is not None:
+        diagnostics |= {key: record["diagnostics"][key] for key in _OF_VELOCITIES}
     priors = priors_from_record(record["priors"])
-    return Contents(solution, observations, priors, settings, Diagnostics(**diagnostics))
+    return Contents(
+        solution, observations, priors, settings, Diagnostics(**diagnostics), velocities
+    )
 
 
 def _checked_draws(samples: QTable, record: Record) -> Quantities:
@@ -175,6 +222,8 @@ def _checked_draws(samples: QTable, record: Record) -> Quantities:
         if (bad := ~((values >= low) & (values <= high)) | getattr(column, "mask", False)).any():
             raise AlteredError(f"{name} is {column[bad.argmax()]} in draw {bad.argmax()}")
         columns[name] = values
+    if "semimajor_axis" not in columns:
+        return columns
     size = sum(radii(np.array([columns[name] for name in "ABFG"]))) / 2
     if not np.allclose(size, columns["semimajor_axis"], rtol=1e-6, atol=0):
         raise AlteredError("semimajor_axis is not that of A, B, F and G")

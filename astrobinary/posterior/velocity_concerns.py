@@ -1,0 +1,95 @@
+"""The warnings that a fit with velocities calls for."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..diagnostics import Diagnostics
+from ..inference.joint.selection import PARALLAX_CONFLICT
+from ..inference.motion import FALSE_ALARM
+from ..inference.prior import Prior
+from ..inference.quantities import Quantities, logarithms
+from ..inference.result import Result, VelocityFindings
+from . import concerns
+from .concerns import Concern
+from .masses import describe_parallax, impossible_mass
+
+# In χ². The two kinds of data share P, T, e and ω, for which chance gives this once in a thousand.
+_DISAGREEMENT = 18.5
+_FEW_DEGREES = 5  # of freedom
+
+
+def velocity_concerns(found: Diagnostics, result: Result, prior: Prior) -> list[Concern]:
+    """All that apply."""
+    if found.orbit_detected is False:
+        return [concerns.no_orbit(found)]
+    assert result.velocities
+    return [
+        *_of_parallax(found, result.solution.samples, prior),
+        *_of_velocities(found, result.velocities),
+        *concerns.of_fit(found),
+        *concerns.of_residuals(found, result.findings),
+        *concerns.of_scatter(found),
+        *concerns.of_period_limits(found),
+        *concerns.of_quadrant(found),
+        *concerns.of_ambiguity(found, result.findings, prior.mass is not None),
+    ]
+
+
+def _of_parallax(found: Diagnostics, samples: Quantities, prior: Prior) -> Iterator[Concern]:
+    if "semimajor_axis" not in samples:
+        return
+    fitted = samples.get("parallax")
+    if prior.parallax and (found.parallax_tension or 0) > PARALLAX_CONFLICT:
+        what = "leaves no mass for the star whose velocities were measured"
+        if fitted is not None and not found.parallax_used:
+            what = f"disagrees with the orbital parallax, {describe_parallax(fitted)}"
+        elif fitted is not None:
+            what = "disagrees with the orbit"
+        yield Concern(
+            "parallax-disagrees",
+            f"The given parallax, {1e3 * prior.parallax[0]:.4g} mas, {what}"
+            f"{'' if found.parallax_used else ', and was not used'}. Check it and its error, and "
+            "the units of the velocities and the separations. A pair's motion often spoils a "
+            "catalogue's parallax.",
+        )
+        return
+    parallax = prior.parallax if fitted is None else (float(np.median(fitted)), 0.0)
+    if message := impossible_mass(logarithms(samples)["log_mass_parameter"], parallax):
+        yield Concern("impossible-mass", f"{message} Check the unit of the velocities too.")
+
+
+def _of_velocities(found: Diagnostics, findings: VelocityFindings) -> Iterator[Concern]:
+    if findings.in_step:
+        yield Concern(
+            "stars-in-step",
+            "The velocities of the two stars rise and fall together, so they are not those of a "
+            "pair, and the masses are wrong. Check which star each row or file is of.",
+        )
+    if (found.dataset_tension or 0) > _DISAGREEMENT:
+        yield Concern(
+            "datasets-disagree",
+            f"The positions and the velocities disagree (by {found.dataset_tension:.0f} in χ²), so "
+            "the joint orbit suits neither. Fit each alone, and compare P, T, e and ω. Check the "
+            "zero of the dates, and that both are of the same pair: a third star may have its own.",
+        )
+    if (found.false_alarm_probability or 0) > FALSE_ALARM:
+        yield Concern(
+            "chance-orbit",
+            "The velocities vary, but among so many periods random ones would fit as well with "
+            f"probability {found.false_alarm_probability:.2g}, so the orbit may be spurious. "
+            "Observe more, or narrow the period prior (--period) from what else is known.",
+        )
+    elif found.degrees_of_freedom <= _FEW_DEGREES:
+        yield Concern(
+            "few-measures",
+            f"With only {found.degrees_of_freedom} more numbers than the orbit takes, a wrong "
+            "measure could pass unnoticed and change it. Check each one, or add more.",
+        )
+    if pattern := concerns.describe_correlation(findings.correlation):
+        yield Concern(
+            "velocity-trend",
+            f"The residuals of the velocities run with time: {pattern}. The intervals are then too "
+            "narrow. A third body would do that, or spots, or a drifting zero point. Look at the "
+            "residuals, and give an instrument a new name from the time that it changed.",
+        )

@@ -1,0 +1,149 @@
+"""The parts of a summary that are peculiar to a fit with velocities."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import astropy.units as u
+
+from .._core.rounding import rounded, to_error
+from ..estimate import Estimate, numbers_in
+from ..inference.parameters import ELEMENTS, SEMIAMPLITUDES, SPECTROSCOPIC_ELEMENTS
+from .weighing import measured_stars
+
+if TYPE_CHECKING:
+    from .core import OrbitPosterior
+
+_DAYS = 365.25  # in a Julian year
+_J2000 = 2451545.0  # its Julian date
+_LONGEST_IN_DAYS = 3.0  # years: a shorter period is printed in days
+_MOST_INSTRUMENTS = 20  # lines; the rest are counted
+_LEAST_MASSES = ("primary_minimum_mass", "secondary_minimum_mass")
+
+
+def velocity_estimates(posterior: OrbitPosterior) -> dict[str, Estimate]:
+    """Everything that the posterior has grounds to quote."""
+    columns, stars = posterior.samples.colnames, measured_stars(posterior.velocities)
+    if posterior.diagnostics.orbit_detected is False:
+        return {name: posterior.estimate(name) for name in {"systemic_velocity"} & set(columns)}
+    joint = posterior.observations is not posterior.velocities
+    names = [*(ELEMENTS if joint else SPECTROSCOPIC_ELEMENTS)]
+    # The other star's semi-amplitude, if a parallax gave it, was not measured.
+    names += [
+        n for n in SEMIAMPLITUDES if n in columns and (len(stars) > 1 or n.split("_")[0] in stars)
+    ]
+    names += [name for name in ("systemic_velocity", "mass_ratio") if name in columns]
+    if stars != {"relative"} and len(stars) == 1:
+        names.append("mass_function")
+    elif joint:
+        names.append("parallax")
+    else:
+        names += _LEAST_MASSES if len(stars) > 1 else ["total_minimum_mass"]
+    if joint:
+        names.append("log_mass_parameter")
+    found = {name: posterior.estimate(name) for name in names}
+    if "parallax" in columns:
+        if stars != {"relative"}:
+            found["primary_mass"], found["secondary_mass"] = posterior.component_masses()
+        found["log_mass"], found["total_mass"] = posterior.log_mass(), posterior.total_mass()
+    return found
+
+
+def in_usual_units(found: dict[str, Estimate]) -> dict[str, Estimate]:
+    """With a short period in days, and its periastron as a Julian date."""
+    if "period" not in found or found["period"].median.value > _LONGEST_IN_DAYS:
+        return found
+    period, passage = (found[name].samples.value for name in ("period", "periastron_epoch"))
+    return found | {
+        "period": Estimate(period * _DAYS, u.day),
+        "periastron_epoch": Estimate(_J2000 + (passage - 2000) * _DAYS, "(JD)"),
+    }
+
+
+def conventions(posterior: OrbitPosterior) -> dict[str, str | None]:
+    """Whose ω it is, which node Ω is, and whose zero point γ is."""
+    first = posterior.diagnostics.instruments[0]
+    joint = posterior.observations is not posterior.velocities
+    return {
+        "periastron_argument": "secondary",
+        "node": "secondary recedes" if joint else None,
+        "systemic_velocity": None if first["zero_point"] is None else first["instrument"],
+    }
+
+
+def result_notes(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Iterator[str]:
+    """What the numbers mean, and what would give more."""
+    if posterior.diagnostics.orbit_detected is False:
+        return
+    angle = "ω is the secondary's; the primary's is 180° away."
+    if posterior.priors.eccentricity == 0:
+        angle = "T is when the secondary recedes fastest."
+    if posterior.observations is not posterior.velocities:
+        yield f"{angle} Ω is the node at which the secondary recedes."
+        yield from _parallax_notes(posterior, found)
+        return
+    yield angle
+    more = (
+        "" if "mass_function" not in found else " --primary-mass gives the companion's least mass."
+    )
+    unused = "" if posterior.observations.parallax is None else " The parallax is of no use yet."
+    yield f"Velocities alone give no inclination; one position would give the masses.{unused}{more}"
+
+
+def _parallax_notes(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Iterator[str]:
+    observations, used = posterior.observations, posterior.diagnostics.parallax_used
+    if observations.parallax is None:
+        if "parallax" in found:
+            yield "The parallax is the orbital one: the positions and the velocities give it."
+        else:
+            yield "Give a parallax (--parallax) for both masses."
+        return
+    error = observations.parallax_error
+    given = f"{observations.parallax.to_value(u.mas):g}"
+    given += " mas" if error is None else f" ± {error.to_value(u.mas):g} mas"
+    header = observations.meta.get("parallax_origin") == "file header"
+    if used:
+        yield f"The given parallax, {given}, was {'taken as exact' if error is None else 'fitted too'}."
+        if header:
+            yield "It is from the file's header, which may hold only a starting value: check it."
+    elif "parallax" in found:
+        whose = "That in the file's header" if header else "The given one"
+        yield f"The parallax is the orbital one. {whose}, {given}, was not used."
+
+
+def mode_mass(found: dict[str, Estimate]) -> str:
+    """What tells the mass of one mode."""
+    name, symbol = next(
+        pair
+        for pair in {
+            "total_mass": "M",
+            "log_mass_parameter": "log a³/P²",
+            "mass_function": "f",
+            "primary_minimum_mass": "M1 sin³ i",
+            "total_minimum_mass": "M sin³ i",
+        }.items()
+        if pair[0] in found
+    )
+    return f"{symbol} = {rounded(*numbers_in(found[name]).quantiles)[0]}"
+
+
+def instrument_lines(posterior: OrbitPosterior) -> Iterator[str]:
+    """A line for each star of each instrument."""
+    instruments = posterior.diagnostics.instruments
+    yield f"{'Velocities (km/s):':<35}{'rows':>5}  {'zero point':<22}jitter"
+    for entry in instruments[:_MOST_INSTRUMENTS]:
+        label = ", ".join(filter(None, [entry["instrument"], entry["component"]]))
+        jitter = f"{float(format(entry['jitter'], '.2g')):g}" if entry["jitter"] else "none"
+        yield f"  {label:<33}{entry['rows']:>5}  {_zero_point(entry):<22}{jitter}"
+    if len(instruments) > _MOST_INSTRUMENTS:
+        yield f"  and {len(instruments) - _MOST_INSTRUMENTS} more, in diagnostics.instruments"
+    if len({entry["zero_point"] for entry in instruments} - {None}) > 1:
+        yield "γ is the first of these zero points."
+
+
+def _zero_point(entry: dict[str, Any]) -> str:
+    if entry["zero_point"] is None:
+        return "none"
+    error = entry["zero_point_error"]
+    return f"{to_error(entry['zero_point'], error)} ± {to_error(error, error)}"
