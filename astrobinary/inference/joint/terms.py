@@ -219,7 +219,7 @@ class Problem:
     def _from_velocities(self, start: Array) -> Array:
         """With the u of the velocities alone, for the ratio of semi-amplitudes in ``start``."""
         shares = start[:, : self.count] / start[:, : self.count].sum(axis=1, keepdims=True)
-        columns = (shares[:, :, None, None] * np.eye(2)).reshape(len(start), -1, 2)
+        columns = (shares[:, :, None, None] * np.eye(2)).reshape(-1, 2 * self.count, 2)
         cosine, sine = self.velocities.along(columns).least(_FASTEST**-2).T
         return np.column_stack([start[:, :-1], np.arctan2(sine, cosine)])
 
