@@ -8,7 +8,7 @@ _FIGURES = 2
 _FINEST = 1e-12
 # Outside this range of sizes, a power of ten is easier to read than a row of zeros.
 _SMALLEST_PLAIN = 1e-4
-_LARGEST_PLAIN = 1e6
+_LARGEST_PLAIN = 3e6  # above any Julian date
 
 
 def decimals_for(error: float, value: float = 0.0) -> int:

@@ -12,6 +12,7 @@ import astropy.units as u
 import numpy as np
 
 from .._core.rounding import rounded
+from ..diagnostics import Diagnostics
 from ..estimate import Estimate, numbers_in
 from ..exceptions import FitWarning
 from ..inference.parameters import ASTROMETRY, ELEMENTS, PARAMETERS
@@ -190,6 +191,10 @@ def _mode_lines(posterior: OrbitPosterior) -> Iterator[str]:
         yield f"  and {len(posterior.modes) - _MOST_LISTED} smaller ones"
 
 
+def _chi_square(found: Diagnostics) -> str:
+    return f"Fit: χ² = {found.chi_square:.1f} for {found.degrees_of_freedom} degrees of freedom."
+
+
 def _factors(scales: dict[str, float]) -> str:
     listed = "; ".join(f"{scale:.2g} ({group})" for group, scale in scales.items())
     return _paragraph(f"{listed}.", "Factors on the errors: ")
@@ -204,14 +209,14 @@ def _noise_lines(posterior: OrbitPosterior) -> Iterator[str]:
         if any(scale != 1 for scale in found.error_scales.values()):
             yield _factors(found.error_scales)
         if found.fit_probability is not None:
-            yield f"Fit: χ² = {found.chi_square:.1f} for {found.degrees_of_freedom} degrees of freedom."
+            yield _chi_square(found)
         return
     yield _paragraph(f"{found.noise} ({found.noise_reason}).", "Noise: ")
     # Where χ² tests the fit no factor is fitted, and an excess noise stands for one.
     if found.fit_probability is None and not getattr(found.excess_noise, "value", 0):
         yield _factors(found.error_scales)
     elif found.orbit_detected is not False:
-        yield f"Fit: χ² = {found.chi_square:.1f} for {found.degrees_of_freedom} degrees of freedom."
+        yield _chi_square(found)
     single, probability = found.single_star_chi_square, found.false_alarm_probability
     if found.orbit_detected and single is not None and probability is not None:
         shown = f"{probability:.1g}" if probability > 1e-99 else "below 1e-99"

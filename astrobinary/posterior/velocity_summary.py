@@ -104,7 +104,8 @@ def _parallax_notes(posterior: OrbitPosterior, found: dict[str, Estimate]) -> It
     given += " mas" if error is None else f" ± {error.to_value(u.mas):g} mas"
     header = observations.meta.get("parallax_origin") == "file header"
     if used:
-        yield f"The given parallax, {given}, was {'taken as exact' if error is None else 'fitted too'}."
+        how = "as exact" if error is None else "as one more measurement"
+        yield f"The given parallax, {given}, was taken {how}."
         if header:
             yield "It is from the file's header, which may hold only a starting value: check it."
     elif "parallax" in found:

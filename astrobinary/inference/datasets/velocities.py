@@ -29,7 +29,7 @@ class Velocities:
     """Rows in order of time, with a spectrum's primary just before its secondary. It is immutable.
 
     Rows of one instrument share a *zero point*, which holds the systemic velocity. Those of one
-    instrument and one star form a *group*, which has a jitter.
+    instrument and one star form a *group*.
     """
 
     time: Array
@@ -57,16 +57,17 @@ class Velocities:
 
     def in_order(self) -> Self:
         """Sorted as the other methods need."""
-        return self.take(np.lexsort([self.component, self._instrument_number, self.time]))
+        return self.take(np.lexsort([self.component, self.instrument_number, self.time]))
 
     @cached_property
-    def _instrument_number(self) -> Indices:
+    def instrument_number(self) -> Indices:
+        """Of each row."""
         return np.unique(self.instrument, return_inverse=True)[1]
 
     @cached_property
     def group(self) -> Indices:
         """Of each row. Rows with no stated error form groups of their own."""
-        return _numbered(self._instrument_number, self.component, self.anchored, self.variance == 0)
+        return _numbered(self.instrument_number, self.component, self.anchored, self.variance == 0)
 
     @cached_property
     def first_of_group(self) -> Indices:
@@ -76,16 +77,16 @@ class Velocities:
     @cached_property
     def splittable(self) -> Flags:
         """Which rows are of a secondary whose instrument has three rows or more of each star."""
-        counts = np.zeros((self._instrument_number.max() + 1, len(LOADINGS)))
-        np.add.at(counts, (self._instrument_number, self.component), ~self.anchored)
+        counts = np.zeros((self.instrument_number.max() + 1, len(LOADINGS)))
+        np.add.at(counts, (self.instrument_number, self.component), ~self.anchored)
         enough = counts[:, [PRIMARY, SECONDARY]].min(axis=1) >= 3
-        return enough[self._instrument_number] & (self.component == SECONDARY) & ~self.anchored
+        return enough[self.instrument_number] & (self.component == SECONDARY) & ~self.anchored
 
     @cached_property
     def zero_points(self) -> Array:
         """Which each row has, if any: ones and zeros, of shape (row, zero point)."""
         free = ~self.anchored
-        number = _numbered(self._instrument_number[free], (self.splittable & self.split)[free])
+        number = _numbered(self.instrument_number[free], (self.splittable & self.split)[free])
         design = np.zeros((len(self), number.max(initial=-1) + 1))
         design[free, number] = 1
         return design
@@ -94,15 +95,15 @@ class Velocities:
     def centre(self) -> Array:
         """For each row, a value near its instrument's zero point, taken off to keep precision."""
         centre = np.zeros(len(self))
-        for number in np.unique(self._instrument_number[~self.anchored]):
-            rows = (self._instrument_number == number) & ~self.anchored
+        for number in np.unique(self.instrument_number[~self.anchored]):
+            rows = (self.instrument_number == number) & ~self.anchored
             centre[rows] = np.median(self.value[rows])
         return centre
 
     @cached_property
     def pairs(self) -> Indices:
         """The rows of a primary that are followed by the secondary's, from the same spectrum."""
-        together = (np.diff(self.time) < _SAME_SPECTRUM) & (np.diff(self._instrument_number) == 0)
+        together = (np.diff(self.time) < _SAME_SPECTRUM) & (np.diff(self.instrument_number) == 0)
         both = (self.component[:-1] == PRIMARY) & (self.component[1:] == SECONDARY)
         return np.flatnonzero(together & both & ~self.anchored[:-1] & ~self.anchored[1:])
 

@@ -1,6 +1,6 @@
 """What a fit says of each velocity and instrument, and how far it can be trusted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -53,7 +53,8 @@ class Checks:
     def _weights(self) -> RowWeights:
         model, some = self._model, self.draws.take(slice(_ASSESSED_DRAWS))
         variance = model.noise.variance(some.select(model.noise.parameters).T)
-        return model.noise.weigh(model.velocity_model(some), variance, np.array([model.swap_share]))
+        noise = replace(model.noise, suspects=None)
+        return noise.weigh(model.velocity_model(some), variance, np.array([model.swap_share]))
 
     @cached_property
     def _values(self) -> Array:
@@ -157,7 +158,7 @@ class Checks:
                 rows=int((data.group == group).sum()),
                 zero_point=None if own is None else float(np.median(zero[own])),
                 zero_point_error=None if own is None else float(zero[own].std()),
-                jitter=float(np.exp(self._log_jitter[0, group]) * model.noise.fitted),
+                jitter=float(np.exp(self._log_jitter[0, model.noise.of_row[row]]) * model.noise.fitted),
             )
             found.append((own != main, instrument))
         return [instrument for _, instrument in sorted(found, key=lambda pair: pair[0])]

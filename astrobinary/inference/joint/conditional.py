@@ -9,11 +9,12 @@ from functools import partial
 from typing import Self
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit, log_expit, logit
 
 from ... import kernel
 from ..._core.typing import Array
-from ..draws import Draws
+from ..draws import Draws, effective_size
 from ..linear import LinearFit, Projections
 from ..noise.jitter import Jitter
 from ..search.peaks import Peaks
@@ -29,6 +30,8 @@ _JITTER_REACH = 14.0
 _JITTER_CELLS = 160
 _JITTER_CORE = 0.15  # which are finest within this distance.
 _JITTER_TEMPERING = 0.8  # the power on their density at the peak, which widens it
+_LEARNED_SHARE = 0.7  # of the table, at most, is replaced in a round,
+_FEWEST_TO_LEARN = 50  # and half as much if it is learned from so many effective draws
 _SYMMETRIC = np.array([[0, 1, 3, 6], [1, 2, 4, 7], [3, 4, 5, 8], [6, 7, 8, 9]])
 
 
@@ -57,6 +60,19 @@ class JitterTable:
         )
         total = np.pad(mass.cumsum(axis=0), [(1, 0), (0, 0)])
         return cls(edges.T, (total / total[-1]).T)
+
+    def refit(self, log_jitter: Array, weight: Array) -> Self:
+        """Moved towards the smoothed histograms of some weighted draws."""
+        count, cumulative = effective_size(weight), []
+        for values, edges, old in zip(log_jitter.T, self.edges, self.cumulative, strict=True):
+            # The cells are smoothed in proportion to the number of them that the draws fill.
+            cell = np.searchsorted(edges, values).clip(1, len(edges) - 1) - 1
+            spread = np.sqrt(np.cov(cell, aweights=weight, ddof=0))
+            mass = np.bincount(cell, weight, len(edges) - 1) / weight.sum()
+            mass = gaussian_filter1d(mass, max(spread * count**-0.2, 1))
+            reliance = _LEARNED_SHARE * count / (count + _FEWEST_TO_LEARN)
+            cumulative.append((1 - reliance) * old + reliance * np.append(0, mass.cumsum()))
+        return type(self)(self.edges, np.array(cumulative))
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         """A row for each draw."""
@@ -124,7 +140,7 @@ class Conditional:
         sums = workers.columns(
             partial(kernel.velocity_sums, rows=self.rows, group=data.group),
             orbits,
-            np.exp(2 * log_jitter.T),
+            np.exp(2 * log_jitter.T)[model.noise.of_group],
             cost=len(data),
         )
         # Each group's (1, p, q, value) as columns of (zero points, coefficients, value).

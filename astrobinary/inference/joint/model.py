@@ -165,7 +165,7 @@ class Model:
             amplitude * np.cos(latitude),
             amplitude * np.sin(latitude),
             data.zero_points[data.first_of_group] @ draws.select(self.zero_points),
-            np.exp(2 * draws.select(self.noise.parameters)),
+            np.exp(2 * draws.select(self.noise.parameters))[self.noise.of_group],
         ]
         loop = partial(kernel.velocity_likelihood, rows=self._table, group=data.group)
         return workers.columns(loop, draws.orbits, np.stack(terms, axis=1), cost=2 * len(data))

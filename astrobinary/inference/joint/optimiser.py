@@ -82,7 +82,7 @@ class JointOptimiser(LevenbergMarquardt):
         sign[:, self._rows :] = 1 if flips is None else flips
         terms = np.ones((count, len(model.terms)))
         # Errors as wide as a tenth of the velocities' range keep the most precise from deciding.
-        jitter = np.log(model.velocities.spread[model.velocities.first_of_group] / 10)
+        jitter = np.log(model.noise.typical(model.velocities.spread) / 10)
         noise = model.positions.noise.start if model.positions else np.zeros(0)
         zero = np.zeros(len(model.zero_points))
         rest = (np.tile(values, (count, 1)) for values in (zero, jitter, noise))

@@ -7,7 +7,7 @@ further instruments add no dimension that has to be learned.
 
 # ruff: noqa: D102 (the base class describes each method)
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -109,6 +109,17 @@ class JointProposal(AdaptiveProposal[Part]):
                 density += np.log(component.noise.density(noise))
             log_proposal[number, covered] = np.nan_to_num(density, nan=-np.inf)
         return weigh(draws, *self.model.log_density(draws, workers), points, log_proposal)
+
+    def adapt(self, batch: WeightedDraws, weight: Array, rng: np.random.Generator) -> Self:
+        log_jitter, components = batch.draws.select(self.model.noise.parameters).T, []
+        for component, own in zip(self.components, weight * batch.responsibility, strict=True):
+            if own.sum() > 1e-30:
+                part = component.approximation
+                jitters = part.conditional.jitters.refit(log_jitter, own / own.sum())
+                part = replace(part, conditional=replace(part.conditional, jitters=jitters))
+                component = replace(component, approximation=part)
+            components.append(component)
+        return AdaptiveProposal.adapt(replace(self, components=components), batch, weight, rng)
 
     def _forward(
         self, component: Component[Part], count: int, rng: np.random.Generator, workers: Workers

@@ -29,6 +29,7 @@ _LONGEST_YEARS = 100.0, 1e4  # so many years, for velocities alone and with posi
 _SPARE_NUMBERS = 3  # one kind of data is searched alone if it has so many more than its elements
 _TRUSTED_DOF = 8  # with fewer, the best orbit of the positions alone may be a chance one
 _LINEARISATIONS = 2
+_RIVAL_DEPTH = 8.0  # in log likelihood: the peaks that have a say in which rows may be outliers
 
 
 @dataclass(frozen=True)
@@ -218,8 +219,12 @@ def _with_parallax(found: Found) -> tuple[Found, float | None]:
 
 
 def _finished(found: Found) -> Found:
+    """With every peak, and with the share of swaps and the possible outliers settled."""
     found = with_mirror_images(found)
-    swaps = (1 - found.peaks.sign[:1]) / 2
-    return Found(
-        replace(found.model, swap_share=found.model.noise.swap_share(swaps)[0]), found.peaks
-    )
+    model, peaks = found.model, found.peaks
+    swap_share = model.noise.swap_share((1 - peaks.sign[:1]) / 2)
+    rivals = peaks.draws.take(peaks.score > peaks.score[0] - _RIVAL_DEPTH)
+    variance = model.noise.variance(rivals.select(model.noise.parameters).T)
+    weights = model.noise.weigh(model.velocity_model(rivals), variance, swap_share)
+    noise = model.noise.narrowed(weights.outlier_probability)
+    return Found(replace(model, noise=noise, swap_share=swap_share[0]), peaks)

@@ -1,11 +1,11 @@
 """How radial velocities err: a jitter for each group, outliers, and twins that change places."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..._core.typing import Array
+from ..._core.typing import Array, Indices
 from ...kernel.twin import OUTLIER_WIDTH
 from ..datasets.velocities import Velocities
 
@@ -13,6 +13,8 @@ from ..datasets.velocities import Velocities
 #: one per cent of their precision.
 OUTLIER = 0.02
 _FEWEST_FOR_OUTLIERS = 4  # rows of a zero point: among fewer, nothing says which is wrong
+# With fewer rows of each star in an instrument, nothing says which star is the noisier.
+_FEWEST_FOR_OWN_JITTER = 6
 #: The least and the most of the spectra in which the stars are taken to be swapped. Beyond a half,
 #: the primary would be the other star.
 SWAP_SHARES = 0.005, 0.4
@@ -44,16 +46,38 @@ class RowWeights:
 
 @dataclass(frozen=True, eq=False)
 class Jitter:
-    """The noise of some velocities. Jitters are passed as logarithms, of shape (orbit, group)."""
+    """The noise of some velocities. Jitters are passed as logarithms, of shape (orbit, jitter)."""
 
     data: Velocities
     #: Whether there are jitters at all, and whether there are outliers and swaps.
     fitted: bool = True
     robust: bool = True
+    #: The probability that each row is an outlier, once the search has shown which may be.
+    suspects: Array | None = None
+
+    @cached_property
+    def of_row(self) -> Indices:
+        """The number of each row's jitter. Each group has its own, unless both stars' are small."""
+        data = self.data
+        keys = np.column_stack([data.instrument_number, data.anchored, data.variance == 0])
+        both = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        largest = np.zeros(both.max() + 1)
+        np.maximum.at(largest, both, np.bincount(data.group)[data.group])
+        own = np.where(largest[both] < _FEWEST_FOR_OWN_JITTER, -1 - both, data.group)
+        return np.unique(own, return_inverse=True)[1]
+
+    @cached_property
+    def of_group(self) -> Indices:
+        """The same for each group."""
+        return self.of_row[self.data.first_of_group]
 
     @cached_property
     def _members(self) -> Array:
-        return np.eye(self.data.group.max() + 1)[self.data.group]
+        return np.eye(self.of_row.max() + 1)[self.of_row]
+
+    def typical(self, values: Array) -> Array:
+        """For each jitter, the median of some values of its rows, which are the last axis."""
+        return np.transpose([np.median(values[..., rows > 0], axis=-1) for rows in self._members.T])
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
@@ -67,25 +91,29 @@ class Jitter:
 
     @cached_property
     def knee(self) -> Array:
-        """The s₀ of each group's prior."""
+        """The s₀ of each jitter's prior."""
         data = self.data
         each = np.where(
             data.variance > 0, _KNEE * np.sqrt(data.variance), _KNEE_IF_UNSTATED * data.spread
         )
-        return np.array([np.median(each[members > 0]) for members in self._members.T])
+        return self.typical(each)
 
     @cached_property
     def outlier(self) -> Array:
         """The prior probability that each row is an outlier."""
+        return OUTLIER * self._in_company if self.suspects is None else self.suspects
+
+    @cached_property
+    def _in_company(self) -> Array:
         zero = self.data.zero_points
         company = np.where(self.data.anchored, len(self.data), zero @ zero.sum(axis=0))
-        return np.where(self.robust & (company >= _FEWEST_FOR_OUTLIERS), OUTLIER, 0.0)
+        return np.where(self.robust & (company >= _FEWEST_FOR_OUTLIERS), 1.0, 0.0)
 
     @cached_property
     def pairs(self) -> np.ndarray:
         """The first rows of the pairs that may be swapped."""
         pairs = self.data.pairs
-        return pairs[(self.outlier[pairs] > 0) & (self.outlier[pairs + 1] > 0)]
+        return pairs[self._in_company[pairs] * self._in_company[pairs + 1] > 0]
 
     @cached_property
     def leverage(self) -> Array:
@@ -93,9 +121,18 @@ class Jitter:
         zero = self.data.zero_points
         return np.minimum(zero @ (1 / zero.sum(axis=0)) + _FITTED / len(zero), _LARGEST_LEVERAGE)
 
+    def narrowed(self, outlier_probability: Array) -> "Jitter":
+        """With outliers only among the rows that are so at some competitive peaks, a row for each.
+
+        A row that the jitter can explain then stays in the fit, which errs on the wide side, and
+        the posterior has no separate mode for every way of blaming the rows.
+        """
+        outlier = outlier_probability > 0.5
+        return replace(self, suspects=np.where(outlier.all(axis=0), 1, OUTLIER * outlier.any(axis=0)))
+
     def variance(self, log_jitter: Array) -> Array:
         """Of each row."""
-        return self.data.variance + self.share * np.exp(2 * log_jitter)[:, self.data.group]
+        return self.data.variance + self.share * np.exp(2 * log_jitter)[:, self.of_row]
 
     def log_prior(self, log_jitter: Array) -> Array:
         """The log density of each logarithm."""
@@ -152,9 +189,7 @@ class Jitter:
 
     def first_jitter(self, residuals: Array) -> Array:
         """From the size of residuals that may be far larger than the errors."""
-        square = residuals**2 / self.data.share
-        typical = [np.median(square[:, members > 0], axis=1) for members in self._members.T]
-        return np.log(2 * np.transpose(typical) + self.knee**2) / 2
+        return np.log(2 * self.typical(residuals**2 / self.data.share) + self.knee**2) / 2
 
     def improve(self, log_jitter: Array, square: Array, floor: Array | float) -> Array:
         """The M step, given `RowWeights.square` and a ``floor`` under the variances."""
@@ -172,7 +207,7 @@ class Jitter:
         return weights.log_likelihood + spent + self.log_prior(log_jitter).sum(axis=1)
 
     def profile(self, trials: Array, residuals: Array) -> Array:
-        """That score for each group, at ``trials`` of the jitters about one orbit's residuals."""
+        """That score for each jitter, at ``trials`` of the jitters about one orbit's residuals."""
         variance = self.variance(trials)
         rows = self._density(residuals**2 / variance)[0]
         rows -= (1 - self.leverage) * np.log(variance) / 2

@@ -4,7 +4,7 @@
 
 /* An outlier follows Student's t with two degrees of freedom, so many times wider. */
 #define OUTLIER_WIDTH 4.
-/* So many densities are multiplied before a logarithm is taken. None is below 1e-36. */
+/* So many densities are multiplied before a logarithm is taken. None is below 1e-44. */
 #define FACTORS 6
 
 typedef struct {
@@ -151,7 +151,8 @@ LOOP int velocity_likelihood(size_t m, const double *orbits, size_t groups, cons
             if (count == 2) {
                 for (int k = 0; k < 4; k++) {
                     double value = (k == 0 || k == 3 ? row : next)[VELOCITY];
-                    contaminated(value, row[OUTLIER], model[k % 2], inverse[k % 2], density[k]);
+                    double outlier = (k % 2 ? next : row)[OUTLIER];
+                    contaminated(value, outlier, model[k % 2], inverse[k % 2], density[k]);
                 }
                 EACH(i) product[i] *= (1 - row[SWAP]) * density[0][i] * density[1][i] +
                                       row[SWAP] * density[2][i] * density[3][i];
