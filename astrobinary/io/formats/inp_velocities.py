@@ -25,7 +25,9 @@ _ROW_VALUES = 3  # time, velocity and error
 _SHARE_NEGATIVE = 0.2  # half of any residuals are negative, and of errors only a slip
 # Users switch a row off with a large round error, or by typing a 1 before its own.
 _HUGE_KM_S = 10.0  # such an error is at least this
-_HUGE_OVER_MEDIAN = 15  # and this many times the median, as 10.7 is beside 0.7
+_HUGE_OVER_MEDIAN = (
+    10  # and this many times the median, which leaves the row a hundredth of a weight
+)
 _ONE_SWITCHED_OFF = Note(Code.ROW, "one star's velocity is switched off by a huge error")
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+from ..._core.messages import spelled
 from ...observations.velocities import KM_S, VelocityObservations
 from ..builder import Entry
 from ..problems import Code, Fault, ReadError, Reason, naming
@@ -69,6 +70,12 @@ def entries(grid: Grid, source: Source, options: VelocityOptions) -> list[Entry]
     units = [stated.get(name.removesuffix("_mjd"), "") for name in _NAMES]
     template = Grid(_NAMES, rows, units, counted_in=grid.counted_in)
     companions = {row.cells[_OBJECT] for row in rows if row.cells} - {_STAR}
+    if len(companions) > 1 and options.pair is None:
+        problem = (
+            f"{source.name} is read as {KIND}, with companions {', '.join(sorted(companions))}"
+        )
+        remedy = "; choose one with " + spelled("pair") + ", or give " + AS_TABLE
+        raise ReadError(Code.STAR, problem + remedy + " if 1 and 2 are the stars of a pair.")
     # The star's own velocities serve any companion that has only positions.
     companions |= {options.pair} if options.pair and options.pair.isdecimal() else set()
     return [

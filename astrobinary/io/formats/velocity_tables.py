@@ -28,12 +28,14 @@ from ..velocities.units import M_S, commented_unit
 from . import ecsv, orbitize_velocities, orvara, table
 
 _RADVEL_NAMES = {"mnvel", "errvel"}
+_RADVEL_TIMES = ("time", "t")
 _ORVARA_ROLES = ["epoch", "velocity", "velocity_error"]
 _ORVARA_INDEX = re.compile(r"(instrument|planet)_?id", re.IGNORECASE)
 _RELATIVE = re.compile(r"rel(?:ative)?[ _-]?rv|planet_?id", re.IGNORECASE)
 # Under the names of an .rdb file stand dashes, or each column's width and type.
 _RDB_RULE = re.compile(r"(?:-+|\d*[NSns])(?:\t(?:-+|\d*[NSns]))+\s*")
 _BEST_M_S = 0.1  # no spectrograph's errors are smaller, so smaller ones are in km/s
+_SIGNS_ATTACHED = Note(Code.ROW, "a sign that stands apart is taken to be that of the next number")
 
 _Reader = Callable[[Grid, Source, VelocityOptions], list[Entry]]
 
@@ -44,12 +46,16 @@ def velocity_grid(source: Source, options: VelocityOptions) -> Grid:
     if container_of(source) != "text":
         return load_grid(source, options)
     options.refuse("a text table", "sheet")
-    lines = ["" if _RDB_RULE.fullmatch(line) else line for line in attach_signs(source.lines)]
-    above = preamble(lines)
-    for index in above:
-        lines[index] = ""
+    above = preamble(source.lines)
+    lines = [
+        "" if index in above or _RDB_RULE.fullmatch(line) else line
+        for index, line in enumerate(source.lines)
+    ]
+    signed = attach_signs(lines)
     with naming(source.name):
-        grid = split_text(lines, options.vocabulary, options.columns)
+        grid = split_text(signed, options.vocabulary, options.columns)
+        if signed != lines:
+            grid.notes.append(_SIGNS_ATTACHED)
         skipped = (Row(index + 1, [], Reason.ABOVE_TABLE) for index in above)
         grid.rows = list(itertools.chain(skipped, grid.rows))
     return grid
@@ -60,7 +66,12 @@ def _any_table(grid: Grid, source: Source, options: VelocityOptions) -> list[Ent
 
 
 def _radvel(grid: Grid, source: Source, options: VelocityOptions) -> list[Entry]:
-    return VelocitiesReader(grid, source, options, M_S).entries()
+    """The stars of a table in m/s, whose bare times are days even if they look like years."""
+    units = [*grid.units, *[""] * (len(grid.names) - len(grid.units))]
+    for index, name in enumerate(grid.names):
+        if name.lower() in _RADVEL_TIMES and not units[index] and options.epoch_format is None:
+            units[index] = "d"
+    return VelocitiesReader(replace(grid, units=units), source, options, M_S).entries()
 
 
 def _is_radvel(grid: Grid) -> bool:
@@ -154,7 +165,8 @@ def _orvara_entries(source: Source, options: VelocityOptions) -> list[Entry]:
     with naming(source.name):
         rows = list(grid.rows if options.epoch_format else orvara.in_days(grid))
     options = replace(options, epoch_format=options.epoch_format or "jd")
-    return _radvel(Grid(names, rows, units, comments=grid.comments), source, options)
+    grid = Grid(names, rows, units, comments=grid.comments)
+    return VelocitiesReader(grid, source, options, M_S).entries()
 
 
 def _recognises_rdb(source: Source, options: VelocityOptions) -> bool:

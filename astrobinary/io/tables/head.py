@@ -11,7 +11,7 @@ from ..problems import Code, Fault, Reason
 from ..source import MAX_COLUMNS
 from .cells import Row, count_values, showing, trimmed
 from .header import Candidate, find_header, is_header, is_units
-from .headings import KNOWN_BEYOND_DOUBT, Vocabulary
+from .headings import Vocabulary
 from .latex import is_latex, plain_rows
 from .split import DELIMITERS, Line, find_delimiter, numbered_lines, parse_line, split_line
 
@@ -110,7 +110,7 @@ def _likeliest_row(lines: list[Line]) -> Row | None:
 def _names_columns(index: int, head: Head) -> bool:
     """Whether a line is a header beyond doubt, however it is to be split."""
     words = re.split(r"[|&;,\s]+", re.sub(r"[(\[].*?[)\]]", " ", head.lines[index].text))
-    return max(map(head.vocabulary.count_known, (words, head.cells[index]))) >= KNOWN_BEYOND_DOUBT
+    return any(map(head.vocabulary.names_measures, (words, head.cells[index])))
 
 
 def drop_titles(head: Head) -> list[Row]:

@@ -175,7 +175,7 @@ class Vocabulary:
         return len({self.heading(name).role for name in short} - {None})
 
     def names_measures(self, names: Sequence[str]) -> bool:
-        """Whether, of several tables in a file, the one with these names is plainly of our kind."""
+        """Whether these names are beyond doubt those of a table of our kind."""
         return self.count_known(names) >= KNOWN_BEYOND_DOUBT
 
     def is_whole(self, cells: Sequence[str]) -> bool:

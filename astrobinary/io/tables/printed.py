@@ -1,5 +1,6 @@
 """Habits of old fixed-column listings, undone before the lines are split."""
 
+import itertools
 import re
 from collections import Counter
 
@@ -12,20 +13,34 @@ _MOST_PREAMBLE = 5  # lines of settings, such as starting elements and the numbe
 
 
 def attach_signs(lines: list[str]) -> list[str]:
-    """The lines with "- 1.7" made " -1.7", where other rows have one number in that place.
+    """The lines with "- 1.7" made " -1.7", in a table that plainly prints its signs apart.
 
-    Anywhere else a lone dash is left to mark a missing value.
+    It does if some row has too many words otherwise. The sign must then lie within a number of
+    another row; anywhere else a lone dash is left to mark a missing value.
     """
     if not any(map(_DETACHED_SIGN.search, lines)):
         return lines
-    rows = (line for line in lines if not parse_line(0, line).commented)
-    fields = {word.span() for line in rows for word in _SIGNED_NUMBER.finditer(line)}
+    rows = [line for line in lines if _is_row(line)]
+    plain = [line for line in rows if not _DETACHED_SIGN.search(line)]
+    if not plain or max(map(_words, rows)) == max(map(_words, plain)):
+        return lines
+    fields = {word.span() for line in plain for word in _SIGNED_NUMBER.finditer(line)}
 
     def attached(sign: re.Match[str]) -> str:
         is_one_field = any(start <= sign.start() and sign.end() < end for start, end in fields)
         return sign[2] + sign[1] if is_one_field else sign[0]
 
-    return [_DETACHED_SIGN.sub(attached, line) for line in lines]
+    return [_DETACHED_SIGN.sub(attached, line) if _is_row(line) else line for line in lines]
+
+
+def _is_row(line: str) -> bool:
+    return any(map(is_value, line.split()[:1]))
+
+
+def _words(line: str) -> int:
+    """How many words a row has before any remark."""
+    is_numeric = (is_value(word) or word in "+-" for word in line.split())
+    return len(list(itertools.takewhile(bool, is_numeric)))
 
 
 def preamble(lines: list[str]) -> list[int]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from ..problems import Code, Fault
+from ..problems import Code, Fault, Note
 from ..tables.epoch_column import EpochColumn
 from ..tables.epochs import OPTION, SMALLEST_MJD
 from ..tables.headings import Heading
@@ -49,6 +49,13 @@ class VelocityEpochs(EpochColumn):
             if not _are_years(sorted(values)[1:-1]):
                 raise self._unknown(odd, in_days=True)
         return super()._infer(stated, described, values)
+
+    def _kind_of_year(self, described: str | None) -> str:
+        if self.heading.key in ("time", "t") and not (self.heading.unit or self.heading.epoch_kind):
+            fact = f"the times in {self.heading.text!r} are taken to be years"
+            advice = "if they are days, give their zero with " + OPTION + ", as in 'jd-2450000'"
+            self.notes.append(Note(Code.EPOCH, fact, advice))
+        return super()._kind_of_year(described)
 
     def _kind_of_days(self, stated: str | None, described: str | None, values: list[float]) -> str:
         if stated is None and described != "mjd":

@@ -1,8 +1,10 @@
 """The columns of a table of velocities that has no header, where their order is the usual one."""
 
+import re
 import statistics
 from dataclasses import replace
 
+from ..positions.vocabulary import POSITION_WORDS
 from ..problems import Code, Fault, Note
 from ..tables.cells import is_epoch, is_value
 from ..tables.checks import counts_rows
@@ -13,6 +15,9 @@ from .stars import label_of
 from .vocabulary import VELOCITY_WORDS
 
 _LONGEST_INDEX = 2  # digits in the number of an instrument
+_SHARE_OF_EPOCHS = (
+    0.75  # with fewer distinct epochs for each row, 1 and 2 are stars of one spectrum
+)
 _SHORTEST_ID = 10  # digits; no date has so many before its point
 _MIRRORED = -0.8  # the correlation of two stars' velocities is near -1, and of errors near 0
 _FEWEST_FOR_CORRELATION = 6  # fewer can be so correlated by chance
@@ -21,6 +26,10 @@ _FEWEST_FOR_CORRELATION = 6  # fewer can be so correlated by chance
 def usual_columns(sample: Sample, notes: list[Note]) -> list[Heading]:
     """Headings for an epoch and a velocity, perhaps with an error and then labels."""
     found = sample.headings
+    roles = {POSITION_WORDS.heading(word).role for word in re.split(r"[\s,;|]+", sample.comments)}
+    if len(roles.intersection(POSITION_WORDS.measured)) > 1:
+        # The header is there, but is that of positions.
+        raise _no_header(len(found))
     has_room = len(found) > VELOCITY_WORDS.fewest_values
     names = ["_"] if has_room and _identifies_rows(sample.filled(found[0])) else []
     names += ["epoch", "velocity"]
@@ -52,6 +61,9 @@ def _name(heading: Heading, before: list[str], sample: Sample) -> str | None:
         return "component" if cells and all(map(label_of, cells)) else "instrument"
     if before[-1] == "velocity":
         return "error"
+    epochs = sample.filled(sample.headings[before.index("epoch")])
+    if set(cells) == {"1", "2"} and len(set(epochs)) < _SHARE_OF_EPOCHS * len(epochs):
+        return "component"
     is_index = all(cell.isdecimal() and len(cell) <= _LONGEST_INDEX for cell in cells)
     return "instrument" if is_index else None
 

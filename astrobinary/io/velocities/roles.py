@@ -13,11 +13,10 @@ from ..tables.headings import Heading
 from ..tables.roles import one_of, rivals_by_role, sift_epochs
 from ..tables.sample import Sample
 from .headerless import usual_columns
+from .parts import ANY_STAR, PARTS, PartColumns, is_of_a_star
 from .stars import THIRD, components_of, label_of
-from .vocabulary import VELOCITIES, parse_name
+from .vocabulary import VELOCITIES, label_in
 
-_PARTS = ("error", "weight")
-_ANY_STAR = "velocity"
 # Names of a column that may say which system a row is of, or which star of the pair.
 _STAR_OR_SYSTEM = ("star", "object", "name", "source", "target")
 
@@ -36,19 +35,13 @@ def star_columns(roles: Mapping[str, Heading]) -> list[StarColumns]:
     """The columns of each star, given the ``roles``."""
     return [
         StarColumns(
-            None if star == _ANY_STAR else star,
+            None if star == ANY_STAR else star,
             roles[star],
-            *(roles.get(f"{star}_{part}") for part in _PARTS),
+            *(roles.get(f"{star}_{part}") for part in PARTS),
         )
         for star in VELOCITIES
         if star in roles
     ]
-
-
-def label_in(heading: Heading) -> str:
-    """The star that the name of a column gives, as one of the `LABELS`; or nothing."""
-    name = parse_name(heading.key)
-    return name.label if name else ""
 
 
 def assign_roles(sample: Sample, options: Options, notes: list[Note]) -> dict[str, Heading]:
@@ -61,44 +54,39 @@ def assign_roles(sample: Sample, options: Options, notes: list[Note]) -> dict[st
     columns = [heading for heading in rest if heading.role in VELOCITIES]
     if not stars:
         stars = _stars(columns, options.pair)
-    elif len(stars) == 1 and _ANY_STAR not in stars:
+    elif len(stars) == 1 and ANY_STAR not in stars:
         stars |= _partner(*next(iter(stars.items())), columns)
-    if THIRD in stars or (_ANY_STAR in stars and len(stars) > 1):
+    if THIRD in stars or (ANY_STAR in stars and len(stars) > 1):
         problem = OPTION + " does not say which stars of the pair its velocities are of"
         raise Fault(Code.COLUMNS, problem, "call them primary and secondary")
-    others = [heading for heading in rest if not _is_of_a_star(heading)]
+    others = [heading for heading in rest if not is_of_a_star(heading)]
     rivals = rivals_by_role(others, chosen, vocabulary)
     roles = {role: one_of(role, columns, vocabulary) for role, columns in rivals.items()}
-    roles |= {role: h for role, h in chosen.items() if not _is_of_a_star(h)} | stars
+    roles |= {role: h for role, h in chosen.items() if not is_of_a_star(h)} | stars
     if "epoch" not in roles or not stars:
         raise _what_is_lacking(roles, found)
     set_aside = [ours.role for ours, theirs in choice.wanted if theirs is None] if choice else []
-    for part in _PARTS:
+    for part in PARTS:
         recognised = [] if part in set_aside else rest
-        roles |= _parts(part, stars, chosen, recognised, found, notes)
-    if _ANY_STAR in stars and "component" not in (*roles, *set_aside):
+        roles |= PartColumns(part, stars, found).assign(chosen, recognised, notes)
+    if ANY_STAR in stars and "component" not in (*roles, *set_aside):
         _find_components(roles, rest, sample, notes)
     return roles
 
 
-def _is_of_a_star(heading: Heading) -> bool:
-    """Whether a column holds velocities, or their errors or weights."""
-    return (heading.role or "").partition("_")[0] in (*VELOCITIES, *_PARTS)
-
-
 def _stars(columns: list[Heading], pair: str | None) -> dict[str, Heading]:
     """The columns of the pair's velocities, by role, among those of all the stars."""
-    # A bare V is more likely a magnitude, if anything else is a velocity.
-    columns = [heading for heading in columns if heading.key != "v"] or columns
+    # Beside a plain velocity, a bare V is a magnitude, and Ca or Ba the strength of a line.
+    columns = [h for h in columns if h.key not in ("v", label_in(h))] or columns
     labels = [label_in(heading) for heading in columns]
     if len(columns) == 1 and (labels == ["s"] or columns[0].role == THIRD):
         # A plural, as in "RVs"; or one star of a wider system, for the user to place.
-        return {_ANY_STAR: columns[0]}
+        return {ANY_STAR: columns[0]}
     components = components_of(set(filter(None, labels)), pair)
     if "p" not in labels:
         components.pop("s", None)
     if "primary" not in components.values():
-        components[""] = "primary" if "secondary" in components.values() else _ANY_STAR
+        components[""] = "primary" if "secondary" in components.values() else ANY_STAR
     stars: dict[str, Heading] = {}
     for heading, label in zip(columns, labels, strict=True):
         if (role := components.get(label)) in stars:
@@ -124,70 +112,6 @@ def _partner(role: str, chosen: Heading, columns: list[Heading]) -> dict[str, He
     return {str(other): found[0]} if len(found) == 1 and not label_in(chosen) else {}
 
 
-def _parts(
-    part: str,
-    stars: Mapping[str, Heading],
-    chosen: Mapping[str, Heading],
-    rest: Sequence[Heading],
-    found: Sequence[Heading],
-    notes: list[Note],
-) -> dict[str, Heading]:
-    """The column of each star's errors, or of its weights, by role."""
-    bare_roles = (part, f"{_ANY_STAR}_{part}")
-    for role in chosen:
-        star, _, rest_of_role = role.partition("_")
-        if rest_of_role == part and star in (*COMPONENTS, THIRD) and star not in stars:
-            problem = OPTION + f" names {role} without the velocities that go with it"
-            raise Fault(Code.COLUMNS, problem, "name those too, or leave it out")
-    given = [chosen[role] for role in bare_roles if role in chosen]
-    named = [heading for heading in rest if (heading.role or "").endswith(part)]
-    named = [heading for heading in named if _is_of_a_star(heading)]
-    bare = given or [heading for heading in named if not label_in(heading)]
-    parts = {}
-    for star, velocity in stars.items():
-        label = label_in(velocity)
-        own = [
-            h
-            for h in named
-            if (label_in(h) == label if label and label_in(h) else h.role == f"{star}_{part}")
-        ]
-        if star == _ANY_STAR and not label:
-            own = [h for h in own if h.role != part]
-        picked = chosen.get(f"{star}_{part}") or (own[0] if own and not given else None)
-        if len(own) > 1 and picked is own[0]:
-            picked = _by_place(velocity, own, stars, found) or picked
-        if picked := picked or _by_place(velocity, bare, stars, found):
-            parts[f"{star}_{part}"] = replace(picked, role=f"{star}_{part}")
-    if len(bare) == 1 and (lacking := [s for s in stars if f"{s}_{part}" not in parts]):
-        last = max(heading.index for heading in stars.values())
-        is_free = all(heading.index != bare[0].index for heading in parts.values())
-        if is_free or (bare[0].index > last and len(stars) - len(lacking) == 1):
-            parts |= {f"{s}_{part}": replace(bare[0], role=f"{s}_{part}") for s in lacking}
-            if not given:
-                fact = f"{called(bare[0])} is taken to be the {part} of every velocity"
-                notes.append(Note(Code.COLUMNS, fact, OPTION + " says otherwise or confirms it"))
-    return parts
-
-
-def _by_place(
-    velocity: Heading,
-    bare: Sequence[Heading],
-    stars: Mapping[str, Heading],
-    found: Sequence[Heading],
-) -> Heading | None:
-    """Of errors or weights that name no star, the one that its place gives to a velocity."""
-    places = sorted({h.index for h in (*found, *stars.values()) if h.role in VELOCITIES})
-    if len(bare) == len(places) > 1 and bare[0].index > places[-1]:
-        return bare[places.index(velocity.index)]
-    # An error and a weight can both follow their velocity, in either order.
-    for heading in found[velocity.index + 1 :]:
-        if match := next((each for each in bare if each.index == heading.index), None):
-            return match
-        if heading.index in places or not _is_of_a_star(heading):
-            break
-    return None
-
-
 def _find_components(
     roles: dict[str, Heading], rest: Sequence[Heading], sample: Sample, notes: list[Note]
 ) -> None:
@@ -211,7 +135,7 @@ def _find_components(
 def _what_is_lacking(roles: Mapping[str, Heading], found: Sequence[Heading]) -> Fault:
     lacking = [] if "epoch" in roles else ["epoch"]
     if roles.keys().isdisjoint(VELOCITIES):
-        lacking.append(_ANY_STAR)
+        lacking.append(ANY_STAR)
     given = ",".join(f"{role}=NAME" for role in lacking)
     remedy = "name what is lacking with " + OPTION + f", as in '{given}'"
     if not all(heading.text.isascii() for heading in found):

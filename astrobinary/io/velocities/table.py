@@ -25,10 +25,11 @@ from ..tables.reader import ENDS_EARLY, TableReader
 from .builder import VelocitiesBuilder, Velocity
 from .epochs import VelocityEpochs
 from .options import VelocityOptions
-from .roles import StarColumns, assign_roles, label_in, star_columns
+from .roles import StarColumns, assign_roles, star_columns
 from .stars import components_of, label_of, named_pair
 from .units import VelocityUnits
 from .unused import passed_over
+from .vocabulary import label_in
 
 _REMEDY = "correct it, or leave the cell empty"
 _NINES = re.compile(r"[-+]?(?:9{3,}(?:[.,](?:9*0*))?|99[.,]99+0*)")
@@ -91,6 +92,8 @@ class VelocitiesReader(TableReader[VelocitiesBuilder]):
         self._parallax = ParallaxColumns(self.roles, self.notes)
         numeric = [h for h in self.sample.headings if h.index in self.units.scales]
         check_decimal_marks(self.sample, [self.roles["epoch"], *numeric])
+        weights = (star.weight.index for star in self._stars if star.weight)
+        self._last_number = max([*self.units.scales, *weights])
         self._positions = [
             heading.index
             for heading in self.sample.headings
@@ -144,7 +147,7 @@ class VelocitiesReader(TableReader[VelocitiesBuilder]):
         self, cells: list[str], notes: list[Note], builder: VelocitiesBuilder
     ) -> dict[str, Any] | Reason:
         """The velocities of a row with their labels, or why it is not used."""
-        if max(self.units.scales) >= len(cells):
+        if self._last_number >= len(cells):
             notes.append(ENDS_EARLY)
         cells = cells + [""] * (len(self.grid.names) - len(cells))
         found = [self._velocity(star, cells, notes) for star in self._stars]

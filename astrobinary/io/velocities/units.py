@@ -103,7 +103,10 @@ class VelocityUnits:
             self.notes.append(Note(Code.UNIT, fact, "check " + spelled("unit")))
         elif default and not commented:
             self._options.require_unit(
-                "this format (" + setting("format", "table") + " reads it as any other)", default
+                "the format of this file ("
+                + setting("format", "table")
+                + " reads it as any table)",
+                default,
             )
         if unit := given or commented or default:
             return unit

@@ -28,6 +28,9 @@ def passed_over(
     """Notes of the unused columns that may hold velocities, errors, flags or instruments."""
     stars = star_columns(roles)
     lacking = [star for star in stars if not (star.error or star.weight)]
+    named = {ours.role for ours, _ in choice.wanted} if choice else set()
+    # A reference is not kept, and may be all that tells instruments apart.
+    roles = {role: h for role, h in roles.items() if role != "reference" or role in named}
     found: dict[str, list[Heading]] = {}
     for heading in unused_columns(sample, roles, choice):
         if not heading.is_computed and (kind := _kind(heading, sample)):
@@ -36,12 +39,12 @@ def passed_over(
     if "velocity" in found:
         used = " and ".join(called(star.velocity) for star in stars)
         advice["velocity"] = f"the velocities are those of {used}, and " + OPTION + " can choose"
-    if "error" in found and lacking:
+    if "error" in found and lacking and "error" not in named:
         role = f"{lacking[0].component}_error" if lacking[0].component else "error"
         advice["error"] = "if errors are among them, " + how_to_name(
             role, found["error"][0], choice
         )
-    if "instrument" in found and "instrument" not in roles:
+    if "instrument" in found and "instrument" not in {*roles, *named}:
         naming = how_to_name("instrument", found["instrument"][0], choice)
         advice["instrument"] = "to give each of its labels a zero point, " + naming
     return [
@@ -54,6 +57,8 @@ def passed_over(
 def _kind(heading: Heading, sample: Sample) -> str | None:
     """What an unused column may hold."""
     cells = sample.filled(heading)
+    if heading.key == "v":
+        return None
     if heading.role in VELOCITIES or (not heading.role and _LIKE_A_VELOCITY.match(heading.key)):
         return "velocity"
     if FLAG_NAMES.search(heading.text) or _NOTE_ON_A_VELOCITY.match(heading.text):

@@ -40,6 +40,7 @@ _UNIT_SUFFIX = re.compile(
 )
 _RUN_TOGETHER = re.compile(r"(?i)(?<=[(\[])(k?m)s(?=[)\]])")
 _STAR_IN_BRACKETS = re.compile(r"\(([A-C][a-c]?|(?i:prim?|primary|secondary))\)")
+_COLOUR = re.compile(r"\(?V ?- ?[RI]")
 _TWO_NUMBERS = re.compile(r"\d+\s+[-+]?\d+")
 
 
@@ -57,10 +58,19 @@ def parse_name(key: str) -> Name | None:
     """The meaning of a `Heading.key`, if it speaks of a velocity or of one star."""
     for match in filter(None, (order.fullmatch(key) for order in _ORDERS)):
         word, mark, star = (match[part] or "" for part in ("word", "mark", "star"))
+        # A letter before a velocity is no star: think of dRV, or of the colour B-V.
+        if word and len(star) == 1 and match.start("star") < match.start("word"):
+            continue
         is_spelled_out = star and len(mark) > 1
         if word or star in _LABELS_ALONE or is_spelled_out or _LETTER_AND_LABEL.fullmatch(key):
             return Name(star, "weight" if mark in _WEIGHT_WORDS else "error" if mark else "")
     return None
+
+
+def label_in(heading: Heading) -> str:
+    """The star that the name of a column gives, as one of the `LABELS`; or nothing."""
+    name = parse_name(heading.key)
+    return name.label if name else ""
 
 
 def is_speed(unit: u.UnitBase | None) -> bool:
@@ -104,10 +114,10 @@ class VelocityVocabulary(Vocabulary):
         return heading if name == text else replace(heading, text=text)
 
     def revise(self, heading: Heading, description: str) -> str | None:
-        """Pass over a V or a W that is a magnitude or a width."""
+        """Pass over a V or a W that is a magnitude, a colour or a width."""
         if heading.key in ("v", "ev", "w") and heading.remark:
             return None
-        return heading.role
+        return None if _COLOUR.match(heading.text) else heading.role
 
     def place_units(self, names: Sequence[str], units: Sequence[u.UnitBase]) -> list[str]:
         """Units of speed go to the velocities and their errors in order, or one to them all."""
