@@ -125,6 +125,17 @@ def test_saved_tables_are_recognised():
     assert list(map(type, tables)) == [VelocityObservations, VisualBinaryObservations]
 
 
+def test_a_workbook_with_a_sheet_of_each_kind():
+    book = pytest.importorskip("openpyxl").Workbook()
+    for sheet, name in ((book.active, "offsets.csv"), (book.create_sheet(), "radvel.csv")):
+        for line in FILES[name].splitlines():
+            sheet.append(line.split(","))
+    book.save("star.xlsx")
+    tables, heard = read("star.xlsx --velocities")
+    assert list(map(len, tables)) == [1, 2]
+    assert not heard
+
+
 def test_the_parallax_is_set_on_every_table():
     tables, _ = read("both.inp radvel.csv --velocities --parallax 30")
     assert [(t.parallax, t.parallax_error) for t in tables] == [(30 * u.mas, None)] * 3

@@ -291,6 +291,8 @@ def test_missing_cells_weights_and_marks():
     [
         ("JD,RV,dRV", "{t},{a},0.5", "'error=dRV'"),
         ("time,RV", "200{n}.5,{a}", "taken to be years"),
+        ("JD,RV", "{t},{a}\n#VALUE!,{b}", "commented out: 6"),
+        ("JD,RV,tel", "{t},{a},HET\n{t}1,{a},het", "spell them alike"),
         ("JD,RV,flag", "{t},{a},1", "remove any rows"),
         ("JD,RV,Ref", "{t},{a},Smith\n{t}1,{a},Jones", "'instrument=Ref'"),
         ("JD,RV", "{t},{a}\n{t},{b}", "two very different velocities"),

@@ -208,11 +208,13 @@ def _kinds(source: Source, own: Given, shared: Given) -> list[Kind]:
     if _is_scans(source, dict(own).get("format")):
         return [SCANS]
     content = content_of(source, said.get("sheet"), said.get("format"))
+    named = [kind for kind in (POSITIONS, VELOCITIES) if "columns" in _only_for(kind, own)]
+    # A list of all the columns overrules whatever the file calls them.
+    if named and any(name == "columns" and "=" not in value for name, value in own):
+        return named
     held = [(POSITIONS, content.positions), (VELOCITIES, content.velocities)]
-    if kinds := [kind for kind, is_held in held if is_held or "columns" in _only_for(kind, own)]:
-        # The user's own names for the columns overrule those of the file.
-        is_renamed = "columns" in _only_for(POSITIONS, own) and not content.positions
-        return [POSITIONS] if is_renamed and "columns" not in _only_for(VELOCITIES, own) else kinds
+    if kinds := [kind for kind, is_held in held if is_held or kind in named]:
+        return kinds
     for options in (own, shared):
         if "columns" in _only_for(POSITIONS, options):
             break
@@ -232,7 +234,8 @@ def _read_file(
     try:
         tables = [shared.read(kind, source, own) for kind, own in zip(kinds, options, strict=True)]
     except ReadError as error:
-        if held or error.code not in (Code.COLUMNS, Code.NO_MEASURES) or file.options:
+        is_unknown = not held and error.code in (Code.COLUMNS, Code.NO_MEASURES)
+        if not is_unknown or "columns" in options[0] or not any(source.head):
             raise
         raise ValueError(f"{for_the_shell(message_of(error))} {_IF_VELOCITIES}") from error
     if len(held) > len(kinds):

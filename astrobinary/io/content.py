@@ -58,7 +58,11 @@ def _content(source: Source, plain: Options, options: VelocityOptions) -> Conten
         return Content(has_positions, inp_velocities.has_velocities(source))
     if orvara.FORMAT.recognises(source, plain):
         return Content(positions=True)
-    positions = _has_positions(_first_rows(source, plain))
+    grid = _first_rows(source, plain)
+    if grid is None and source.container:
+        # It has several tables, of which the user must choose one.
+        return Content()
+    positions = _has_positions(grid)
     if (grid := _first_rows(source, options)) is None:
         return Content(positions)
     if any(grid.names):

@@ -82,7 +82,10 @@ def _choose(headers: Mapping[str, list[str]], source: Source, options: Options) 
     if options.sheet is None:
         vocabulary = options.vocabulary
         found = [name for name in headers if vocabulary.names_measures(headers[name])]
-        found = found or list(headers)
+        # Positions may have a table of velocities beside them, with an epoch, errors and labels.
+        values = {*vocabulary.measured, *vocabulary.vague}
+        own = [n for n in found if any(vocabulary.heading(c).role in values for c in headers[n])]
+        found = own or found or list(headers)
     else:
         found = [name for name in headers if name.lower() == options.sheet.lower()]
     if len(found) != 1:

@@ -1,6 +1,7 @@
 """The table in some lines of text: its delimiter, its header, its units and its rows."""
 
 import itertools
+import re
 from collections.abc import Iterable, Iterator
 
 from ..problems import Reason
@@ -16,6 +17,7 @@ from .match import match_rows
 from .spaced import SpacedRows
 from .split import Line, split_line
 
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")
 _COMMENT_CELLS = 6  # a row that is commented out is told from prose by its first cells
 
 
@@ -57,11 +59,12 @@ def _rows(
     header: list[str] | None,
 ) -> Iterator[Row]:
     """The rows of some lines, but for comments and repeats of the words of the ``header``."""
-    for number, _, commented, text in lines:
+    for number, raw, commented, text in lines:
         cells = split_line(text, head.delimiter)
         if commented:
             start = cells[:_COMMENT_CELLS]
-            if head.vocabulary.is_data(cells) and 2 * count_values(start) >= len(trimmed(start)):
+            is_row = head.vocabulary.is_data(cells) or _SPREADSHEET_ERROR.match(raw)
+            if is_row and 2 * count_values(start) >= len(trimmed(start)):
                 yield Row(number, [], Reason.COMMENTED_OUT)
         elif not header or header[0] not in text or text.split() != header:
             yield splitter.row(number, text, cells)

@@ -1,5 +1,7 @@
 """The rows of one pair, made into a `VelocityObservations`."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -45,6 +47,7 @@ class VelocitiesBuilder(Builder):
         instruments = [row.get("instrument", "") for row in rows]
         removed = [row.get("systemic_removed", False) for row in rows]
         self._note_two_stars(rows, velocities)
+        self._note_spellings(instruments)
         with self.checking([self.numbers[n] for n in places]):
             table = VelocityObservations.from_velocities(
                 [row["epoch"] for row in rows] * u.yr,
@@ -61,6 +64,15 @@ class VelocitiesBuilder(Builder):
             )
         self.report(table)
         return table
+
+    def _note_spellings(self, instruments: list[str]) -> None:
+        """Note two instruments that look like one, since each gets its own zero point."""
+        first: dict[str, str] = {}
+        for name in dict.fromkeys(instruments):
+            key = re.sub(r"[\s._-]", "", unicodedata.normalize("NFKC", name)).casefold()
+            if (other := first.setdefault(key, name)) != name:
+                fact = f"{other!r} and {name!r} are taken to be two instruments"
+                self.note(Code.COLUMNS, fact, "if they are one, spell them alike")
 
     def _note_two_stars(self, rows: list[dict[str, Any]], velocities: list[Velocity]) -> None:
         """Note it if what is read as one star often has two unlike velocities at one epoch."""
