@@ -63,12 +63,20 @@ def _content(source: Source, plain: Options, options: VelocityOptions) -> Conten
         # It has several tables, of which the user must choose one.
         return Content()
     positions = _has_positions(grid)
+    if positions and container_of(source) == "text" and not _mentions_velocities(source):
+        return Content(positions)
     if (grid := _first_rows(source, options)) is None:
         return Content(positions)
     if any(grid.names):
         return Content(positions, _has_velocities(grid, is_beside_positions=positions))
     is_layout = any(each.recognises(source, options) for each in velocity_tables.LAYOUTS)
     return Content(positions, is_layout or commented_unit(grid.comments) is not None)
+
+
+def _mentions_velocities(source: Source) -> bool:
+    """Whether any word could name a velocity, which is far quicker to see than the columns are."""
+    words = set(re.findall(r"[a-z][a-z\d]*", "\n".join(source.head).lower()))
+    return any(VELOCITY_WORDS.role(VELOCITY_WORDS.key(word)) in VELOCITIES for word in words)
 
 
 def _first_rows(source: Source, options: Options) -> Grid | None:
