@@ -258,3 +258,18 @@ def test_velocities(kernel, rng, m, loop):
     }[loop]
     found, expected = (getattr(each, loop)(*arguments) for each in (kernel, TWIN))
     assert_allclose(found, expected, rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize(("n", "k"), [(1, 1), (2, 5), (4, 6), (8, 2)])
+def test_small_matrices(kernel, rng, n, k):
+    root, vector = rng.normal(size=(9, n, n + 2)), rng.normal(size=(9, n))
+    arguments = root @ root.mT, vector, rng.normal(size=(9, n, k))
+    assert_allclose(kernel.restrict_to(*arguments), TWIN.restrict_to(*arguments), atol=1e-12)
+    assert_allclose(kernel.factorise(*arguments[:2]), TWIN.factorise(*arguments[:2]), atol=1e-10)
+
+
+def test_a_singular_matrix_still_solves_its_equations(kernel, rng):
+    root = rng.normal(size=(9, 4, 2))
+    matrix, vector = root @ root.mT, (root @ rng.normal(size=(9, 2, 1)))[..., 0]
+    solution = kernel.factorise(matrix, vector)[:, -1]
+    assert_allclose((matrix @ solution[..., None])[..., 0], vector, atol=1e-8)

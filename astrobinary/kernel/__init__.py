@@ -29,6 +29,8 @@ mixture_moments = _active.mixture_moments
 velocity_basis = _active.velocity_basis
 velocity_sums = _active.velocity_sums
 velocity_likelihood = _active.velocity_likelihood
+restrict_to = _active.restrict_to
+factorise = _active.factorise
 
 
 def kepler(mean_anomaly: ArrayLike, eccentricity: ArrayLike) -> NDArray[np.float64]:

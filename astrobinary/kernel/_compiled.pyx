@@ -12,7 +12,7 @@ ctypedef const ptrdiff_t *indices
 cdef extern from "kernel.h" nogil:
     enum:
         MEASURE_COLUMNS, POSITION_COLUMNS, FIT_ROWS, CUTS, QUANTITIES, MAX_NUISANCE, MAX_DIMENSION
-        CHAIN_COLUMNS, VELOCITY_COLUMNS, VELOCITY_TERMS, VELOCITY_SUMS
+        CHAIN_COLUMNS, VELOCITY_COLUMNS, VELOCITY_TERMS, VELOCITY_SUMS, MAX_SMALL
 
     ctypedef struct ab_shared:
         size_t terms
@@ -46,6 +46,8 @@ cdef extern from "kernel.h" nogil:
         int velocity_likelihood(
             size_t, source, size_t, source, size_t, source, indices, double *
         ) noexcept nogil
+        void restrict_to(size_t, int, int, source, source, source, double *) noexcept nogil
+        void factorise(size_t, int, source, source, double *) noexcept nogil
 
     const ab_kernel *ab_kernel_for(const char *)
 
@@ -251,4 +253,25 @@ cdef class Kernel:
         cdef double[::1] out = result
         with nogil:
             check(self.c.velocity_likelihood(m, &o[0], k, &c[0], n, &table[0], &g[0], &out[0]))
+        return result
+
+    def restrict_to(self, matrix, vector, columns):
+        cdef size_t m = len(vector)
+        cdef int n = min(vector.shape[1], MAX_SMALL), k = min(columns.shape[2], MAX_SMALL)
+        cdef const double[::1] a = flat(matrix, (m, n, n)), v = flat(vector, (m, n))
+        cdef const double[::1] c = flat(columns, (m, n, k))
+        result = np.empty((m, k, k + 1))
+        cdef double[::1] out = result.reshape(-1)
+        with nogil:
+            self.c.restrict_to(m, n, k, &a[0], &v[0], &c[0], &out[0])
+        return result
+
+    def factorise(self, matrix, vector):
+        cdef size_t m = len(vector)
+        cdef int n = min(vector.shape[1], MAX_SMALL)
+        cdef const double[::1] a = flat(matrix, (m, n, n)), v = flat(vector, (m, n))
+        result = np.empty((m, n + 1, n))
+        cdef double[::1] out = result.reshape(-1)
+        with nogil:
+            self.c.factorise(m, n, &a[0], &v[0], &out[0])
         return result

@@ -275,3 +275,12 @@ class Twin:
         gain = (swapped - as_is)[first] + (swapped - as_is)[first + 1]
         pairs = np.logaddexp(np.log1p(-swap[first]), np.log(swap[first]) + gain)
         return as_is.sum(axis=0) + pairs.sum(axis=0) + len(rows) / 2 * np.log(2 * np.pi)
+
+    def restrict_to(self, matrix: Array, vector: Array, columns: Array) -> Array:
+        """C'(M C | v) for stacks of small matrices; here the first axis runs over the points."""
+        return columns.mT @ np.dstack([matrix @ columns, vector])
+
+    def factorise(self, matrix: Array, vector: Array) -> Array:
+        """For such a stack, each lower Cholesky factor with the solution of M x = v below it."""
+        solution = np.linalg.solve(matrix, vector[..., None])
+        return np.hstack([np.linalg.cholesky(matrix), solution.mT])

@@ -223,7 +223,7 @@ def _whiten(
     best = best[:, first:]
     terms = values.terms[:, first : first + best.shape[1]]
     white = values.white[:, column : column + best.shape[1]]
-    factor = _cholesky(matrix)[:, first:, first:]
+    factor = Quadratic(matrix, matrix[:, 0]).factor()[:, first:, first:]
     if forward:
         offset = np.empty_like(best)
         offset[:, -1] = white[:, -1] / factor[:, -1, -1]
@@ -236,18 +236,6 @@ def _whiten(
         terms[:, -1] = turn_towards(terms[:, -1], best[:, -1])
         white[:] = np.einsum("mij,mi->mj", factor, terms - best)
     values.log_density[:] += np.log(np.einsum("mii->mi", factor)).sum(axis=1)
-
-
-def _cholesky(matrix: Array) -> Array:
-    """The lower factors of a stack of matrices, with any pivot that rounding spoils made small."""
-    work, size = matrix.transpose(1, 2, 0).copy(), matrix.shape[1]
-    least = 1e-13 * np.einsum("iim->im", work)
-    for k in range(size):
-        work[k, k] = np.maximum(work[k, k], least[k])
-        work[k:, k] /= np.sqrt(work[k, k])
-        work[k, k + 1 :] = 0
-        work[k + 1 :, k + 1 :] -= work[k + 1 :, k, None] * work[k + 1 :, k]
-    return work.transpose(2, 0, 1)
 
 
 def _given_angles(problem: Problem, values: Values) -> Array:

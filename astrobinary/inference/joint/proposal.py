@@ -29,6 +29,7 @@ from ..workers import Workers
 from .conditional import Conditional
 from .model import Model
 
+_BATCH_SIZE = 2048  # the white coordinates start near their final distribution, so few will do
 _SAME_APPROXIMATION = 4.0  # a peak shares one if its angles lie within so many errors of it
 _MOST_COMPONENTS = 24
 _EVIDENCE_DEPTH = 12.0  # peaks whose rough log evidence is further below the best are left out
@@ -76,6 +77,10 @@ class JointProposal(AdaptiveProposal[Part]):
     @property
     def noise_parameters(self) -> tuple[str, ...]:
         return self.model.position_noise
+
+    @property
+    def batch_size(self) -> int:
+        return _BATCH_SIZE
 
     @property
     def _parametrisation(self) -> Parametrisation:

@@ -24,6 +24,8 @@ _DEEPER = 12  # if no orbit is convincing, the mesh goes on to periods so many t
 _FEWEST_POINTS = 30  # in the cost of the mesh, a cell is worth at least so many solves
 _ROUGHNESS = 0.02  # the share of the orbit's size that is added to the errors in the first steps
 _MOST_STARTS = 64
+# Beside an orbit that has settled the search, a start is hopeless if its χ² is so many times more.
+_HOPELESS = 4.0
 _ROUGH_STEPS = 7
 _ROUGH_PEAKS = 24  # the starts that go on to the true errors
 _STEPS = 60
@@ -151,7 +153,11 @@ def _best_starts(
 ) -> Array:
     """The best fitting, and a few arcs: short periods have many more minima to choose from."""
     orbits = model.prior.clip(orbits)
-    orbits = orbits[:, np.argsort(chi_square(orbits), kind="stable")]
+    chi2 = chi_square(orbits)
+    order = np.argsort(chi2, kind="stable")
+    if periodogram.is_settled(orbits):
+        order = order[chi2[order] < _HOPELESS * (chi2.min() + len(periodogram))]
+    orbits = orbits[:, order]
     arc = orbits[0] * model.span < 1
     kept = np.where(arc, np.cumsum(arc) <= _MOST_STARTS // 4, np.arange(len(arc)) < _MOST_STARTS)
     return np.hstack([orbits[:, kept], periodogram.sharpened(orbits[:, :_SHARPENED])])

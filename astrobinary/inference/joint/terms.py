@@ -13,9 +13,9 @@ from typing import Self
 
 import numpy as np
 
+from ... import kernel
 from ..._core.typing import Array
 from ..elements import campbell, wrap
-from ..search.steps import solve_normal
 from .model import Model, local_constants
 
 _FASTEST = 1000.0  # km/s: the width of a semi-amplitude that nothing determines
@@ -52,7 +52,8 @@ class Quadratic:
 
     def along(self, columns: Array) -> "Quadratic":
         """As a function of the factors of some ``columns``, of shape (orbit, coefficient, k)."""
-        return Quadratic(columns.mT @ self.matrix @ columns, _apply(columns.mT, self.vector))
+        both = kernel.restrict_to(self.matrix, self.vector, columns)
+        return Quadratic(both[..., :-1], both[..., -1])
 
     def linearised(self, coefficients: Array, derivatives: Array) -> "Quadratic":
         """As a function of a step from some coefficients, given their ``derivatives``."""
@@ -61,40 +62,38 @@ class Quadratic:
 
     def least(self, ridge: float = 0.0) -> Array:
         """The coefficients at its minimum."""
-        matrix = self.matrix + ridge * np.eye(self.vector.shape[1])
-        if matrix.shape[1] == 1:
-            return self.vector / (matrix[:, 0] + 1e-200)
-        if matrix.shape[1] > 2:
-            return solve_normal(matrix, self.vector[..., None])[..., 0]
-        # By Cramer's rule, which is ten times faster for so small a matrix.
-        (a, b), (_, c), (first, second) = *matrix.T, self.vector.T
-        determinant = np.maximum(a * c - b * b, 1e-13 * a * c + 1e-200)
-        return (
-            np.column_stack([c * first - b * second, a * second - b * first]) / determinant[:, None]
-        )
+        matrix = self.matrix + ridge * np.eye(self.vector.shape[1]) if ridge else self.matrix
+        return kernel.factorise(matrix, self.vector)[:, -1]
+
+    def factor(self) -> Array:
+        """The lower Cholesky factor of its matrix."""
+        return kernel.factorise(self.matrix, self.vector)[:, :-1]
 
 
 def velocity_coefficients(terms: Array, count: int) -> tuple[Array, Array]:
     """K cos u and K sin u for each of ``count`` amplitudes, and their derivatives by the terms."""
-    direction = np.column_stack([np.cos(terms[:, -1]), np.sin(terms[:, -1])])
-    coefficients = terms[:, :count, None] * direction[:, None]
-    derivatives = np.zeros((len(terms), count, 2, terms.shape[1]))
+    cosine, sine = np.cos(terms[:, -1]), np.sin(terms[:, -1])
+    coefficients = np.empty((len(terms), 2 * count))
+    derivatives = np.zeros((len(terms), 2 * count, terms.shape[1]))
     for k in range(count):
-        derivatives[:, k, :, k] = direction
-    derivatives[..., -1] = coefficients[..., ::-1] * [-1, 1]
-    return coefficients.reshape(-1, 2 * count), derivatives.reshape(-1, 2 * count, terms.shape[1])
+        derivatives[:, 2 * k, k], derivatives[:, 2 * k + 1, k] = cosine, sine
+        coefficients[:, 2 * k] = derivatives[:, 2 * k + 1, -1] = terms[:, k] * cosine
+        coefficients[:, 2 * k + 1] = terms[:, k] * sine
+        derivatives[:, 2 * k, -1] = -coefficients[:, 2 * k + 1]
+    return coefficients, derivatives
 
 
 def position_coefficients(terms: Array) -> tuple[Array, Array]:
     """The four local constants, and their derivatives by the terms."""
-    constants = local_constants(terms)
-    log_radius, node, inclination, latitude = terms.T[-4:]
-    tilting = -1j * np.sin(inclination) * np.exp(log_radius + 1j * node)
-    derivatives = np.zeros((*terms.shape, 2), dtype=complex)
-    derivatives[:, -4], derivatives[:, -3] = constants, 1j * constants
-    derivatives[:, -2, 0], derivatives[:, -2, 1] = tilting * [np.sin(latitude), np.cos(latitude)]
-    derivatives[:, -1] = constants[:, ::-1] * [1, -1]
-    return constants.view(float), derivatives.view(float).mT
+    size, latitude = np.exp(terms[:, -4] + 1j * terms[:, -3]), np.exp(1j * terms[:, -1])
+    tilt, cosine, sine = 1j * np.cos(terms[:, -2]), size * latitude.real, size * latitude.imag
+    x, y, tilting = cosine + tilt * sine, tilt * cosine - sine, -1j * np.sin(terms[:, -2])
+    by_terms = (x, 1j * x, tilting * sine, y), (y, 1j * y, tilting * cosine, -x)
+    derivatives = np.zeros((len(terms), 4, terms.shape[1]))
+    for row, columns in zip((0, 2), by_terms, strict=True):
+        for column, values in enumerate(columns, -4):
+            derivatives[:, row, column], derivatives[:, row + 1, column] = values.real, values.imag
+    return derivatives[..., -4], derivatives
 
 
 def turn_towards(angle: Array, centre: Array) -> Array:

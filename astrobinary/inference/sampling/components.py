@@ -95,6 +95,11 @@ class AdaptiveProposal(ABC, Generic[Approximation]):
     def noise_parameters(self) -> tuple[str, ...]:
         """The names of what each component's ``noise`` draws."""
 
+    @property
+    @abstractmethod
+    def batch_size(self) -> int:
+        """How many draws to learn from in the first rounds."""
+
     @abstractmethod
     def draw(self, size: int, rng: np.random.Generator, workers: Workers) -> WeightedDraws:
         """Those of ``size`` draws that the prior allows."""

@@ -27,6 +27,7 @@ from .components import (
     weigh,
 )
 
+_BATCH_SIZE = 4096  # draws to learn from in seven dimensions; three need half as many
 _SAME_APPROXIMATION = 4.0  # a peak shares one if its constants lie within so many errors of it
 _MOST_APPROXIMATIONS = 12
 
@@ -56,6 +57,10 @@ class Proposal(AdaptiveProposal[Projections]):
     @property
     def noise_parameters(self) -> tuple[str, ...]:  # noqa: D102
         return self.target.dataset.noise.parameters
+
+    @property
+    def batch_size(self) -> int:  # noqa: D102
+        return _BATCH_SIZE // 2 if self.target.marginalised else _BATCH_SIZE
 
     @property
     def _parametrisation(self) -> Parametrisation:

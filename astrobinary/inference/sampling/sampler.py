@@ -18,8 +18,6 @@ from .proposal import Proposal
 
 #: Effective draws for a figure that only has to be rough: a quantile is good to 0.02.
 ROUGH_DRAWS = 500
-_BATCH_SIZE = 4096  # draws to learn from in seven dimensions;
-_FEW_DIMENSIONS = 4  # so many need half as many
 _ROUNDS_PER_GROWTH = 6  # after each so many rounds, batches grow by their first size
 _LARGEST_BATCH = 32_768  # bounds memory
 _FEWEST_ROUNDS = 3
@@ -70,8 +68,7 @@ def adapt_and_draw(
     proposal: AdaptiveProposal, wanted: int, rng: np.random.Generator, workers: Workers
 ) -> tuple[Draws, Array]:
     """Draws and weights from the last of a series of proposals."""
-    dimensions = proposal.components[0].initial.mean.shape[1]
-    batch_size = _BATCH_SIZE if dimensions > _FEW_DIMENSIONS else _BATCH_SIZE // 2
+    batch_size = proposal.batch_size
     # A rough figure needs as good a proposal as any other.
     budget = _BUDGET * max(wanted, 2000)
     for done in range(_MOST_ROUNDS):

@@ -18,7 +18,7 @@ enum { CHI2, CONSTANTS, CHOLESKY = 5, FIT_ROWS = 15 };
 /* What moments() needs besides the points: the epoch of time zero, the time from the zero of tau
  * to it, and where the turn of each circular quantity starts. */
 enum { CUT_EPOCH, CUT_LEAD, CUT_NODE, CUT_ARGUMENT, CUT_TAU, CUT_PHASE, CUTS };
-enum { QUANTITIES = 15, MAX_NUISANCE = 8, MAX_DIMENSION = 24 };
+enum { QUANTITIES = 15, MAX_NUISANCE = 8, MAX_DIMENSION = 24, MAX_SMALL = 8 };
 /* A row of the chain of flips: the probability that a measure is in a reversed run if the one
  * before was not, and if it was; whether it can flip alone; and its kind. */
 enum { ENTER, STAY, LONE, KIND, CHAIN_COLUMNS };
@@ -73,6 +73,9 @@ typedef struct {
                          size_t n, const double *rows, const ptrdiff_t *group, double *out);
     int (*velocity_likelihood)(size_t m, const double *orbits, size_t groups, const double *terms,
                                size_t n, const double *rows, const ptrdiff_t *group, double *out);
+    void (*restrict_to)(size_t m, int n, int k, const double *matrix, const double *vector,
+                        const double *columns, double *out);
+    void (*factorise)(size_t m, int n, const double *matrix, const double *vector, double *out);
 } ab_kernel;
 
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(_MSC_VER)
