@@ -12,7 +12,7 @@ import numpy as np
 
 from ... import kernel
 from ..._core.typing import Array
-from ..datasets.base import Dataset
+from ..datasets.base import DAY, Dataset
 from ..datasets.velocities import LOADINGS, PRIMARY, RELATIVE, SECONDARY, Velocities
 from ..draws import Draws
 from ..elements import elliptical_coordinates
@@ -28,6 +28,9 @@ SKY = ("log_radius", "node", "inclination")
 # Solar masses. The prior falls as the inverse square of any larger M sin³ i, since a drift in
 # velocity would otherwise be fitted as well by a million suns as by one.
 _HEAVIEST = 200.0
+# It also falls steeply once periastron is as close as a circular orbit of this period, or of half
+# the shortest that is allowed. Otherwise a brief enough passage would fit any one wrong velocity.
+_COLLISION = 0.1 * DAY
 _EXACT_PARALLAX = 1e-5  # the relative error that stands for none
 
 
@@ -191,8 +194,10 @@ class Model:
         return broad, narrow
 
     def log_rarity(self, orbits: Array, speed: Array) -> Array:
-        """The log of the factor against impossible masses."""
-        return -np.log1p((least_mass(orbits, speed) / _HEAVIEST) ** 2)
+        """The log of the factor against impossible masses, and stars that would collide."""
+        assert self.prior.periods
+        closest = min(_COLLISION, self.prior.periods[0] / 2) * orbits[0] / (1 - orbits[1]) ** 1.5
+        return -np.log1p((least_mass(orbits, speed) / _HEAVIEST) ** 2) - np.log1p(closest**6)
 
     @cached_property
     def ties(self) -> list[tuple[float, float]]:

@@ -36,6 +36,9 @@ _CONVINCING = 1e-8
 _CONVINCING_SCATTER = 0.1
 _TRIALS = 100  # independent orbits that a search tries per revolution: an upper estimate
 _FEWEST_PAIRS = 8  # with fewer, any orbit would fit if the stars could change places at will
+# Stars that are swapped in over this share of the spectra are twins, whose lines have one zero
+# point. With two, wrong orbits would fit them.
+_TWINS = 0.1
 _MANY_SWAPS = 0.2  # with this share, the orbit that has all the others swapped is tried too
 
 
@@ -194,7 +197,11 @@ def _swapped_starts(model: Model, workers: Workers) -> list[Starts]:
     single = replace(data.take(pairs), value=size, instrument=np.full(len(pairs), ""))
     assert (single.component == PRIMARY).all()
     periodogram = Periodogram(single, model.epoch, low / 2)
-    frequency = periodogram.sinusoids(model.span, (low / 2, min(high, 2 * model.span)), workers)
+    band = low / 2, max(min(high, 2 * model.span), low)
+    frequency = periodogram.sinusoids(model.span, band, workers)
+    if (turn := max(_mesh_limit(len(periodogram), model.span, 4 * _BUDGET), band[0])) < band[1]:
+        mesh = coarse_search(periodogram.chi_square, model.span, (turn, band[1]), workers)
+        frequency = np.append(frequency, mesh[0])
     if not len(frequency):
         return []
     return [Starts(*blind_to_swaps(data, pairs, model.epoch, frequency, workers))]
@@ -222,6 +229,8 @@ def choose_zero_points(found: Found, starts: list[Starts]) -> Found:
     if not (added := len(split.zero_points) - len(model.zero_points)):
         return found
     rival = climb(split, [_first(start, _ROUGH_PEAKS // 4) for start in starts])
+    if (rival.peaks.sign[0, model.noise.pairs] < 0).sum() > _TWINS * len(model.noise.pairs) + 1:
+        return found
     gain = rival.velocity_likelihood() - found.velocity_likelihood()
     # A fitted jitter makes this an F test, whose tail is heavier.
     count = model.velocities.count
