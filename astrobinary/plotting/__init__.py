@@ -3,5 +3,13 @@
 from ._distributions import plot_corner, plot_feasible, plot_mass
 from ._series import plot_time_series
 from ._sky import plot_orbit
+from ._velocities import plot_velocities
 
-__all__ = ["plot_corner", "plot_feasible", "plot_mass", "plot_orbit", "plot_time_series"]
+__all__ = [
+    "plot_corner",
+    "plot_feasible",
+    "plot_mass",
+    "plot_orbit",
+    "plot_time_series",
+    "plot_velocities",
+]

@@ -14,10 +14,18 @@ from .._core.rounding import rounded
 from .._core.units import bare
 from ..estimate import Estimate, numbers_in
 from ..feasible import FeasibleDomain
-from ..inference.parameters import PARAMETERS
+from ..inference.parameters import PARAMETERS, SEMIAMPLITUDES
 from ..posterior import OrbitPosterior
+from ..posterior.weighing import measured_stars
 from ..scans import is_photocentre
 from . import _style
+
+_CLOUD = {"color": _style.BLUE, "alpha": 0.3, "markersize": 2.5, "markeredgewidth": 0}
+_CLOUD_DRAWS = 4000  # more would only darken it
+_CLOUD_LEVEL = 0.99  # of the draws of a mass are in the frame, which a long tail would stretch
+_BROAD_MASS = 10  # masses that range over a larger factor are on logarithmic axes
+_NARROW_PERIOD = 1e-3  # a period that ranges by a smaller share has labels too long for five ticks
+_COMPONENT_MASSES = ("primary_mass", "secondary_mass")
 
 
 def _label(name: str) -> str:
@@ -26,14 +34,50 @@ def _label(name: str) -> str:
     return f"{parameter.latex} ({parameter.shown_unit})" if parameter.unit else parameter.latex
 
 
+def has_total_mass(posterior: OrbitPosterior) -> bool:
+    """Whether the fit has a relative orbit on the sky, and a given or an orbital parallax."""
+    observations = posterior.observations
+    if is_photocentre(observations) or observations is posterior.velocities:
+        return False
+    return observations.parallax is not None or "parallax" in posterior.samples.colnames
+
+
+def has_component_masses(posterior: OrbitPosterior) -> bool:
+    """Whether it also has the velocities of a star, which part the total mass."""
+    return has_total_mass(posterior) and bool(measured_stars(posterior.velocities) - {"relative"})
+
+
+def _least_masses(posterior: OrbitPosterior) -> list[str]:
+    """The names of the masses that velocities alone give."""
+    stars = measured_stars(posterior.velocities)
+    if len(stars) > 1:
+        return ["primary_minimum_mass", "secondary_minimum_mass"]
+    return ["total_minimum_mass" if stars == {"relative"} else "mass_function"]
+
+
+def _median_with_errors(quantiles: Any) -> str:
+    """A median and the ends of its interval, in mathtext."""
+    texts = rounded(*quantiles)
+    value, below, above = (text.partition("e")[0] for text in texts)
+    number = f"{value}^{{+{above}}}_{{-{below}}}"
+    if power := texts[0].partition("e")[2]:
+        number += rf"\times10^{{{power}}}"
+    return number
+
+
 def _mass(posterior: OrbitPosterior, parallax: Any, error: Any) -> tuple[Estimate, str, str | None]:
     """The logarithm to draw, its label, and the symbol of the mass if it is one."""
     given = parallax is not None or error is not None
-    if given or not (
-        is_photocentre(posterior.observations) or posterior.observations.parallax is None
-    ):
+    if given or has_total_mass(posterior):
         return posterior.log_mass(parallax, error), _label("log_mass"), "M"
-    if is_photocentre(posterior.observations) and posterior.estimate("parallax").median > 0:
+    alone = posterior.observations is posterior.velocities
+    if alone and (names := _least_masses(posterior)) != ["mass_function"]:
+        total = sum(posterior.estimate(name).samples.value for name in names)
+        label = r"Least total mass, $\log_{10}(M\,\sin^3 i\,/\,M_\odot)$"
+        return Estimate(np.log10(total)), label, r"M\,\sin^3 i"
+    if alone or (
+        is_photocentre(posterior.observations) and posterior.estimate("parallax").median > 0
+    ):
         label = r"Mass function, $\log_{10}(f\,/\,M_\odot)$"
         return Estimate(np.log10(posterior.mass_function().samples.value)), label, "f"
     return posterior.estimate("log_mass_parameter"), _label("log_mass_parameter"), None
@@ -50,13 +94,14 @@ def plot_mass(
     """Draw the posterior density of log M (Eq. 19), with its mean and its 68.3 % interval.
 
     With no parallax it is that of log a³/P², and for a photocentre that of the mass function.
+    For velocities alone it is that of one star's mass function, or of two stars' M sin³ i.
 
     Parameters
     ----------
     posterior : `~astrobinary.OrbitPosterior`
         The result of a fit.
     parallax, parallax_error : `~astropy.units.Quantity`, optional
-        The default is the observations' own.
+        The default is that which the fit gave, or else the observations' own.
     ax : `~matplotlib.axes.Axes`, optional
         Where to draw; by default in a new figure.
     bins : int, optional
@@ -77,11 +122,7 @@ def plot_mass(
     ax.stairs(density, edges, color=_style.BLUE, linewidth=1.3)
     ax.vlines(bare(found.mean), 0, 1.05 * density.max(), "black", "--", linewidth=0.9, label="mean")
     quantiles = np.array([median, lower, upper])
-    texts = rounded(*(10**quantiles if symbol else quantiles))
-    value, below, above = (text.partition("e")[0] for text in texts)
-    number = f"{value}^{{+{above}}}_{{-{below}}}"
-    if power := texts[0].partition("e")[2]:
-        number += rf"\times10^{{{power}}}"
+    number = _median_with_errors(10**quantiles if symbol else quantiles)
     note = rf"Median ${symbol} = {number}\,M_\odot$" if symbol else f"Median ${number}$"
     if posterior.diagnostics.prior_dominated:
         note += "\nThe prior decides the mass"
@@ -100,18 +141,40 @@ def _is_broad(posterior: OrbitPosterior) -> bool:
 def plot_period_eccentricity(posterior: OrbitPosterior, ax: Any) -> None:
     """Draw the posterior's draws in the plane of the paper's Fig. 1."""
     name = "log_period" if _is_broad(posterior) else "period"
-    x, y = (bare(posterior.estimate(key).samples)[:4000] for key in (name, "eccentricity"))
-    ax = _style.panel(ax)
-    style = {"color": _style.BLUE, "alpha": 0.3, "markersize": 2.5, "markeredgewidth": 0}
-    ax.plot(x, y, ".", rasterized=True, **style)
-    best = posterior.best
+    x, y = (bare(posterior.estimate(key).samples)[:_CLOUD_DRAWS] for key in (name, "eccentricity"))
+    best, label = posterior.best, _label(name)
     period = np.log10(best.period.value) if name == "log_period" else best.period.value
+    if name == "period" and posterior.velocities is not None:
+        scale, unit = _style.time_unit(period)
+        x, period, label = scale * x, scale * period, f"$P$ ({unit})"
+    ax = _style.panel(ax)
+    ax.plot(x, y, ".", rasterized=True, **_CLOUD)
     star = {"label": "best orbit", "clip_on": False, "zorder": 3}
     ax.plot(period, best.eccentricity, "P", color=_style.ORANGE, mec="black", **star)
     low, high = ax.get_ylim()
-    ax.set(xlabel=_label(name), ylabel="Eccentricity $e$", ylim=(max(low, 0), min(high, 1)))
-    ax.locator_params(axis="x", nbins=5)
+    ax.set(xlabel=label, ylabel="Eccentricity $e$", ylim=(max(low, 0), min(high, 1)))
+    ax.locator_params(axis="x", nbins=3 if np.ptp(x) < _NARROW_PERIOD * abs(period) else 5)
     _style.legend_above(ax)
+
+
+def plot_component_masses(posterior: OrbitPosterior, ax: Any) -> None:
+    """Draw the posterior's draws in the plane of the two stars' masses."""
+    masses = posterior.component_masses()
+    ax = _style.panel(ax)
+    ax.plot(*(bare(mass.samples)[:_CLOUD_DRAWS] for mass in masses), ".", rasterized=True, **_CLOUD)
+    ends = np.array([numbers_in(mass, _CLOUD_LEVEL).quantiles[1:] for mass in masses])
+    if (ends[:, 1] > _BROAD_MASS * ends[:, 0]).any():
+        ax.set(xscale="log", yscale="log")
+    else:
+        ends += np.ptp(ends, axis=1)[:, None] * np.array([-0.25, 0.25])
+        ax.set(xlim=ends[0].clip(0), ylim=ends[1].clip(0))
+        ax.locator_params(axis="x", nbins=5)
+    notes = [
+        rf"$M_{number} = {_median_with_errors(numbers_in(mass).quantiles)}$"
+        for number, mass in enumerate(masses, 1)
+    ]
+    ax.set_title(", ".join(notes), fontsize="small")
+    ax.set(xlabel=r"Primary, $M_1$ ($M_\odot$)", ylabel=r"Secondary, $M_2$ ($M_\odot$)")
 
 
 def plot_feasible(
@@ -168,6 +231,34 @@ def plot_feasible(
     return _style.figure_of(ax)
 
 
+def _corner_names(posterior: OrbitPosterior) -> list[str]:
+    """The elements that the fit has, and its masses."""
+    broad = _is_broad(posterior)
+    names = ["log_period", "periastron_phase"] if broad else ["period", "periastron_epoch"]
+    names.append("eccentricity")
+    if posterior.observations is posterior.velocities:
+        linear = (*SEMIAMPLITUDES, "systemic_velocity")
+        names += ["periastron_argument", *(n for n in linear if n in posterior.samples.colnames)]
+        return names
+    names.append("log_semimajor_axis" if broad else "semimajor_axis")
+    names += ["inclination", "periastron_argument", "node"]
+    if has_component_masses(posterior):
+        return [*names, *_COMPONENT_MASSES]
+    return [*names, "log_mass"] if has_total_mass(posterior) else names
+
+
+def _corner_estimate(posterior: OrbitPosterior, name: str) -> Estimate:
+    if name not in _COMPONENT_MASSES:
+        return posterior.log_mass() if name == "log_mass" else posterior.estimate(name)
+    mass = posterior.component_masses()[_COMPONENT_MASSES.index(name)]
+    if len(mass.samples) < len(posterior.samples):
+        raise ValueError(
+            "With this parallax some orbits leave one star no mass, so the masses cannot be paired "
+            "with the other quantities; give names= with 'log_mass' in their place."
+        )
+    return mass
+
+
 def plot_corner(
     posterior: OrbitPosterior, names: Sequence[str] | None = None, **options: Any
 ) -> Any:
@@ -178,8 +269,9 @@ def plot_corner(
     posterior : `~astrobinary.OrbitPosterior`
         The result of a fit.
     names : sequence of str, optional
-        Quantities that `~astrobinary.OrbitPosterior.estimate` knows, or ``"log_mass"``. The
-        default is the seven elements, and the mass if there is a parallax.
+        Quantities that `~astrobinary.OrbitPosterior.estimate` knows, or ``"log_mass"``,
+        ``"primary_mass"`` or ``"secondary_mass"``. The default is the seven elements and the
+        masses that the fit gives; for velocities alone, the spectroscopic elements.
     **options
         Passed to ``corner.corner``, such as ``fig`` or ``truths``.
 
@@ -191,18 +283,11 @@ def plot_corner(
     _style.check(posterior)
     corner = require("corner", extra="corner", purpose="A corner plot")
     if names is None:
-        names = ["period", "periastron_epoch", "eccentricity", "semimajor_axis"]
-        if _is_broad(posterior):
-            names = ["log_period", "periastron_phase", "eccentricity", "log_semimajor_axis"]
-        names += ["inclination", "periastron_argument", "node"]
-        if posterior.observations.parallax is not None and not is_photocentre(
-            posterior.observations
-        ):
-            names.append("log_mass")
+        names = _corner_names(posterior)
     names = [names] if isinstance(names, str) else list(names)
     if not names:
         raise ValueError("names is empty; give some quantities, or leave it out.")
-    found = [posterior.log_mass() if n == "log_mass" else posterior.estimate(n) for n in names]
+    found = [_corner_estimate(posterior, name) for name in names]
     ends = np.array([numbers_in(estimate, 0.998).quantiles[1:] for estimate in found])
     # On a coarse grid a quantity can take one value only.
     ends += np.where(np.ptp(ends, axis=1) > 0, 0, 1e-3 * (abs(ends[:, 0]) + 1))[:, None] * [-1, 1]

@@ -31,17 +31,7 @@ def _points(ax: Any, found: dict[str, Any], value: Array, error: Array, curve: A
     years, outlier = found["epoch"], found["outlier_probability"] > 0.5
     ax.vlines(years, value - error, value + error, color=_style.GREY, linewidth=0.6, zorder=1.5)
     _style.mark(ax, years, value, _style.kinds(found["flipped"], outlier))
-    shown = np.append(value[~outlier], curve)
-    low, high = np.nanmin(shown), np.nanmax(shown)
-    margin = 0.08 * (high - low) + np.median(np.append(error[np.isfinite(error)], 0))
-    if margin > 0:
-        ax.set_ylim(low - margin, high + margin)
-    for marker, edge, beyond in (
-        ("v", 0.04, value < low - margin),
-        ("^", 0.96, value > high + margin),
-    ):
-        style = {"color": _style.VERMILION, "markersize": 4, "transform": ax.get_xaxis_transform()}
-        ax.plot(years[beyond], np.full(beyond.sum(), edge), marker, **style)
+    _style.frame_measures(ax, years, value, error, np.append(value[~outlier], curve))
 
 
 def _residuals(ax: Any, found: dict[str, Any], residual: Array, error: Array, unit: str) -> None:
@@ -135,7 +125,7 @@ def plot_time_series(posterior: OrbitPosterior, *, axes: Any = None, draws: int 
     `~matplotlib.figure.Figure`
         The figure that holds the picture.
     """
-    _style.check(posterior, orbit=False)
+    _style.check(posterior, orbit=False, sky=True)
     ratios = heights(posterior)
     if axes is None:
         size = 6, 2.2 + 1.1 * len(ratios)
@@ -148,6 +138,9 @@ def plot_time_series(posterior: OrbitPosterior, *, axes: Any = None, draws: int 
     found = residual_columns(posterior)
     years = found["epoch"]
     limits = np.array([years.min(), years.max()]) + np.ptp(years) * np.array([-0.05, 0.05])
+    if not np.ptp(years):
+        # One position, of a fit with velocities, is shown amid a whole revolution.
+        limits += best_track(posterior).values["period"] * np.array([-0.5, 0.5])
     if isinstance(posterior.observations, ScanObservations):
         _scans(axes, posterior, found)
     else:

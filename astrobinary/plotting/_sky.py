@@ -97,7 +97,7 @@ def _inset(ax: Any, place: Array, bars: Array, centre: Array, half: float) -> li
     reach = np.median(np.nanmax(abs(bars), axis=0))
     low, high = _xy(place).min(axis=0), _xy(place).max(axis=0)
     middle, near = (low + high) / 2, 0.7 * (high - low).max() + reach
-    if near > 0.1 * half:
+    if near > 0.1 * half or len(place) == 1:
         return []
     # The measures and the primary are opposite each other; the compass is at lower right.
     east, north = middle - centre
@@ -133,7 +133,8 @@ def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) ->
     Each measure has its adopted errors and a line to its computed place. A flipped one is drawn
     where the fit puts it. A scan or a partial measure is drawn at the computed place moved by its
     residual. An orbit far larger than the measured arc runs off the frame, and an inset
-    enlarges a very short arc. Non-detections are not drawn.
+    enlarges a very short arc. Non-detections are not drawn. With velocities, the node at which
+    the secondary recedes is marked.
 
     Parameters
     ----------
@@ -149,13 +150,17 @@ def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) ->
     `~matplotlib.figure.Figure`
         The figure that holds the picture.
     """
-    _style.check(posterior)
+    _style.check(posterior, sky=True)
     best, others = best_track(posterior), drawn_tracks(posterior, draws)
     found = residual_columns(posterior)
     years, outlier = found["epoch"], found["outlier_probability"] > 0.5
     computed, outline = best.place(best.phase(years)), best.outline(years)
     place, bars = _measures(posterior, found, computed)
-    centre, half = _frame(np.append(place[~outlier], computed), outline)
+    covered = np.append(place[~outlier], computed)
+    if posterior.velocities is not None:
+        # The stretch that velocities cover is measured too.
+        covered = np.append(covered, best.place(best.phase(posterior.velocities["epoch"].jyear)))
+    centre, half = _frame(covered, outline)
     scale, unit = _style.length_unit(abs(centre) + half)
     place, bars, computed, centre = (scale * x for x in (place, bars, computed, centre))
     half *= scale
@@ -184,6 +189,8 @@ def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) ->
     ends = scale * best.values["semimajor_axis"] * (1 - e**2) / ([1, -1] + e * np.cos(argument))
     nodes = _xy(ends * np.exp(1j * np.radians(best.values["node"])))
     ax.plot(*nodes.T, "-.", color="0.35", linewidth=0.8, label="line of nodes")
+    if posterior.velocities is not None:
+        ax.plot(*nodes[0], "P", color=_style.PURPLE, label="receding node", zorder=3.5)
     origin = "centre of mass" if is_photocentre(posterior.observations) else "primary"
     ax.plot(
         0, 0, "*", color="black", markerfacecolor="white", markersize=11, label=origin, zorder=5

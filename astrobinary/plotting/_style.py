@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import astropy.units as u
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.ticker import ScalarFormatter
@@ -13,6 +14,7 @@ from ..posterior import OrbitPosterior
 
 # From Okabe and Ito's palette, which survives the common kinds of colour blindness.
 BLUE, SKY, ORANGE, VERMILION, GREEN = "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#009E73"
+PURPLE = "#CC79A7"
 GREY = "0.6"
 #: Text that is not to be read as mathtext or as TeX.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -23,13 +25,19 @@ MARKERS: dict[str, dict[str, Any]] = {
     "outlier": {"marker": "x", "color": VERMILION, "markeredgewidth": 1.2},
 }
 
+_LONGEST_TITLE = 50  # characters, which fit over the narrowest figure
+_LONGEST_IN_DAYS = 3.0  # years: a shorter time is given in days, as in the printed summary
 
-def check(posterior: Any, *, orbit: bool = True) -> None:
-    """Refuse anything but a posterior and, if ``orbit``, one that holds no orbit."""
+
+def check(posterior: Any, *, orbit: bool = True, sky: bool = False) -> None:
+    """Refuse anything but a posterior, with an ``orbit`` or measures on the ``sky`` if asked."""
     if not isinstance(posterior, OrbitPosterior):
         raise TypeError(f"posterior must be the result of a fit, not a {type(posterior).__name__}.")
+    if sky and posterior.observations is posterior.velocities:
+        raise ValueError("Velocities alone give no positions to draw; use plot_velocities.")
     if orbit and posterior.diagnostics.orbit_detected is False:
-        raise ValueError("There is no evidence for an orbit to draw; use plot_time_series.")
+        instead = "plot_time_series" if posterior.velocities is None else "plot_velocities"
+        raise ValueError(f"There is no evidence for an orbit to draw; use {instead}.")
 
 
 def panel(ax: Any, size: tuple[float, float] = (4.6, 3.5)) -> Any:
@@ -51,8 +59,18 @@ def figure_of(ax: Any) -> Any:
 
 def name_of(posterior: OrbitPosterior) -> str:
     """The star's name, short enough for a title."""
-    name = one_line(posterior.observations.name or "")
-    return name if len(name) <= 50 else f"{name[:49]}…"
+    return shortened(posterior.observations.name or "", _LONGEST_TITLE)
+
+
+def shortened(text: str, longest: int) -> str:
+    """Text from a file, as one line of at most so many characters."""
+    text = one_line(text)
+    return text if len(text) <= longest else f"{text[: longest - 1]}…"
+
+
+def time_unit(years: float) -> tuple[float, str]:
+    """The factor and the name of the unit that suits a period, or a part of one."""
+    return (u.yr.to(u.day), "days") if years <= _LONGEST_IN_DAYS else (1.0, "yr")
 
 
 def length_unit(arcsec: Array) -> tuple[float, str]:
@@ -72,6 +90,20 @@ def mark(ax: Any, x: Array, y: Array, groups: dict[str, np.ndarray]) -> None:
         if (which := which & np.isfinite(x + y)).any():
             style = MARKERS[kind] | {"markersize": size + (kind != "measure"), "zorder": 4}
             ax.plot(x[which], y[which], linestyle="none", label=kind, **style)
+
+
+def frame_measures(ax: Any, x: Array, value: Array, error: Array, shown: Array) -> None:
+    """Make the frame high enough for what is ``shown``, and point to each value beyond it."""
+    low, high = np.nanmin(shown), np.nanmax(shown)
+    margin = 0.08 * (high - low) + np.median(np.append(error[np.isfinite(error)], 0))
+    if margin > 0:
+        ax.set_ylim(low - margin, high + margin)
+    for marker, edge, beyond in (
+        ("v", 0.04, value < low - margin),
+        ("^", 0.96, value > high + margin),
+    ):
+        style = {"color": VERMILION, "markersize": 4, "transform": ax.get_xaxis_transform()}
+        ax.plot(x[beyond], np.full(beyond.sum(), edge), marker, **style)
 
 
 def legend_above(ax: Any) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.typing import Array
 from ..inference.elements import elliptical_coordinates, positions, wrap
+from ..inference.joint.quantities import orbital_velocities
 from ..posterior import OrbitPosterior
 from ..posterior.core import solution_of
 from ..scans import ScanObservations, transit_ids
@@ -28,6 +29,10 @@ class Track:
         constants = np.array([self.values[name] for name in "ABFG"])
         north, east = positions(constants, phase, self.values["eccentricity"])
         return north + 1j * east
+
+    def velocity(self, years: Array, component: int) -> Array:
+        """A component's radial velocity in km/s, less the systemic one."""
+        return orbital_velocities(self.values, years)[component]  # type: ignore[arg-type]
 
     def phases(self, count: int) -> Array:
         """One revolution, in steps that are small both at periastron and at apastron."""
