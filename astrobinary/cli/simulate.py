@@ -14,6 +14,18 @@ _ELEMENTS = {
     "periastron_argument": ("deg", 250),
     "node": ("deg", 120),
 }
+# The options that space the epochs evenly, with their defaults.
+_CAMPAIGN: dict[str, Any] = {"fraction": 0.6, "measures": 15, "start": "1900"}
+_ERROR = "0.05arcsec"  # that of Lucy (2014)
+_VELOCITY_ERROR = "0.2km/s"  # a twentieth of the model binary's K1 if it has two solar masses
+_OF_VELOCITIES = (
+    "masses",
+    "mass_ratio",
+    "semiamplitudes",
+    "systemic_velocity",
+    "jitter",
+    "instrument",
+)
 
 
 def add_parser(subparsers: Any) -> None:
@@ -40,23 +52,39 @@ def add_parser(subparsers: Any) -> None:
     )
     times.add_argument(
         "--error",
-        default="0.05arcsec",
-        metavar="ANGLE",
-        help="standard error in each coordinate, with a unit (default: 0.05arcsec)",
+        metavar="ERROR",
+        help="standard error of each coordinate or velocity, with a unit (default: "
+        f"{_ERROR}, or {_VELOCITY_ERROR})",
     )
     times.add_argument("--seed", type=int, default=0, metavar="N", help="random seed (default: 0)")
+    _add_velocity_options(parser)
     parser.set_defaults(run=run)
 
 
-def run(args: argparse.Namespace) -> int:
-    """Simulate the measures and write them."""
+def _add_velocity_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("radial velocities")
+    group.add_argument(
+        "--velocities",
+        choices=("primary", "secondary", "both", "relative"),
+        help="write these velocities instead of positions; the secondary recedes at --node",
+    )
+    size = group.add_mutually_exclusive_group()
+    size.add_argument("--masses", nargs=2, type=float, metavar=("M1", "M2"), help="in solar masses")
+    size.add_argument("--mass-ratio", type=float, metavar="Q", help="M2 / M1; needs --parallax")
+    size.add_argument(
+        "--semiamplitudes", nargs="+", type=float, metavar="K", help="K1, or K1 and K2, in km/s"
+    )
+    group.add_argument("--systemic-velocity", type=float, metavar="KM_S", help="(default: 0)")
+    group.add_argument("--jitter", metavar="SPEED", help="noise beyond --error, such as 20m/s")
+    group.add_argument("--instrument", metavar="NAME", help="to record in the file")
+
+
+def _orbit(args: argparse.Namespace) -> Any:
     import astropy.units as u
 
-    from .. import simulate
+    from ..simulate import model_binary
     from ._angles import angle
 
-    if args.seed < 0:
-        raise ValueError(f"--seed takes a whole number from 0 up, not {args.seed}.")
     changes = {
         name: value * u.Unit(unit)
         for name, (unit, _) in _ELEMENTS.items()
@@ -68,26 +96,89 @@ def run(args: argparse.Namespace) -> int:
         )
     if args.semimajor_axis is not None:
         changes["semimajor_axis"] = angle(args.semimajor_axis, "--semimajor-axis")
-    orbit = simulate.model_binary(**changes)
-    noise = {"error": angle(args.error, "--error"), "rng": args.seed}
-    campaign: dict[str, Any] = {
-        name: value
-        for name in ("fraction", "measures", "start")
-        if (value := getattr(args, name)) is not None
-    }
-    if args.epochs and campaign:
-        raise ValueError(f"--epochs and --{next(iter(campaign))} both set the epochs; give one.")
+    return model_binary(**changes, fold_node=not args.velocities)
+
+
+def _epochs(args: argparse.Namespace, orbit: Any) -> Any:
+    import astropy.units as u
+
+    from ..simulate._measures import even_epochs
+
+    given = {name: value for name in _CAMPAIGN if (value := getattr(args, name)) is not None}
+    if args.epochs and given:
+        raise ValueError(f"--epochs and --{next(iter(given))} both set the epochs; give one.")
     if args.epochs:
-        epoch = [julian_year(text) for text in args.epochs] * u.yr
-        observations = simulate.observe(orbit, epoch, **noise)
+        return [julian_year(text) for text in args.epochs] * u.yr
+    campaign = _CAMPAIGN | given
+    start = julian_year(campaign.pop("start"), "--start") * u.yr
+    return even_epochs(orbit, **campaign, start=start)
+
+
+def _speed(text: str, option: str) -> Any:
+    import astropy.units as u
+
+    try:
+        return u.Quantity(text).to(u.km / u.s)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{option} takes a speed with its unit, such as 0.3km/s or 20m/s, not {text!r}."
+        ) from None
+
+
+def _velocity_arguments(args: argparse.Namespace) -> dict[str, Any]:
+    """Those of ``observe_velocities``."""
+    import astropy.units as u
+
+    if args.masses and args.parallax is not None:
+        raise ValueError("--masses and the orbit fix the parallax; leave --parallax out.")
+    size: dict[str, Any]
+    if args.masses:
+        size = {"masses": args.masses * u.solMass}
+    elif args.semiamplitudes:
+        size = {"semiamplitudes": args.semiamplitudes * u.km / u.s}
+    elif args.mass_ratio is not None and args.parallax is not None:
+        size = {"mass_ratio": args.mass_ratio, "parallax": args.parallax * u.mas}
     else:
-        if "start" in campaign:
-            campaign["start"] = julian_year(args.start, "--start") * u.yr
-        campaign.setdefault("fraction", 0.6)
-        observations = simulate.campaign(orbit=orbit, **campaign, **noise)
+        raise ValueError(
+            "--velocities needs --masses, or --mass-ratio with --parallax, or --semiamplitudes."
+        )
+    return size | {
+        "component": args.velocities,
+        "error": _speed(_VELOCITY_ERROR if args.error is None else args.error, "--error"),
+        "jitter": _speed("0km/s" if args.jitter is None else args.jitter, "--jitter"),
+        "systemic_velocity": (args.systemic_velocity or 0.0) * u.km / u.s,
+        "instrument": args.instrument,
+    }
+
+
+def run(args: argparse.Namespace) -> int:
+    """Simulate the measures and write them."""
+    import astropy.units as u
+
+    from .. import simulate
+    from ._angles import angle
+
+    if args.seed < 0:
+        raise ValueError(f"--seed takes a whole number from 0 up, not {args.seed}.")
+    given = {name: value for name in _OF_VELOCITIES if (value := getattr(args, name)) is not None}
+    if given and not args.velocities:
+        option = f"--{next(iter(given)).replace('_', '-')}"
+        raise ValueError(
+            f"{option} applies to radial velocities; add --velocities, or leave it out."
+        )
+    orbit = _orbit(args)
+    epoch = _epochs(args, orbit)
+    observations: Any
+    if args.velocities:
+        arguments = _velocity_arguments(args)
+        observations = simulate.observe_velocities(orbit, epoch, **arguments, rng=args.seed)
+    else:
+        error = angle(_ERROR if args.error is None else args.error, "--error")
+        observations = simulate.observe(orbit, epoch, error=error, rng=args.seed)
     if args.parallax is not None:
         observations.parallax = args.parallax * u.mas
-    observations.meta["simulated"] = {"orbit": repr(orbit), "seed": args.seed}
+    observations.meta["simulated"] = {"orbit": repr(orbit), "seed": args.seed, **given}
     observations.write(args.output, overwrite=args.overwrite)
-    show(f"Wrote {len(observations)} simulated measures to {args.output}.")
+    what = "velocities" if args.velocities else "measures"
+    show(f"Wrote {len(observations)} simulated {what} to {args.output}.")
     return 0

@@ -2,5 +2,6 @@
 
 from ._experiment import experiment
 from ._measures import campaign, model_binary, observe
+from ._velocities import observe_velocities
 
-__all__ = ["campaign", "experiment", "model_binary", "observe"]
+__all__ = ["campaign", "experiment", "model_binary", "observe", "observe_velocities"]

@@ -36,6 +36,11 @@ def model_binary(**changes: Any) -> Orbit:
     return Orbit(**elements | changes)
 
 
+def simulated_name(orbit: Orbit) -> str:
+    """The name of a table of an orbit's simulated measures."""
+    return f"{orbit.name} (simulated)" if orbit.name else "Simulated binary"
+
+
 def observe(
     orbit: Orbit,
     epoch: Time | u.Quantity,
@@ -67,7 +72,7 @@ def observe(
         north=true["north"],
         east=true["east"],
         error=error,
-        name=f"{orbit.name} (simulated)" if orbit.name else "Simulated binary",
+        name=simulated_name(orbit),
         coord=orbit.coord,
     )
     noise = np.random.default_rng(rng).standard_normal((2, len(true)))
@@ -114,11 +119,17 @@ def campaign(
     >>> print(simulate.campaign(0.4, rng=0)["epoch"][-1])
     1940.0
     """
+    orbit = orbit or model_binary()
+    return observe(orbit, even_epochs(orbit, fraction, measures, start), error=error, rng=rng)
+
+
+def even_epochs(
+    orbit: Orbit, fraction: float, measures: int, start: Time | u.Quantity
+) -> u.Quantity:
+    """The epochs of a `campaign`."""
     if not 0 < fraction < np.inf:
         raise ValueError(f"fraction must be positive and finite, not {fraction}.")
     if not 2 <= measures <= 1_000_000:
         raise ValueError(f"measures must be from 2 to 1,000,000, not {measures}.")
-    orbit = orbit or model_binary()
     first = to_time(start, "start").jyear * u.yr
-    epoch = first + np.linspace(0, fraction, measures) * orbit.period
-    return observe(orbit, epoch, error=error, rng=rng)
+    return first + np.linspace(0, fraction, measures) * orbit.period
