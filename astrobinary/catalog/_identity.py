@@ -15,6 +15,7 @@ from astropy.table import Column
 
 from .._core.typing import Array
 from ..observations.base import ObservationTable, StoredAttribute, numbers_of
+from ..observations.velocities import VelocityObservations
 
 # 128 bits, so that no two stars of any catalogue share a hash by chance.
 _HASH_DIGITS = 32
@@ -66,6 +67,7 @@ class Identity:
     former_names: tuple[str, ...]
     #: Whether another star of the input may have this file and name; `None` if that is unknown.
     ambiguous: bool | None
+    has_velocities: bool = False
 
 
 def hash_of(*parts: object) -> str:
@@ -94,8 +96,18 @@ def _text_of(column: Any) -> str:
     return repr(column.tolist() if isinstance(column, Column) else [str(cell) for cell in column])
 
 
-def digests_of(observations: ObservationTable, notes: list[str]) -> Digests:
-    """The hashes of the observations, and of the ``notes`` on their parallax."""
+def digests_of(tables: list[ObservationTable], notes: list[str]) -> Digests:
+    """The hashes of a star's tables, any velocities last, and of the ``notes`` on its parallax."""
+    digests = [_digests_of_one(table, notes) for table in tables]
+    if not isinstance(tables[-1], VelocityObservations):
+        return digests[0]
+    # A parallax from a file's header weighs less in a fit with velocities than one that was given.
+    whole = hash_of([each.whole for each in digests], "parallax_origin" in tables[0].meta)
+    # The first release knew no velocities, so none of its keys may stand for this star.
+    return Digests(whole, whole)
+
+
+def _digests_of_one(observations: ObservationTable, notes: list[str]) -> Digests:
     numbers, columns, meta = numbers_of(observations), observations.columns, observations.meta
     unused = len(meta.get("unused", []))
 

@@ -290,6 +290,9 @@ class Journal:
             if line is None or line.ours or not line.final:
                 return
             row = self._row(line.offset)
+            # Whatever the name, a fit with velocities and one without are not the same.
+            if star.readable and star.has_velocities != ("velocities" in row):
+                return
             # A row with no seed was never fitted: the other version could not read the star.
             if "seed" in row or not star.readable:
                 self._append(star, row, {"copied": {"key": line.key, "version": line.made_by}})

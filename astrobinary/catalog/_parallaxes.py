@@ -17,6 +17,7 @@ from ..io.tables.cells import Grid, Row, is_missing, number
 from ..io.tables.headings import COMMON_WORDS, Heading, Vocabulary
 from ..io.tables.load import load_grid
 from ..io.tables.sample import Sample
+from ..observations import VelocityObservations
 
 _NAMES = ("name", "pair", "star", "object", "target", "id", "source_id", "designation", "main_id")
 
@@ -125,8 +126,15 @@ class Parallaxes:
             raise LookupError(f"gives an invalid error, {found[0][1]}, for this star")
         return value * self._units[0], None if error is None else error * self._units[1]
 
-    def apply(self, observations: Any, name: str, file: str) -> list[str]:
-        """Set a star's parallax in place, and return what its row must say of that."""
+    def apply(self, observations: Any, name: str, file: str, *, orbital: bool = False) -> list[str]:
+        """Set a star's parallax in place, and return what its row must say of that.
+
+        ``orbital`` says that its velocities give a parallax of their own.
+        """
+        if isinstance(observations, VelocityObservations):
+            return [
+                "Velocities alone have no use for a parallax, so the table of them is not used."
+            ]
         if getattr(observations, "model", None) == "photocentre":
             return ["A photocentre's parallax is fitted, so the table of parallaxes is not used."]
         try:
@@ -134,6 +142,8 @@ class Parallaxes:
         except LookupError as problem:
             own = observations.parallax is not None
             outcome = "the measures' own parallax is used" if own else "there is no mass"
+            if orbital:
+                outcome = "the fit goes by the measures alone"
             return [f"The table of parallaxes {problem}, so {outcome}."]
         observations.parallax, observations.parallax_error = parallax, error
         return ["The parallax has no error, and is taken as exact."] if error is None else []

@@ -11,15 +11,21 @@ from .._core.escaping import one_line
 from .._version import __version__
 from ..estimate import numbers_in
 from ..fitter import BayesianOrbitFitter
-from ..inference.parameters import ELEMENTS, PARAMETERS
+from ..inference.parameters import ELEMENTS, PARAMETERS, SEMIAMPLITUDES
 from ..posterior import OrbitPosterior
 from ..posterior.summary import estimates
+from ..posterior.weighing import measured_stars
 from ..priors import priors_from_record, priors_to_record
 
 #: Plain values by column; a value that does not apply is left out.
 Row = dict[str, Any]
 
 _ESTIMATES = (*ELEMENTS, "log_mass_parameter", "total_mass", "mass_function", "pm_ra", "pm_dec")
+_VELOCITY_ESTIMATES = (
+    *SEMIAMPLITUDES,
+    *("systemic_velocity", "mass_ratio", "primary_mass", "secondary_mass"),
+    *("primary_minimum_mass", "secondary_minimum_mass", "total_minimum_mass"),
+)
 _QUANTILES = {"": "median", "_lower": "lower", "_upper": "upper"}
 _DIAGNOSTICS: dict[str, type] = {
     "noise": str,
@@ -31,16 +37,22 @@ _DIAGNOSTICS: dict[str, type] = {
     "orbit_detected": bool,
     "false_alarm_probability": float,
 }
-#: The type and the unit of each column, in order.
+
+
+def _quantile_columns(names: Iterable[str]) -> dict[str, tuple[type, str | None]]:
+    return {
+        name + end: (float, PARAMETERS[name].shown_unit or None)
+        for name in names
+        for end in _QUANTILES
+    }
+
+
+#: The type and the unit of each column, in order. New ones go last, so that none moves.
 COLUMNS: dict[str, tuple[type, str | None]] = {
     **dict.fromkeys(["name", "file"], (str, None)),
     **dict.fromkeys(["measures", "unused"], (int, None)),
     "time_span": (float, "yr"),
-    **{
-        name + end: (float, PARAMETERS[name].shown_unit or None)
-        for name in _ESTIMATES
-        for end in _QUANTILES
-    },
+    **_quantile_columns(_ESTIMATES),
     **dict.fromkeys(["log_mass_mean", "log_mass_std"], (float, None)),
     **dict.fromkeys(["parallax", "parallax_error"], (float, "mas")),
     **{name: (kind, None) for name, kind in _DIAGNOSTICS.items()},
@@ -49,6 +61,8 @@ COLUMNS: dict[str, tuple[type, str | None]] = {
     **dict.fromkeys(["shortest_period", "longest_period"], (float, "yr")),
     "seed": (int, None),
     **dict.fromkeys(["warnings", "error"], (str, None)),
+    **dict.fromkeys(["velocities", "velocity_outliers", "swapped"], (int, None)),
+    **_quantile_columns(_VELOCITY_ESTIMATES),
 }
 
 
@@ -83,15 +97,36 @@ def joined(messages: Iterable[str]) -> str:
     return " | ".join(dict.fromkeys(one_line(message) for message in messages if message))
 
 
+def _describe_velocities(posterior: OrbitPosterior, row: Row) -> Row:
+    """What velocities add to a row, or change in it."""
+    velocities, diagnostics = posterior.velocities, posterior.diagnostics
+    assert velocities is not None
+    added: Row = {
+        "velocities": len(velocities),
+        "velocity_outliers": len(diagnostics.velocity_outliers),
+        "swapped": len(diagnostics.swapped),
+    }
+    if posterior.observations is not velocities:
+        years = [*posterior.observations["epoch"].jyear, *velocities["epoch"].jyear]
+        added["time_span"] = max(years) - min(years)
+        added["unused"] = row["unused"] + len(velocities.meta.get("unused", []))
+    if "parallax" in posterior.samples.colnames:
+        fitted = numbers_in(posterior.estimate("parallax"))
+        added["parallax"], added["parallax_error"] = fitted.median, fitted.std
+    return added
+
+
 def _describe(posterior: OrbitPosterior) -> Row:
     observations, diagnostics = posterior.observations, posterior.diagnostics
-    found = {
-        name: numbers_in(estimate)._asdict() for name, estimate in estimates(posterior).items()
-    }
+    quoted = estimates(posterior)
+    if len(measured_stars(posterior.velocities)) > 1 and "period" in quoted:
+        # The summary leaves it out where it has the masses themselves.
+        quoted["mass_function"] = posterior.mass_function()
+    found = {name: numbers_in(estimate)._asdict() for name, estimate in quoted.items()}
     years = observations["epoch"].jyear
     row = {
         name + end: found[name][quantile]
-        for name in _ESTIMATES
+        for name in (*_ESTIMATES, *_VELOCITY_ESTIMATES)
         if name in found
         for end, quantile in _QUANTILES.items()
     }
@@ -113,6 +148,8 @@ def _describe(posterior: OrbitPosterior) -> Row:
         "flipped": len(diagnostics.flipped),
         "outliers": len(diagnostics.outliers),
     }
+    if posterior.velocities is not None:
+        row |= _describe_velocities(posterior, row)
     return {
         name: COLUMNS[name][0](value)
         for name, value in row.items()

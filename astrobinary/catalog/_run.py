@@ -148,6 +148,8 @@ def _count(results: Iterator[_Finished], progress: bool | None) -> Counts:
 def _settings(fitter: BayesianOrbitFitter, seed: int, stars: Stars) -> dict[str, Any]:
     """All that decides the results, but for the input."""
     reading = {f"read_{name}": str(value) for name, value in stars.options.items()}
+    if stars.kinds.joint:
+        reading["read_velocities"] = "True"
     return settings_of(fitter) | {"seed": seed} | reading
 
 
@@ -219,6 +221,7 @@ def fit_catalog(
     *,
     fitter: BayesianOrbitFitter | None = None,
     parallaxes: Any = None,
+    velocities: bool = False,
     output: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     load: bool = True,
@@ -238,11 +241,16 @@ def fit_catalog(
     source : path-like, `~astropy.table.Table`, iterable or mapping
         A folder, a file or a table, each with any number of stars; an iterable of those or of
         observations, which is read as the work goes on; or a mapping from names to observations.
+        There, a list or a tuple of tables is one star's positions and velocities, so
+        ``[[positions, velocities]]`` is one star and ``[positions, velocities]`` is two.
     fitter : `BayesianOrbitFitter`, optional
         The priors and the method. A fit takes one thread, unless the fitter names a number.
     parallaxes : path-like or `~astropy.table.Table`, optional
         A table with the columns ``name``, ``parallax`` and ``parallax_error``. Names are matched
         whatever their spacing and case.
+    velocities : bool, optional
+        Whether to use the radial velocities in files that have positions too. A file of
+        velocities alone is always fitted.
     output : path-like, optional
         The table's file: ``.ecsv``, ``.fits`` or ``.csv``. Results go to a journal beside it as
         they finish, and the same call resumes from there, also after an upgrade.
@@ -260,7 +268,8 @@ def fit_catalog(
         Whether to show progress. By default it shows at a terminal.
     **options
         The options of ``VisualBinaryObservations.read``, for every file; ``limits`` is true
-        unless it is given.
+        unless it is given. Files of velocities take those that apply to them, and ``unit``,
+        ``columns`` and ``format`` may be theirs instead.
 
     Returns
     -------
@@ -280,7 +289,7 @@ def fit_catalog(
     if output is None and not load:
         raise ValueError("load=False would discard the results; give output= too.")
     table, counts = run_catalog(
-        Stars(source, parallaxes, options),
+        Stars(source, parallaxes, options, velocities=velocities),
         fitter or BayesianOrbitFitter(),
         to_seed(rng),
         output=output,

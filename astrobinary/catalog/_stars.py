@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import astropy.units as u
+import numpy as np
 from astropy.table import Table
 
 from .._core.escaping import one_line
@@ -19,10 +20,14 @@ from .._core.messages import spelled
 from ..exceptions import DataWarning
 from ..io import read_pairs
 from ..io.formats import gaia
-from ..io.kinds import POSITIONS, SCANS
-from ..io.options import Options
+from ..io.kinds import POSITIONS, SCANS, VELOCITIES
+from ..io.problems import Reason
+from ..io.source import Source
+from ..observations import VelocityObservations
 from ..observations.base import ObservationTable
+from ..posterior.weighing import measured_stars
 from ._identity import Digests, Identity, Parallax, digests_of, hash_of, hash_of_file
+from ._kinds import Found, KindOptions, one_star, paired
 from ._parallaxes import Parallaxes, naming_columns
 from ._rows import Row, explain, joined
 
@@ -37,8 +42,8 @@ class _Entry(NamedTuple):
 
     #: What the source calls it; empty if nothing.
     label: str
-    #: Its observations, or the error that took their place.
-    content: ObservationTable | Exception
+    #: Its table, or its positions and its velocities, or the error that took their place.
+    content: ObservationTable | list[ObservationTable] | Exception
     notes: list[str]
 
 
@@ -91,15 +96,15 @@ class Star:
         return {"name": self.identity.name, "file": self.identity.file, **fitted, "warnings": notes}
 
 
-def _scans(
-    path: Path, options: Mapping[str, Any]
-) -> Iterator[tuple[str | None, ObservationTable | Exception]]:
+def _scans(path: Path, options: Mapping[str, Any]) -> Iterator[Found]:
     for name in sorted(options.keys() - {"encoding", "limits"}):
         raise ValueError(f"{spelled(name)} does not apply to the scans in {path}; fit them apart.")
     return SCANS.read_all(path, encoding=options.get("encoding"))
 
 
-def _named(name: object, observations: object) -> ObservationTable:
+def _named(name: object, observations: object) -> ObservationTable | list[Any]:
+    if isinstance(observations, list | tuple) and observations:
+        return [_named(name, table) for table in observations]
     if not isinstance(observations, ObservationTable):
         raise TypeError(
             f"A mapping must hold observations, but {name!r} is a {type(observations).__name__}; "
@@ -110,17 +115,29 @@ def _named(name: object, observations: object) -> ObservationTable:
     return observations
 
 
-def _unstack(
-    name: str | None, found: ObservationTable | Exception
-) -> Iterator[tuple[str | None, ObservationTable | Exception]]:
+def _columns_of_stars(table: ObservationTable) -> list[str]:
+    """The columns that name more than one star. An id may just number the measures."""
+    columns = naming_columns(table)
+    return [c for c in columns if c.lower() != "id" and len(set(table[c].tolist())) > 1]
+
+
+def _listed_star(tables: list[Any] | tuple[Any, ...]) -> Found:
+    """The star of a list of tables; one that is at fault keeps its name."""
+    checked = [table for table in tables if isinstance(table, ObservationTable)]
+    try:
+        for column in chain.from_iterable(map(_columns_of_stars, checked)):
+            raise ValueError(
+                f"A list of tables is one star, but the column {column!r} names several; give each "
+                "star its own list."
+            )
+        return one_star(tables)
+    except (ValueError, TypeError) as error:
+        return next((table.name for table in checked if table.name), None), error
+
+
+def _unstack(name: str | None, found: Any) -> Iterator[Found]:
     """The stars of observations that were stacked, with a column to tell them apart."""
-    if isinstance(found, Exception):
-        yield name, found
-        return
-    columns = naming_columns(found)
-    # An id may just number the measures.
-    columns = [c for c in columns if c.lower() != "id" and len(set(found[c].tolist())) > 1]
-    if not columns:
+    if not (isinstance(found, ObservationTable) and (columns := _columns_of_stars(found))):
         yield name, found
         return
     rows = defaultdict(list)
@@ -182,11 +199,16 @@ def _names(entry: _Entry, stem: str, *, companion: bool, alone: bool) -> _Names:
 class Stars:
     """The stars of a source. Making it checks what can be checked without reading them."""
 
-    def __init__(self, source: Any, parallaxes: Any, options: Mapping[str, Any]) -> None:
+    def __init__(
+        self, source: Any, parallaxes: Any, options: Mapping[str, Any], *, velocities: bool = False
+    ) -> None:
+        if not isinstance(velocities, bool | np.bool_):
+            raise TypeError(
+                f"velocities must be True or False, not a {type(velocities).__name__}; give a "
+                "star's table of velocities in a list with its positions."
+            )
         self.options = {name: value for name, value in options.items() if value is not None}
-        Options.checked({k: v for k, v in self.options.items() if k != "format"})
-        if "format" in self.options:
-            POSITIONS.format(self.options["format"])
+        self.kinds = KindOptions(self.options, joint=bool(velocities))
         if isinstance(source, str | os.PathLike | Table) or hasattr(source, "read"):
             source = [source]
         if not isinstance(source, Iterable) or isinstance(source, bytes):
@@ -225,19 +247,32 @@ class Stars:
             elif path.resolve() not in own:
                 yield from self._stars(path, path.name)
 
-    def _read(self, item: Any) -> Iterator[tuple[str | None, ObservationTable | Exception]]:
-        if isinstance(item, ObservationTable):
+    def _read(self, item: Any) -> Iterator[Found]:
+        if isinstance(item, ObservationTable | list | tuple):
             for name in self.options:
                 raise ValueError(f"{name}= does not apply to observations in memory; leave it out.")
-            # The caller's table must not be given a parallax.
-            yield item.name, item.copy() if self._parallaxes else item
+            if isinstance(item, ObservationTable):
+                # The caller's table must not be given a parallax.
+                yield item.name, item.copy() if self._parallaxes else item
+            else:
+                yield _listed_star(item)
         elif isinstance(item, Path) and not item.is_file():
             raise OSError(f"{item} is missing, or is not a plain file; check it.")
         elif isinstance(item, Path) and "format" not in self.options and gaia.is_scan_file(item):
             yield from _scans(item, self.options)
         else:
-            options: dict[str, Any] = {"limits": True} | self.options
-            yield from read_pairs(item, **options)
+            yield from self._read_file(Source(item, self.options.get("encoding")))
+
+    def _read_file(self, source: Source) -> Iterator[Found]:
+        wanted = self.kinds.wanted(source)
+        options: dict[str, Any] = {"limits": True} | self.kinds.positions
+        # Nothing is read from either until it is asked for a star.
+        positions = read_pairs(source, **options)
+        velocities = VELOCITIES.read_all(source, **self.kinds.velocities)
+        if wanted.positions and wanted.velocities:
+            source.read_elsewhere = {Reason.POSITION, Reason.VELOCITY}
+            return paired(positions, velocities, source.name)
+        return positions if wanted.positions else velocities
 
     def _entries(self, item: Any, file: str) -> Iterator[_Entry]:
         def relative(message: str) -> str:
@@ -277,15 +312,18 @@ class Stars:
         if file and first and _companion_index(first[0].label) is not None:
             first += islice(entries, 1)
             alone = len(first) == 1
-            companion = alone or _numbers_companions(item, self.options)
+            companion = alone or _numbers_companions(item, self.kinds.positions)
         stem = Path(origin.file).stem
         for entry in chain(first, entries):
             yield self._star(entry, origin, _names(entry, stem, companion=companion, alone=alone))
 
-    def _give_parallax(self, observations: ObservationTable, names: _Names, file: str) -> _Match:
+    def _give_parallax(self, tables: list[ObservationTable], names: _Names, file: str) -> _Match:
         """Set the parallax that the table of parallaxes has under one of the names."""
         if self._parallaxes is None:
             return _Match(None, [])
+        observations, *others = tables
+        stars = measured_stars(others[0]) if others else set()
+        orbital = len(stars) > 1 or "relative" in stars
         # A table with no parallax of its own shows whether a name finds one.
         blank = observations[:0]
         blank.parallax = blank.parallax_error = None
@@ -298,14 +336,17 @@ class Stars:
                     None if error is None else float(error.to_value(u.mas)),
                 )
                 return _Match(parallax, self._parallaxes.apply(observations, name, file))
-        return _Match(None, self._parallaxes.apply(observations, names.sought[0], file))
+        return _Match(
+            None, self._parallaxes.apply(observations, names.sought[0], file, orbital=orbital)
+        )
 
     def _star(self, entry: _Entry, origin: _Origin, names: _Names) -> Star:
+        tables: list[Any] = entry.content if isinstance(entry.content, list) else [entry.content]
         try:
             if isinstance(entry.content, Exception):
                 raise entry.content
-            match = self._give_parallax(entry.content, names, origin.file)
-            digests = digests_of(entry.content, match.notes)
+            match = self._give_parallax(tables, names, origin.file)
+            digests = digests_of(tables, match.notes)
             observations, error = pickle.dumps(entry.content), ""
         except Exception as problem:
             match, observations, error = _Match(None, []), b"", explain(problem)
@@ -320,6 +361,7 @@ class Stars:
             readable=not error,
             former_names=names.former,
             ambiguous=origin.ambiguous,
+            has_velocities=isinstance(tables[-1], VelocityObservations),
         )
         notes = entry.notes + match.notes
         return Star(identity, names.given or digests.original, notes, observations, error)

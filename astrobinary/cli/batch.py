@@ -28,6 +28,11 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "--parallaxes", metavar="FILE", help="a table of name, parallax and parallax_error"
     )
+    parser.add_argument(
+        "--velocities",
+        action="store_true",
+        help="use the radial velocities in files that have positions too",
+    )
     parser.add_argument("--overwrite", action="store_true", help="discard earlier results")
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
@@ -45,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     logging.disable(logging.ERROR)
     try:
         counts = run_catalog(
-            Stars(args.sources, args.parallaxes, reading_options(args)),
+            Stars(args.sources, args.parallaxes, reading_options(args), velocities=args.velocities),
             make_fitter(args),
             args.seed,
             output=args.output,

@@ -29,7 +29,7 @@ _ROUND_DATE = 100  # days: an axis in days starts from a multiple of this Julian
 _MARGIN = 0.04  # of the span of the epochs, on either side
 _LARGEST_IN_M_S = 1.0  # km/s: smaller velocities would all start with "0."
 _SHARP = 0.8  # of e: the stars then turn through 180° in a twentieth of the period
-_PASSAGE = 0.8 * np.pi  # the true anomaly within which the velocity makes 90 % of its swing
+_PASSAGE = 0.8 * np.pi  # the true anomaly within which the velocity makes most of its swing
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def _time_axis(years: Array) -> _Axis:
 def _folded_axes(best: Track, years: Array) -> list[_Axis]:
     """Phase, and time about periastron. Their curves are of the revolution amid the measures."""
     period, e = best.values["period"], best.values["eccentricity"]
-    passage = best.values["periastron_epoch"] + period * np.rint(best.phase(np.median(years)))
+    passage = best.values["periastron_epoch"] + period * round(np.median(best.phase(years)))
     phase = wrap(best.phase(years), 1.0, -0.5)
 
     def axis(label: str, reach: float, scale: float) -> _Axis:

@@ -93,7 +93,8 @@ class Marks:
             if name
         ]
         entries += [(label, style) for label, _, style in self._verdicts()]
-        handles = [Line2D([], [], **{"linestyle": "none"} | style) for _, style in entries]
+        bare: dict[str, Any] = {"linestyle": "none"}
+        handles = [Line2D([], [], **bare | style) for _, style in entries]
         look = {"frameon": False, "fontsize": "small", "handlelength": 3, "handletextpad": 0.4}
         legend = owner.legend(handles, ["text"] * len(handles), **look, **place)
         # Set afterwards, since a legend drops a name that starts with an underscore.
