@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from astrobinary import BayesianOrbitFitter, FitWarning
+from astrobinary.catalog import _processes, _run
 
 DEFAULT = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -33,3 +34,19 @@ def fit():
             return BayesianOrbitFitter(**options).fit(observations, rng=rng)
 
     return run
+
+
+@pytest.fixture
+def fits_made(monkeypatch):
+    """Fit in this process, which spares the start of a worker, and list the seeds."""
+    seeds = []
+
+    def fit(self, task):
+        seeds.append(task.seed)
+        return _processes.fit_star(task)
+
+    def fit_in_turn(self, task, done):
+        done(lambda: fit(self, task))
+
+    monkeypatch.setattr(_run.LocalCores, "submit", fit_in_turn)
+    return seeds

@@ -87,22 +87,6 @@ def copy(finished, tmp_path):
     return shutil.copytree(finished[0], tmp_path / "copy")
 
 
-@pytest.fixture
-def fits_made(monkeypatch):
-    """Fit in this process, which spares the start of a worker, and list the seeds."""
-    seeds = []
-
-    def fit(self, task):
-        seeds.append(task.seed)
-        return _processes.fit_star(task)
-
-    def fit_in_turn(self, task, done):
-        done(lambda: fit(self, task))
-
-    monkeypatch.setattr(_run.LocalCores, "submit", fit_in_turn)
-    return seeds
-
-
 def test_rows_hold_the_orbits_and_the_errors(finished):
     table = finished[1]
     assert list(table["file"]) == ["#notes.txt", "=few.ecsv", *["long.ecsv"] * 4, "more/one.ecsv"]

@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._core.messages import spelled
 from ..exceptions import DataWarning
 from ..io.content import Content, content_of
@@ -37,6 +39,11 @@ class KindOptions:
     """A run's reading options, shared out between positions and velocities."""
 
     def __init__(self, given: Mapping[str, Any], *, joint: bool) -> None:
+        if not isinstance(joint, bool | np.bool_):
+            raise TypeError(
+                f"velocities must be True or False, not a {type(joint).__name__}; give a star's "
+                "table of velocities in a list with its positions."
+            )
         #: Whether the velocities beside a file's positions are used.
         self.joint = joint
         self.positions: dict[str, Any] = {}

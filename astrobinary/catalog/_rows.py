@@ -12,6 +12,7 @@ from .._version import __version__
 from ..estimate import numbers_in
 from ..fitter import BayesianOrbitFitter
 from ..inference.parameters import ELEMENTS, PARAMETERS, SEMIAMPLITUDES
+from ..observations.base import years_of
 from ..posterior import OrbitPosterior
 from ..posterior.summary import estimates
 from ..posterior.weighing import measured_stars
@@ -107,7 +108,7 @@ def _describe_velocities(posterior: OrbitPosterior, row: Row) -> Row:
         "swapped": len(diagnostics.swapped),
     }
     if posterior.observations is not velocities:
-        years = [*posterior.observations["epoch"].jyear, *velocities["epoch"].jyear]
+        years = [*years_of(posterior.observations), *years_of(velocities)]
         added["time_span"] = max(years) - min(years)
         added["unused"] = row["unused"] + len(velocities.meta.get("unused", []))
     if "parallax" in posterior.samples.colnames:
@@ -123,7 +124,7 @@ def _describe(posterior: OrbitPosterior) -> Row:
         # The summary leaves it out where it has the masses themselves.
         quoted["mass_function"] = posterior.mass_function()
     found = {name: numbers_in(estimate)._asdict() for name, estimate in quoted.items()}
-    years = observations["epoch"].jyear
+    years = years_of(observations)
     row = {
         name + end: found[name][quantile]
         for name in (*_ESTIMATES, *_VELOCITY_ESTIMATES)

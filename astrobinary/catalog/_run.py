@@ -221,7 +221,6 @@ def fit_catalog(
     *,
     fitter: BayesianOrbitFitter | None = None,
     parallaxes: Any = None,
-    velocities: bool = False,
     output: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     load: bool = True,
@@ -248,9 +247,6 @@ def fit_catalog(
     parallaxes : path-like or `~astropy.table.Table`, optional
         A table with the columns ``name``, ``parallax`` and ``parallax_error``. Names are matched
         whatever their spacing and case.
-    velocities : bool, optional
-        Whether to use the radial velocities in files that have positions too. A file of
-        velocities alone is always fitted.
     output : path-like, optional
         The table's file: ``.ecsv``, ``.fits`` or ``.csv``. Results go to a journal beside it as
         they finish, and the same call resumes from there, also after an upgrade.
@@ -269,7 +265,8 @@ def fit_catalog(
     **options
         The options of ``VisualBinaryObservations.read``, for every file; ``limits`` is true
         unless it is given. Files of velocities take those that apply to them, and ``unit``,
-        ``columns`` and ``format`` may be theirs instead.
+        ``columns`` and ``format`` may be theirs instead. ``velocities=True`` uses the velocities in
+        files that have positions too; a file of velocities alone is always fitted.
 
     Returns
     -------
@@ -289,7 +286,7 @@ def fit_catalog(
     if output is None and not load:
         raise ValueError("load=False would discard the results; give output= too.")
     table, counts = run_catalog(
-        Stars(source, parallaxes, options, velocities=velocities),
+        Stars(source, parallaxes, options),
         fitter or BayesianOrbitFitter(),
         to_seed(rng),
         output=output,

@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import astropy.units as u
-import numpy as np
 from astropy.table import Table
 
 from .._core.escaping import one_line
@@ -199,16 +198,10 @@ def _names(entry: _Entry, stem: str, *, companion: bool, alone: bool) -> _Names:
 class Stars:
     """The stars of a source. Making it checks what can be checked without reading them."""
 
-    def __init__(
-        self, source: Any, parallaxes: Any, options: Mapping[str, Any], *, velocities: bool = False
-    ) -> None:
-        if not isinstance(velocities, bool | np.bool_):
-            raise TypeError(
-                f"velocities must be True or False, not a {type(velocities).__name__}; give a "
-                "star's table of velocities in a list with its positions."
-            )
+    def __init__(self, source: Any, parallaxes: Any, options: Mapping[str, Any]) -> None:
         self.options = {name: value for name, value in options.items() if value is not None}
-        self.kinds = KindOptions(self.options, joint=bool(velocities))
+        joint = self.options.pop("velocities", False)
+        self.kinds = KindOptions(self.options, joint=joint)
         if isinstance(source, str | os.PathLike | Table) or hasattr(source, "read"):
             source = [source]
         if not isinstance(source, Iterable) or isinstance(source, bytes):

@@ -50,7 +50,11 @@ def run(args: argparse.Namespace) -> int:
     logging.disable(logging.ERROR)
     try:
         counts = run_catalog(
-            Stars(args.sources, args.parallaxes, reading_options(args), velocities=args.velocities),
+            Stars(
+                args.sources,
+                args.parallaxes,
+                reading_options(args) | {"velocities": args.velocities},
+            ),
             make_fitter(args),
             args.seed,
             output=args.output,

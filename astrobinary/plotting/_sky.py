@@ -7,6 +7,7 @@ from matplotlib.collections import LineCollection
 
 from .._core.typing import Array
 from ..inference.elements import wrap
+from ..observations.base import years_of
 from ..posterior import OrbitPosterior
 from ..posterior.core import solution_of
 from ..scans import ScanObservations, is_photocentre
@@ -159,7 +160,7 @@ def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) ->
     covered = np.append(place[~outlier], computed)
     if posterior.velocities is not None:
         # The stretch that velocities cover is measured too.
-        covered = np.append(covered, best.place(best.phase(posterior.velocities["epoch"].jyear)))
+        covered = np.append(covered, best.place(best.phase(years_of(posterior.velocities))))
     centre, half = _frame(covered, outline)
     scale, unit = _style.length_unit(abs(centre) + half)
     place, bars, computed, centre = (scale * x for x in (place, bars, computed, centre))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._core.typing import Array
+from .._core.units import to_years
 from ..inference.elements import elliptical_coordinates, positions, wrap
 from ..inference.joint.quantities import orbital_velocities
 from ..posterior import OrbitPosterior
@@ -83,7 +84,7 @@ def drawn_tracks(posterior: OrbitPosterior, draws: int) -> list[Track]:
 def residual_columns(posterior: OrbitPosterior) -> dict[str, np.ndarray]:
     """The residuals as bare arrays, for each measure that was used or each transit."""
     table, observations = posterior.residuals(), posterior.observations
-    columns = {"epoch": np.asarray(table["epoch"].jyear)}
+    columns: dict[str, np.ndarray] = {"epoch": to_years(table["epoch"])}
     for name in table.colnames[1:]:
         values = np.asarray(getattr(table[name], "unmasked", table[name]).view(np.ndarray))
         if values.dtype.kind == "f":

@@ -8,6 +8,7 @@ from astropy.table import QTable
 from matplotlib.lines import Line2D
 
 from .._core.typing import Array
+from .._core.units import to_years
 from ..inference.datasets.velocities import COMPONENTS
 from . import _style
 
@@ -38,7 +39,7 @@ class Marks:
     """The rows of a table of residuals, in Julian years and km/s."""
 
     def __init__(self, table: QTable) -> None:
-        self.years = np.asarray(table["epoch"].jyear)
+        self.years = to_years(table["epoch"])
         self.velocity, self.residual, self.error = (
             table[name].to_value("km/s") for name in ("orbital_velocity", "residual", "error")
         )
@@ -93,8 +94,8 @@ class Marks:
             if name
         ]
         entries += [(label, style) for label, _, style in self._verdicts()]
-        bare: dict[str, Any] = {"linestyle": "none"}
-        handles = [Line2D([], [], **bare | style) for _, style in entries]
+        styles: list[dict[str, Any]] = [{"linestyle": "none"} | style for _, style in entries]
+        handles = [Line2D([], [], **style) for style in styles]
         look = {"frameon": False, "fontsize": "small", "handlelength": 3, "handletextpad": 0.4}
         legend = owner.legend(handles, ["text"] * len(handles), **look, **place)
         # Set afterwards, since a legend drops a name that starts with an underscore.

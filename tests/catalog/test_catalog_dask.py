@@ -89,3 +89,21 @@ def test_workers_that_are_daemonic_processes_can_fit():
     ):
         table = fit_catalog(stars, client=client)
     assert table["period"][0] == fit_catalog(stars)["period"][0]
+
+
+def test_velocities_reach_a_cluster_and_the_local_cores(data):
+    distributed = pytest.importorskip("distributed")
+    path, options = data / "inp" / "GL765.inp", {"n_workers": 1, "threads_per_worker": 1}
+    with distributed.Client(
+        **options,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+    ) as client:
+        (remote,) = Table(fit_catalog(path, velocities=True, client=client))
+    (local,) = Table(fit_catalog(path, velocities=True, workers=1))
+    assert remote["primary_mass"] == local["primary_mass"]
+    # Balega et al. (2007).
+    assert local["total_mass"] == pytest.approx(1.594, rel=0.02)
+    assert local["parallax"] == pytest.approx(31.0, rel=0.02)
