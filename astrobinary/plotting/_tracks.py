@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._core.typing import Array
+from .._core.units import to_years
 from ..inference.elements import elliptical_coordinates, positions, wrap
+from ..inference.joint.quantities import orbital_velocities
 from ..posterior import OrbitPosterior
 from ..posterior.core import solution_of
 from ..scans import ScanObservations, transit_ids
@@ -28,6 +30,10 @@ class Track:
         constants = np.array([self.values[name] for name in "ABFG"])
         north, east = positions(constants, phase, self.values["eccentricity"])
         return north + 1j * east
+
+    def velocity(self, years: Array, component: int) -> Array:
+        """A component's radial velocity in km/s, less the systemic one."""
+        return orbital_velocities(self.values, years)[component]  # type: ignore[arg-type]
 
     def phases(self, count: int) -> Array:
         """One revolution, in steps that are small both at periastron and at apastron."""
@@ -78,7 +84,7 @@ def drawn_tracks(posterior: OrbitPosterior, draws: int) -> list[Track]:
 def residual_columns(posterior: OrbitPosterior) -> dict[str, np.ndarray]:
     """The residuals as bare arrays, for each measure that was used or each transit."""
     table, observations = posterior.residuals(), posterior.observations
-    columns = {"epoch": np.asarray(table["epoch"].jyear)}
+    columns: dict[str, np.ndarray] = {"epoch": to_years(table["epoch"])}
     for name in table.colnames[1:]:
         values = np.asarray(getattr(table[name], "unmasked", table[name]).view(np.ndarray))
         if values.dtype.kind == "f":
