@@ -38,12 +38,12 @@ def timed(run):
         return time.process_time() - start
 
 
-def report(case, rate, peer_size, peer_seconds, pairs):
+def report(case, rate, peer_size, peer_seconds, pairs, peer=f"orbitize! {orbitize.__version__}"):
     gap = max(stats.ks_2samp(mine, theirs).statistic for mine, theirs in pairs)
     print(
         f"{case}: {rate:.0f} effective samples a second against {peer_size / peer_seconds:.1f}, "
         f"{rate * peer_seconds / peer_size:.0f} times; cumulative probabilities differ by at most "
-        f"{gap:.3f} ({peer_size:.0f} effective samples of orbitize! {orbitize.__version__})",
+        f"{gap:.3f} ({peer_size:.0f} effective samples of {peer})",
         flush=True,
     )
 

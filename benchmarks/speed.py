@@ -131,7 +131,7 @@ def start_up():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--wds", type=Path, help="the folder that holds wds/ and orb6/")
+    parser.add_argument("--wds", type=Path, help="the folder of real data, with wds/ and orb6/")
     parser.add_argument("--no-orbitize", action="store_true", help="skip the slow comparison")
     parser.add_argument("--kernel-only", action="store_true", help=argparse.SUPPRESS)
     args = parser.parse_args()
@@ -161,6 +161,10 @@ def main():
         from against_orbitize import compare
 
         compare()
+    if args.wds and not args.no_orbitize:
+        import against_velocity_peers
+
+        against_velocity_peers.compare(args.wds)
 
 
 if __name__ == "__main__":

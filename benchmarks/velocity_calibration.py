@@ -220,7 +220,9 @@ def main():
         print(f"{name:24}{holds[0]:12.3f}{holds[1]:14.3f}{stats.kstest(ranks, 'uniform')[1]:16.3f}")
     if "node" in rows[0]:
         node = np.array([row["node"] for row in rows])
-        print(f"The right node has most weight in {(node > 0.5).sum()}; its least is {node.min():.3f}")
+        print(
+            f"The right node has most weight in {(node > 0.5).sum()}; its least is {node.min():.3f}"
+        )
     missed = [row for row in rows if row["missed"]]
     silent = sum(not row["found"].warning_codes for row in missed)
     print(f"Outside a 99.9 % interval: {len(missed)} of {len(rows)}, {silent} with no warning")

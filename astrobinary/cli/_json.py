@@ -12,7 +12,7 @@ from ..inference.parameters import ELEMENTS, SEMIAMPLITUDES
 from ..observations.positions import why_unused
 from ..posterior import OrbitPosterior
 from ..posterior.core import solution_of
-from ..posterior.summary import estimates
+from ..posterior.summary import estimates, left_unread
 from ..posterior.velocity_summary import conventions
 from ..priors import priors_to_record
 
@@ -82,7 +82,7 @@ def describe(posterior: OrbitPosterior, extra: dict[str, Estimate]) -> dict[str,
             "excess_noise": _quantity(diagnostics.excess_noise, "mas"),
             "monte_carlo_error": diagnostics.monte_carlo_error,
         },
-        "unused": [*observations.meta.get("unused", []), *unused],
+        "unused": [*left_unread(posterior), *unused],
         "settings": {
             **posterior.settings,
             "priors": {

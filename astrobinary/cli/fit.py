@@ -8,16 +8,18 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.table import Table
+from astropy.table import Table, vstack
 
 from .._core.escaping import spreadsheet_safe, with_safe_text
 from .._core.files import check_writable, replacing
 from .._core.messages import for_the_shell, message_of
 from ..estimate import Estimate
 from ..exceptions import FitWarning
+from ..observations import VelocityObservations
 from ..observations.base import MAX_MEASURES, ObservationTable
 from ..posterior import OrbitPosterior
 from ..posterior.masses import companion_masses
+from ..posterior.weighing import measured_stars
 from . import _json
 from ._files import File, add_files, read_files, set_parallax
 from ._fitting import add_fitting_options, make_fitter, whole_number
@@ -36,7 +38,9 @@ def add_parser(subparsers: Any) -> None:
     star = parser.add_argument_group("the mass")
     star.add_argument("--parallax", type=float, metavar="MAS", help="in place of the file's")
     star.add_argument("--parallax-error", type=float, metavar="MAS", help="its standard error")
-    gaia = parser.add_argument_group("Gaia epoch astrometry")
+    gaia = parser.add_argument_group(
+        "an unseen companion, from Gaia epoch astrometry or velocities"
+    )
     for option, metavar, text in (
         ("--primary-mass", "MASS", "in solar masses; gives the companion's mass"),
         ("--primary-mass-error", "MASS", "its standard error"),
@@ -95,7 +99,11 @@ def _set_parallax(args: argparse.Namespace, tables: list[ObservationTable]) -> N
         reason = "does not apply to a photocentre, whose parallax is fitted; leave it out"
         _refuse(given, ["parallax", "parallax_error"], reason)
         return
-    _refuse(given, _COMPANION, "applies only to a photocentre's scans; leave it out")
+    if any(isinstance(table, VelocityObservations) for table in tables):
+        _refuse(given, ["flux_ratio"], "applies only to a photocentre's scans; leave it out")
+    else:
+        reason = "applies only to a photocentre's scans, or to velocities; leave it out"
+        _refuse(given, _COMPANION, reason)
     set_parallax(args, tables)
 
 
@@ -114,18 +122,32 @@ def _companion(posterior: OrbitPosterior, primary: dict[str, Any] | None) -> dic
     if primary is None:
         return {}
     try:
-        return {"companion_mass": posterior.companion_mass(**primary)}
+        alone = posterior.observations is posterior.velocities
+        least = alone and measured_stars(posterior.velocities) == {"primary"}
+        name = "companion_minimum_mass" if least else "companion_mass"
+        return {name: posterior.companion_mass(**primary)}
     except ValueError as error:
         warnings.warn(f"The companion's mass is not given. {error}", stacklevel=1)
         return {}
+
+
+def _residuals(posterior: OrbitPosterior) -> Table:
+    """A joint fit has the positions' rows and then the velocities', marked by ``kind``."""
+    tables = [Table(posterior.residuals())]
+    if posterior.velocities is not None and posterior.velocities is not posterior.observations:
+        tables.append(Table(posterior.residuals(velocities=True)))
+        for table, kind in zip(tables, ("position", "velocity"), strict=True):
+            table.add_column(kind, 0, "kind")
+    for table in tables:
+        table["epoch"] = table["epoch"].jyear * u.yr
+    return vstack(tables)
 
 
 def _save(args: argparse.Namespace, posterior: OrbitPosterior) -> None:
     if args.output is not None:
         posterior.write(args.output, overwrite=args.overwrite)
     if args.residuals is not None:
-        table = Table(posterior.residuals())
-        table["epoch"] = table["epoch"].jyear * u.yr
+        table = _residuals(posterior)
         with replacing(args.residuals, overwrite=args.overwrite) as scratch:
             if scratch.suffix.lower() == ".csv":
                 for name in table.colnames:
@@ -196,7 +218,10 @@ def _summary(
     if not extra:
         return str(posterior)
     error = f" ± {args.primary_mass_error:g}" if args.primary_mass_error else ""
+    ((name, mass),) = extra.items()
+    what = "mass" if name == "companion_mass" else "least mass, for an orbit seen edge-on"
+    light = f" and a flux ratio of {args.flux_ratio or 0:g}" if posterior.velocities is None else ""
     return (
-        f"{posterior}\n\nCompanion's mass: {extra['companion_mass']}, for a primary of "
-        f"{args.primary_mass:g}{error} solMass and a flux ratio of {args.flux_ratio or 0:g}."
+        f"{posterior}\n\nCompanion's {what}: {mass}, for a primary of "
+        f"{args.primary_mass:g}{error} solMass{light}."
     )

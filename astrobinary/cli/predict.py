@@ -2,16 +2,20 @@
 
 import argparse
 import math
+from contextlib import suppress
 from typing import Any
 
 from ._epochs import HELP, julian_year
 
 _MOST_EPOCHS = 100_000
+_NOT_RANKED = ("position_angle", "error_major")
 
 
 def add_parser(subparsers: Any) -> None:
     """Add the command to the subparsers of ``astrobinary``."""
-    summary = "predict positions from a saved posterior, and rank the epochs to observe at"
+    summary = (
+        "predict positions or velocities from a saved posterior, and rank the epochs to observe at"
+    )
     parser = subparsers.add_parser("predict", help=summary, description=f"P{summary[1:]}.")
     parser.add_argument("posterior", metavar="POSTERIOR", help="a file from 'fit --output'")
     parser.add_argument("--epochs", nargs="+", required=True, metavar="EPOCH", help=HELP)
@@ -23,8 +27,9 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.add_argument(
         "--error",
-        metavar="ANGLE",
-        help="the error of a new measure, such as 2mas; ranks the epochs by the gain in the mass",
+        metavar="SIZE",
+        help="the error of a new measure, such as 2mas or 0.1km/s; ranks the epochs by the gain in "
+        "the mass",
     )
     parser.add_argument(
         "--level", type=float, help="the probability within the intervals (default: 0.683)"
@@ -51,6 +56,17 @@ def _years(args: argparse.Namespace) -> list[float]:
     return [round(years[0] + n * args.step, 9) for n in range(int(steps + 1e-9) + 1)]
 
 
+def _error(text: str) -> Any:
+    """A speed, if it has the unit of one, and otherwise an angle."""
+    import astropy.units as u
+
+    from ._angles import angle
+
+    with suppress(TypeError, ValueError):
+        return u.Quantity(text).to(u.km / u.s)
+    return angle(text, "--error")
+
+
 def _record(table: Any) -> dict[str, list[float]]:
     """The columns as lists, with their units in their names."""
     record = {"epoch_jyear": table["epoch"].jyear.tolist()}
@@ -59,18 +75,20 @@ def _record(table: Any) -> dict[str, list[float]]:
         if name == "coord":
             record |= {"ra_deg": column.ra.deg.tolist(), "dec_deg": column.dec.deg.tolist()}
         else:
-            record[f"{name}_{column.unit}" if column.unit else name] = column.value.tolist()
+            unit = str(column.unit).replace(" / ", "_")
+            record[f"{name}_{unit}" if column.unit else name] = column.value.tolist()
     return record
 
 
-def _positions(table: Any) -> str:
+def _intervals(table: Any) -> str:
     """The predictions, with each interval beside its median."""
     from astropy.table import Table
 
     from .._core.rounding import rounded
 
     shown = Table({"epoch": [f"{year:.4f}" for year in table["epoch"].jyear]})
-    for name in ("position_angle", "separation", "north", "east"):
+    names = ["position_angle", "separation", "north", "east"] if "north" in table.columns else []
+    for name in [*names, *(name for name in table.colnames if name.endswith("_velocity"))]:
         ends = (table[name + end].value for end in ("", "_lower", "_upper"))
         shown[name] = ["{0} +{2} -{1}".format(*rounded(*row)) for row in zip(*ends, strict=True)]
         shown[name].unit = table[name].unit
@@ -84,18 +102,17 @@ def run(args: argparse.Namespace) -> int:
     from ..estimate import ONE_SIGMA
     from ..posterior import OrbitPosterior
     from ..scans import is_photocentre
-    from ._angles import angle
     from ._json import dumps
     from ._terminal import say
 
     epoch = _years(args) * u.yr
-    error = None if args.error is None else angle(args.error, "--error")
+    error = None if args.error is None else _error(args.error)
     level = ONE_SIGMA if args.level is None else args.level
     posterior = OrbitPosterior.read(args.posterior)
     predicted = posterior.predict(epoch, level=level, equinox=args.equinox)
     ranked = None if error is None else posterior.best_next_epochs(epoch, error)
     if ranked is not None:
-        ranked = ranked["epoch", "log_mass_std", "ratio", "separation"]
+        ranked = ranked[[name for name in ranked.colnames if name not in _NOT_RANKED]]
     for message in posterior.diagnostics.warnings:
         say("Warning", message)
     body = "photocentre" if is_photocentre(posterior.observations) else "secondary"
@@ -103,7 +120,7 @@ def run(args: argparse.Namespace) -> int:
         record = {
             "format_version": 1,
             "name": posterior.observations.name,
-            "position_of": body,
+            "position_of": body if "north" in predicted.columns else None,
             "equinox": args.equinox,
             "level": level,
             "predictions": _record(predicted),
@@ -112,8 +129,13 @@ def run(args: argparse.Namespace) -> int:
         }
         print(dumps(record))
         return 0
-    print(f"The {body}'s position: medians, with {level:.1%} intervals (equinox: {args.equinox})")
-    print(_positions(predicted))
+    if "north" in predicted.columns:
+        print(
+            f"The {body}'s position: medians, with {level:.1%} intervals (equinox: {args.equinox})"
+        )
+    else:
+        print(f"Velocities: medians, with {level:.1%} intervals")
+    print(_intervals(predicted))
     if ranked is not None:
         now = ranked.meta["log_mass_std_now"]
         print(f"\nThe error of log M, now {now:.3g} dex, after one more measure to {error:g}:")

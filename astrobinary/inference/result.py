@@ -32,8 +32,9 @@ class RowFit:
 class VelocityFit:
     """What a fit says of each velocity, in the order of the user's table and in km/s."""
 
-    #: That of the best orbit.
+    #: That of the best orbit, and its number; -1 for a row that has none.
     zero_point: Array
+    zero_number: Indices
     #: With the jitter.
     error: Array
     outlier_probability: Array

@@ -17,6 +17,8 @@ from .velocities import VelocityObservations, labels_of
 T = TypeVar("T", bound=ObservationTable)
 
 _ATTRIBUTES = ("name", "parallax", "parallax_error", "parallax_origin", "coord")
+# The reasons in meta["unused"] for a row of the other kind.
+_VELOCITY, _POSITION = "radial velocity", "position"
 
 
 class Tables(NamedTuple):
@@ -48,7 +50,12 @@ def combine(observations: Any) -> Tables:
         raise ValueError("Scans cannot be fitted together with other tables; fit them alone.")
     star = _attributes([*positions, *velocities])
     stacked = _stack(_with_instruments(velocities), star) if velocities else None
-    return Tables(_stack(positions, star) if positions else stacked, stacked)
+    main = _stack(positions, star) if positions else stacked
+    if main is not None and stacked is not None and positions:
+        # Each reader of a file that has both kinds lists the other's rows as left out.
+        for table, other in ((main, _VELOCITY), (stacked, _POSITION)):
+            table.meta["unused"] = [row for row in table.meta["unused"] if row["reason"] != other]
+    return Tables(main, stacked)
 
 
 def _attributes(tables: Sequence[ObservationTable]) -> dict[str, Any]:
@@ -98,6 +105,5 @@ def _stack(tables: list[T], star: dict[str, Any]) -> T:
             table[name] = np.ma.filled(np.ma.asarray(table[name]).astype(str), "")
     stacked = vstack(copies) if len(copies) > 1 else copies[0]
     stacked.meta = {k: v for k, v in tables[0].meta.items() if k not in _ATTRIBUTES} | star
-    if unused := [entry for table in tables for entry in table.meta.get("unused", [])]:
-        stacked.meta["unused"] = unused
+    stacked.meta["unused"] = [entry for table in tables for entry in table.meta.get("unused", [])]
     return stacked

@@ -32,7 +32,7 @@ from .storage import files
 from .storage.schema import Contents
 from .summary import summary_table, summary_text
 from .table import page
-from .velocities import SpectroscopicOrbit, velocity_residuals
+from .velocities import SpectroscopicOrbit, velocity_residuals, with_own_zero_points
 from .weighing import Weighing
 
 __all__ = ["Mode", "OrbitPosterior"]
@@ -155,6 +155,9 @@ class OrbitPosterior:
         modes = []
         for number, share in enumerate(self.diagnostics.mode_shares):
             part = self._solution.mode(number)
+            if number and self.velocities is not None and part.velocity_rows:
+                rows = with_own_zero_points(self.velocities, part.best, part.velocity_rows)
+                part = replace(part, velocity_rows=rows)
             # The other geometry's figures say nothing of a mode taken alone.
             diagnostics = replace(self.diagnostics, mode_shares=[1.0], other_geometry=None)
             posterior = type(self)(

@@ -62,7 +62,7 @@ def predict(
     years = np.asarray(time.jyear, dtype=float)
     velocities = {} if posterior.velocities is None else predicted_velocities(samples, years, level)
     if posterior.observations is posterior.velocities:
-        if equinox not in (None, "J2000"):
+        if equinox is not None and not (isinstance(equinox, str) and equinox == "J2000"):
             raise ValueError("Velocities alone predict no direction; leave out equinox.")
         return QTable({"epoch": time, **velocities}, meta={"level": float(level)})
     turn = np.zeros(len(years))

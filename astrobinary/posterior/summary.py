@@ -6,7 +6,7 @@ import textwrap
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
@@ -224,6 +224,14 @@ def _noise_lines(posterior: OrbitPosterior) -> Iterator[str]:
         yield f"Against a single star: Δχ² = {gain:.0f}, false-alarm probability {shown}."
 
 
+def left_unread(posterior: OrbitPosterior) -> list[dict[str, Any]]:
+    """The rows that the readers left out of the tables."""
+    tables = {id(table): table for table in (posterior.observations, posterior.velocities)}
+    return [
+        row for table in tables.values() for row in getattr(table, "meta", {}).get("unused", [])
+    ]
+
+
 def _row_lines(posterior: OrbitPosterior) -> Iterator[str]:
     observations, found = posterior.observations, posterior.diagnostics
     velocities = posterior.velocities
@@ -246,7 +254,7 @@ def _row_lines(posterior: OrbitPosterior) -> Iterator[str]:
     if found.offsets:
         offsets = "; ".join(describe_offset(**offset) for offset in found.offsets)
         yield _paragraph(f"{offsets}.", "Offset from the other measures: ")
-    unused = Counter(entry["reason"] for entry in observations.meta.get("unused", []))
+    unused = Counter(entry["reason"] for entry in left_unread(posterior))
     if unused := unused + Counter(why_unused(observations, found.unused)):
         counts = "; ".join(f"{count} {reason}" for reason, count in unused.items())
         yield _paragraph(f"{counts}.", "Rows not used: ")

@@ -1,6 +1,6 @@
 """What a posterior says of velocities: the spectroscopic orbit, residuals and predictions."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import astropy.units as u
@@ -82,6 +82,16 @@ def predicted_velocities(samples: Quantities, years: Array, level: float) -> dic
     return columns
 
 
+def with_own_zero_points(
+    observations: VelocityObservations, best: dict[str, float], fit: VelocityFit
+) -> VelocityFit:
+    """A ``fit`` with the zero points that suit another ``best`` orbit, such as a rival mode's."""
+    residual = velocity_residuals(observations, best, fit)["residual"].value
+    weight, number = (1 - fit.outlier_probability + 1e-9) / fit.error**2, fit.zero_number + 1
+    shift = np.bincount(number, weight * residual)[number] / np.bincount(number, weight)[number]
+    return replace(fit, zero_point=fit.zero_point + np.where(number > 0, shift, 0))
+
+
 def velocity_residuals(
     observations: VelocityObservations, best: dict[str, float] | None, fit: VelocityFit
 ) -> QTable:
@@ -98,7 +108,7 @@ def velocity_residuals(
         columns["phase"] = wrap((years - best["periastron_epoch"]) / best["period"], 1.0)
     return QTable(
         {
-            "epoch": observations["epoch"].copy(),
+            "epoch": to_time(observations["epoch"]).copy(),
             **columns,
             "component": component,
             "instrument": labels_of(observations, "instrument"),

@@ -84,11 +84,12 @@ def result_notes(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Itera
         yield from _parallax_notes(posterior, found)
         return
     yield angle
-    more = (
-        "" if "mass_function" not in found else " --primary-mass gives the companion's least mass."
-    )
-    unused = "" if posterior.observations.parallax is None else " The parallax is of no use yet."
-    yield f"Velocities alone give no inclination; one position would give the masses.{unused}{more}"
+    if "mass_function" in found:
+        yield "Velocities give no inclination; --primary-mass gives the companion's least mass."
+    else:
+        yield "Velocities give no inclination; a few positions would give the true masses."
+    if posterior.observations.parallax is not None:
+        yield "The parallax was not used: without positions it says nothing of the orbit."
 
 
 def _parallax_notes(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Iterator[str]:

@@ -41,7 +41,7 @@ class Weighing:
             )
         if self.observations is self.velocities:
             raise ValueError(
-                "Velocities alone give no inclination, and so only least masses; add a position, "
+                "Velocities alone give no inclination, and so only least masses; add positions, "
                 "or use mass_function(), or estimate('primary_minimum_mass') for two stars."
             )
         fitted = self.values.get("parallax")

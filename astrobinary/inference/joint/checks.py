@@ -81,6 +81,9 @@ class Checks:
         order = np.argsort(data.row)
         return VelocityFit(
             zero_point=(data.zero_points @ zero_points(self._model, self.best))[order, 0],
+            zero_number=(
+                data.zero_points @ np.arange(1, len(self._model.zero_points) + 1) - 1
+            ).astype(int)[order],
             error=np.sqrt(self._variance)[order],
             outlier_probability=self._weights.outlier_probability.mean(axis=0)[order],
             swap_probability=self._weights.swap_probability.mean(axis=0)[order],
@@ -158,7 +161,9 @@ class Checks:
                 rows=int((data.group == group).sum()),
                 zero_point=None if own is None else float(np.median(zero[own])),
                 zero_point_error=None if own is None else float(zero[own].std()),
-                jitter=float(np.exp(self._log_jitter[0, model.noise.of_row[row]]) * model.noise.fitted),
+                jitter=float(
+                    np.exp(self._log_jitter[0, model.noise.of_row[row]]) * model.noise.fitted
+                ),
             )
             found.append((own != main, instrument))
         return [instrument for _, instrument in sorted(found, key=lambda pair: pair[0])]

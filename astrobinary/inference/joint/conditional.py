@@ -152,7 +152,9 @@ class Conditional:
         products = np.einsum("gij,gijm->mij", factor[:, :, None] * factor[:, None], pairs)
         weight = zero.T @ sums[:, 0]
         cross = factor[..., None] * sums[:, _SYMMETRIC[0, source]]
-        cross = (zero.T @ cross.reshape(len(zero), (count + 1) * size)).reshape(len(weight), count + 1, size)
+        cross = (zero.T @ cross.reshape(len(zero), (count + 1) * size)).reshape(
+            len(weight), count + 1, size
+        )
         means = cross / weight[:, None]
         products -= np.einsum("zim,zjm->mij", cross, means)
         # Rounding must not leave a direction that nothing determines with a negative curvature.

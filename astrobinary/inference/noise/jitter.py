@@ -128,7 +128,9 @@ class Jitter:
         the posterior has no separate mode for every way of blaming the rows.
         """
         outlier = outlier_probability > 0.5
-        return replace(self, suspects=np.where(outlier.all(axis=0), 1, OUTLIER * outlier.any(axis=0)))
+        return replace(
+            self, suspects=np.where(outlier.all(axis=0), 1, OUTLIER * outlier.any(axis=0))
+        )
 
     def variance(self, log_jitter: Array) -> Array:
         """Of each row."""

@@ -42,6 +42,7 @@ _ROWS = {
 }
 _VELOCITY_ROWS = {
     "zero_point": float,
+    "zero_number": int,
     "error": float,
     "outlier_probability": float,
     "swap_probability": float,
