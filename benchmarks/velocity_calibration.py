@@ -1,11 +1,12 @@
 """Are fits with velocities honest? Simulated pairs, made with none of the package's formulae.
 
-python benchmarks/velocity_calibration.py {double,single,alone,dirty} [--trials 300] [--seed 0]
+python benchmarks/velocity_calibration.py {double,single,alone,dirty,eccentric} [--trials 300] [--seed 0]
 
 double, single: positions with the velocities of both stars, or with the primary's and a parallax,
     over half a revolution to thirty. The rank of each true mass and parallax must be uniform.
 alone: velocities alone, with periods from 0.3 d to 30 yr, e up to 0.98 and nightly epochs.
 dirty: twins, with two instruments, jitter, outliers, and up to half of the spectra swapped.
+eccentric: velocities alone, with e from 0.9 to 0.98, most of them near two or three periastra.
 """
 
 import argparse
@@ -159,11 +160,23 @@ def dirty_star(rng):
     return pair, table
 
 
+def eccentric_star(rng):
+    pair = random_pair(rng, 10 ** rng.uniform(-0.5, 1), rng.uniform(0.9, 0.98))
+    revolutions = rng.integers(2, 12)
+    passages = pair.passage + pair.period * rng.choice(revolutions, min(revolutions, 3), False)
+    width = 2 * pair.period * (1 - pair.e) ** 1.5
+    crowded = rng.choice(passages, 30) + rng.normal(0, width, 30)
+    years = np.append(nights(rng, rng.integers(10, 40), revolutions * pair.period), crowded)
+    error = amplitude(pair) * 10 ** rng.uniform(-2.5, -1.5)
+    return pair, observe_velocities(pair, years, [error] * rng.integers(1, 3), rng)
+
+
 KINDS = {
     "double": partial(joint_star, stars=2),
     "single": partial(joint_star, stars=1),
     "alone": lone_star,
     "dirty": dirty_star,
+    "eccentric": eccentric_star,
 }
 
 

@@ -181,6 +181,9 @@ class VelocityFindings:
     correlation: tuple[float, int] | None
     #: Whether the secondary's velocities rise and fall with the primary's.
     in_step: bool
+    #: The median of the adopted errors over any that are stated, and over the velocities' range.
+    error_factor: float | None
+    scatter: float
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -40,6 +40,7 @@ TITLES = {
     "datasets-disagree": "The positions and the velocities disagree",
     "parallax-disagrees": "The given parallax disagrees with the orbit",
     "stars-in-step": "The two stars' velocities move together",
+    "velocity-scatter": "The orbit leaves much of the velocities unexplained",
     "velocity-trend": "The velocities' residuals run with time",
 }
 

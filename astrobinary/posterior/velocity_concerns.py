@@ -17,6 +17,10 @@ from .masses import describe_parallax, impossible_mass
 # In χ². The two kinds of data share P, T, e and ω, for which chance gives this once in a thousand.
 _DISAGREEMENT = 18.5
 _FEW_DEGREES = 5  # of freedom
+# A jitter is a reason for doubt if it enlarges the errors so many times,
+_LARGE_FACTOR = 3.0
+_LARGE_SCATTER = 0.1  # and to this share of the velocities' range: a wrong orbit can fit so well
+_MANY_OUTLIERS = 0.1  # of the velocities
 
 
 def velocity_concerns(found: Diagnostics, result: Result, prior: Prior) -> list[Concern]:
@@ -85,6 +89,19 @@ def _of_velocities(found: Diagnostics, findings: VelocityFindings) -> Iterator[C
             "few-measures",
             f"With only {found.degrees_of_freedom} more numbers than the orbit takes, a wrong "
             "measure could pass unnoticed and change it. Check each one, or add more.",
+        )
+    rows, outliers = sum(entry["rows"] for entry in found.instruments), len(found.velocity_outliers)
+    unexplained = None
+    if (findings.error_factor or 0) > _LARGE_FACTOR and findings.scatter > _LARGE_SCATTER:
+        unexplained = f"they scatter by {findings.error_factor:.1f} times their errors"
+    elif outliers > _MANY_OUTLIERS * rows + 2:
+        unexplained = f"{outliers} of {rows} are outliers"
+    if unexplained:
+        yield Concern(
+            "velocity-scatter",
+            f"The orbit leaves much of the velocities unexplained: {unexplained}. It may be the wrong "
+            "one, or there may be a third body. Look at the residuals, and check that each instrument "
+            "has its own name.",
         )
     if pattern := concerns.describe_correlation(findings.correlation):
         yield Concern(

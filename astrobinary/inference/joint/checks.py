@@ -139,6 +139,7 @@ class Checks:
         whitened[np.arange(len(data)), column] = (self._residuals / np.sqrt(self._variance)).clip(
             -3, 3
         )
+        factors = self._variance[data.variance > 0] / data.variance[data.variance > 0]
         return VelocityFindings(
             instruments=self._instruments(),
             false_alarm_probability=probability,
@@ -148,6 +149,8 @@ class Checks:
             parallax_used=self._model.tied,
             correlation=_correlation(whitened, night),
             in_step=self._in_step(),
+            error_factor=float(np.median(factors)) ** 0.5 if len(factors) else None,
+            scatter=float(np.median(np.sqrt(self._variance) / data.spread)),
         )
 
     def _instruments(self) -> list[Instrument]:

@@ -22,7 +22,10 @@ _BATCH_SIZE = 8192  # frequencies at a time, which bounds memory
 _SETTLED = 0.01
 _FEWEST_TO_SETTLE = 20
 _SINUSOID_PEAKS = 60  # those that are searched again with eccentric orbits
-_SHARP_ECCENTRICITIES = (0.8, 0.9, 0.96, 0.985)
+_SHARP_ECCENTRICITIES = (0.8, 0.88, 0.93, 0.96, 0.975, 0.985)
+_SIDES = (-1, -0.5, -0.2, 0, 0.2, 0.5, 1)  # times from periastron, in lengths of the passage
+_PASSAGES = 4  # other than the farthest velocity's,
+_REVOLUTIONS_BETWEEN = 40  # each up to so many revolutions from it
 _BLIND_PERIODS = 24  # the periods that are tried without regard to which star is which
 _BLIND_ANGLES = 12
 
@@ -90,17 +93,38 @@ class Periodogram:
         minima = np.flatnonzero((chi2[1:-1] <= chi2[:-2]) & (chi2[1:-1] <= chi2[2:]))
         return frequency[minima[np.argsort(chi2[minima + 1], kind="stable")[:_SINUSOID_PEAKS]]]
 
-    def sharpened(self, orbits: Array) -> Array:
-        """At the same periods, very eccentric orbits with periastron near the farthest velocity.
+    def sharpened(self, frequency: Array) -> Array:
+        """At each frequency, a very eccentric orbit with periastron near the farthest velocity.
 
         The mesh is too coarse for a passage that lasts a hundredth of the period.
         """
-        time = self._rows[np.abs(self._rows[:, 1]).argmax(), 0]
-        frequency, e, side = np.meshgrid(orbits[0], _SHARP_ECCENTRICITIES, [-1, -0.3, 0.3, 1])
+        count, time = len(frequency), self._rows[self._farthest, 0]
+        frequency, e, side = np.meshgrid(frequency, _SHARP_ECCENTRICITIES, _SIDES, indexing="ij")
         phase = side * (1 - e) ** 1.5 / 4 - frequency * time
-        trials = np.array([frequency, e, phase - np.rint(phase)]).reshape(3, len(e), -1)
-        best = self.chi_square(trials.reshape(3, -1)).reshape(len(e), -1).argmin(axis=1)
-        return trials[:, np.arange(len(e)), best]
+        trials = np.array([frequency, e, phase - np.rint(phase)]).reshape(3, count, -1)
+        best = self.chi_square(trials.reshape(3, -1)).reshape(count, -1).argmin(axis=1)
+        return trials[:, np.arange(count), best]
+
+    @property
+    def _farthest(self) -> int:
+        return int(np.abs(self._rows[:, 1]).argmax())
+
+    def between_passages(self, span: float) -> Array:
+        """The frequencies at which the farthest velocity recurs when others like it were seen.
+
+        Observers of a very eccentric pair crowd their spectra into a few periastron passages, and
+        only a period that is exact to a fraction of a passage fits them.
+        """
+        time, value = self._rows[:, 0], self._rows[:, 1] * np.sign(self._rows[self._farthest, 1])
+        star = self._stars.argmax(axis=0)[self._group]
+        left, last, gaps = star == star[self._farthest], self._farthest, []
+        for _ in range(_PASSAGES):
+            left &= np.abs(time - time[last]) > span / _REVOLUTIONS_BETWEEN
+            if not left.any():
+                break
+            last = int(np.where(left, value, -np.inf).argmax())
+            gaps.append(abs(time[last] - time[self._farthest]))
+        return np.outer(1 / np.array(gaps), np.arange(1, _REVOLUTIONS_BETWEEN + 1)).ravel()
 
 
 def near(chi_square: ChiSquare, frequency: Array, span: float, workers: Workers) -> Array:

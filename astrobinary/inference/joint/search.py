@@ -148,6 +148,8 @@ def _mesh_starts(
         # Beyond each end by a step, so that even a narrow range has a frequency.
         frequency = periodogram.sinusoids(span, (1 / (1 / low + 1 / span), turn), workers)
         orbits.append(near(chi_square, frequency, span, workers)[:3])
+    if len(frequency := periodogram.between_passages(span)):
+        orbits.append(periodogram.sharpened(frequency))
     return _best_starts(model, periodogram, chi_square, np.hstack(orbits))
 
 
@@ -163,7 +165,7 @@ def _best_starts(
     orbits = orbits[:, order]
     arc = orbits[0] * model.span < 1
     kept = np.where(arc, np.cumsum(arc) <= _MOST_STARTS // 4, np.arange(len(arc)) < _MOST_STARTS)
-    return np.hstack([orbits[:, kept], periodogram.sharpened(orbits[:, :_SHARPENED])])
+    return np.hstack([orbits[:, kept], periodogram.sharpened(orbits[0, :_SHARPENED])])
 
 
 def search_velocities(model: Model, workers: Workers) -> Found:
@@ -264,6 +266,10 @@ def search_jointly(
         def chi_square(orbits: Array) -> Array:
             return periodogram.chi_square(orbits) + points.chi_square(orbits)
 
+        if of_positions is not None:
+            others.append(
+                Starts(periodogram.sharpened(of_positions.draws["frequency"][:_SHARPENED]))
+            )
         others.append(Starts(_mesh_starts(model, periodogram, chi_square, workers)))
     data = positions.projections
     for start in others:
