@@ -132,7 +132,9 @@ def alone(folder, steps=8000):
         rows, suffix = table[table["instrument"] == entry["instrument"]], f"_{number}"
         errors[f"jit{suffix}"] = error = rows["error"].to_value(M_S)
         data = rows["epoch"].jd - origin, rows["velocity"].to_value(M_S), error
-        shift = entry["zero_point"] - instruments[0]["zero_point"]
+        # Walkers that start with one difference between the zero points could never change it.
+        spread = np.random.default_rng(number).normal(0, entry["zero_point_error"], len(mine))
+        shift = entry["zero_point"] - instruments[0]["zero_point"] + (spread if number else 0)
         columns[f"gamma{suffix}"] = 1e3 * (mine["systemic_velocity"].value + shift)
         columns[f"jit{suffix}"] = scattered(1e3 * entry["jitter"], len(mine))
         for name in (f"gamma{suffix}", f"jit{suffix}"):
