@@ -121,6 +121,18 @@ def test_posterior_of_format_2(name):
     assert "Noise: " in str(posterior)
 
 
+@pytest.mark.parametrize("name", ["joint.fits", "twins.ecsv"])
+def test_velocities_of_format_2(name):
+    posterior = OrbitPosterior.read(HERE / "format2" / name)
+    expected = json.loads((HERE / "format2/velocities.json").read_text())[name]
+    for key, value in expected["diagnostics"].items():
+        assert getattr(posterior.diagnostics, key) == value
+    for key, value in expected["medians"].items():
+        assert u.Quantity(posterior.estimate(key).median).value == pytest.approx(value)
+    assert_allclose(posterior.residuals(velocities=True)["residual"].value, expected["residuals"])
+    assert "ω is the secondary's" in str(posterior)
+
+
 def test_observations_of_format_1():
     positions = VisualBinaryObservations.read(SAVED / "positions.ecsv")
     assert positions.name == "Simulated pair"
