@@ -2,8 +2,8 @@
 
 python benchmarks/published_velocities.py FOLDER [NAME ...]
 
-A value agrees if it is within three combined standard deviations or 2 %. For a system that does not,
-the likelihood is maximised again with the published values held to their errors.
+A value agrees if it is within three combined standard deviations or 2 %. For a system that does
+not, the likelihood is maximised again with the published values held to their errors.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Are fits with velocities honest? Simulated pairs, made with none of the package's formulae.
 
-python benchmarks/velocity_calibration.py {double,single,alone,dirty,eccentric} [--trials 300] [--seed 0]
+python benchmarks/velocity_calibration.py KIND [--trials 300] [--seed 0]
 
 double, single: positions with the velocities of both stars, or with the primary's and a parallax,
     over half a revolution to thirty. The rank of each true mass and parallax must be uniform.

@@ -99,9 +99,9 @@ def _of_velocities(found: Diagnostics, findings: VelocityFindings) -> Iterator[C
     if unexplained:
         yield Concern(
             "velocity-scatter",
-            f"The orbit leaves much of the velocities unexplained: {unexplained}. It may be the wrong "
-            "one, or there may be a third body. Look at the residuals, and check that each instrument "
-            "has its own name.",
+            f"The orbit leaves much of the velocities unexplained: {unexplained}. It may be the "
+            "wrong one, or there may be a third body. Look at the residuals, and check that each "
+            "instrument has its own name.",
         )
     if pattern := concerns.describe_correlation(findings.correlation):
         yield Concern(

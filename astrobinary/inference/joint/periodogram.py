@@ -124,7 +124,7 @@ class Periodogram:
                 break
             last = int(np.where(left, value, -np.inf).argmax())
             gaps.append(abs(time[last] - time[self._farthest]))
-        return np.outer(1 / np.array(gaps), np.arange(1, _REVOLUTIONS_BETWEEN + 1)).ravel()
+        return np.outer(1 / np.array(gaps), np.arange(_REVOLUTIONS_BETWEEN) + 1.0).ravel()
 
 
 def near(chi_square: ChiSquare, frequency: Array, span: float, workers: Workers) -> Array:

@@ -30,6 +30,7 @@ _KEPT_DRAWS = 8192
 # that is uncertain by more than 40 % follows the prior.
 _UNCONSTRAINED = 0.15
 _PRIOR_WIDTH_SHARE = 0.7  # a mass prior decides if the result is at least this share as wide as it
+_NEARLY_CIRCULAR = 0.02
 
 
 def run_joint(
@@ -123,18 +124,15 @@ def _prior_tension(found: Found, likelihood: Array, workers: Workers) -> float |
     if not (prior.mass or prior.eccentricity or prior.fixed_elements):
         return None
     free = replace(model, prior=replace(prior.without_eccentricity(), mass=None))
-    orbits = found.peaks.draws.orbits.copy()
+    starts = found.leaders(4).peaks
     # The coordinates are singular at a circular orbit, so the steps start a little way from one.
-    orbits[1] = np.maximum(orbits[1], 0.02)
-    start = replace(
-        found.peaks, draws=Draws(found.peaks.draws.names, found.peaks.draws.values.copy())
-    )
-    start.draws.orbits[:] = orbits
-    freed = Found(free, start).leaders(4).under(free).peaks.draws
-    held = (
-        max(likelihood.max(), model.log_density(found.peaks.best, workers)[1][0])
-        if not prior.eccentricity
-        else likelihood.max()
-    )
-    held -= np.log(prior.mass.gaussian[0]) if prior.mass else 0
-    return float(max(2 * (free.log_density(freed, workers)[1].max() - held), 0))
+    starts.draws["eccentricity"][:] = np.maximum(starts.draws["eccentricity"], _NEARLY_CIRCULAR)
+    freed = free.log_density(Found(free, starts).under(free).peaks.draws, workers)[1].max()
+    held = likelihood.max()
+    if not prior.eccentricity:
+        # The peak then obeys the priors, and is higher than any draw.
+        held = max(held, model.log_density(found.peaks.best, workers)[1][0])
+    if prior.mass:
+        # That is the height of the mass prior's own term at its top.
+        held -= np.log(prior.mass.gaussian[0])
+    return float(max(2 * (freed - held), 0))

@@ -24,6 +24,9 @@ _DEEPER = 12  # if no orbit is convincing, the mesh goes on to periods so many t
 _FEWEST_POINTS = 30  # in the cost of the mesh, a cell is worth at least so many solves
 _ROUGHNESS = 0.02  # the share of the orbit's size that is added to the errors in the first steps
 _MOST_STARTS = 64
+# Starts times velocities, which bounds memory. Many velocities leave few rivals to choose from.
+_MOST_CELLS = 100_000
+_FEWEST_STARTS = 6
 # Beside an orbit that has settled the search, a start is hopeless if its χ² is so many times more.
 _HOPELESS = 4.0
 _ROUGH_STEPS = 7
@@ -121,8 +124,8 @@ class Starts:
 
 def climb(model: Model, starts: list[Starts]) -> Found:
     """The peaks that are reached from some starts."""
-    rough, peaks = JointOptimiser(model, _ROUGHNESS), None
-    for start in starts:
+    rough, peaks, rows = JointOptimiser(model, _ROUGHNESS), None, len(model.velocities)
+    for start in (_first(each, max(_MOST_CELLS // rows, _FEWEST_STARTS)) for each in starts):
         more = rough.start(start.orbits, start.swaps, start.flips)
         peaks = more if peaks is None else peaks.join(more)
     assert peaks is not None
@@ -165,7 +168,9 @@ def _best_starts(
     orbits = orbits[:, order]
     arc = orbits[0] * model.span < 1
     kept = np.where(arc, np.cumsum(arc) <= _MOST_STARTS // 4, np.arange(len(arc)) < _MOST_STARTS)
-    return np.hstack([orbits[:, kept], periodogram.sharpened(orbits[0, :_SHARPENED])])
+    # Best first, since not all may be tried.
+    sharp = periodogram.sharpened(orbits[0, :_SHARPENED])
+    return np.insert(orbits[:, kept], [min(_SHARPENED, kept.sum())], sharp, axis=1)
 
 
 def search_velocities(model: Model, workers: Workers) -> Found:

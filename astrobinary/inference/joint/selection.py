@@ -70,9 +70,8 @@ def select_model(
         found = search_jointly(model, of_velocities, None, workers)
     for _ in range(0 if sky else _LINEARISATIONS):
         assert found.model.positions
-        if (
-            dataset := found.model.positions.linearised(found.peaks.best)
-        ) is not found.model.positions:
+        dataset = found.model.positions.linearised(found.peaks.best)
+        if dataset is not found.model.positions:
             found = found.under(replace(found.model, positions=dataset))
     tension = _dataset_tension(found, of_velocities, sky)
     found, parallax_tension = _with_parallax(found)
