@@ -3,6 +3,7 @@
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.utils.masked import Masked
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import logsumexp
 from velocity_calibration import (
@@ -16,7 +17,7 @@ from velocity_calibration import (
     true_velocities,
 )
 
-from astrobinary import Priors, VelocityObservations
+from astrobinary import Priors, VelocityObservations, VisualBinaryObservations
 
 PAIR = make_pair(5.0, 0.4, 1.2, 0.8, 0.04, 2.0, 4.1, 5.2, 2003.0, -12.0)
 
@@ -322,7 +323,9 @@ def test_constant_velocities(fit):
     posterior = fit(table)
     assert posterior.diagnostics.warning_codes == ["no-orbit"]
     assert posterior.summary()["name"].tolist() == ["systemic_velocity"]
-    assert_holds(posterior.estimate("systemic_velocity"), 9, 0.005)
+    gamma = posterior.estimate("systemic_velocity")
+    assert gamma.median.value == pytest.approx(table["velocity"].value.mean(), abs=0.005)
+    assert gamma.std.value == pytest.approx(0.1 / np.sqrt(30), rel=0.25)
     with pytest.raises(ValueError, match="no evidence for an orbit"):
         posterior.mass_function()
 
@@ -331,7 +334,16 @@ def test_refusals(fit):
     positions, velocities = star()
     lonely = velocities[:3]
     lonely["instrument"] = ["a", "b", "c"]
+    stray = velocities[:25]
+    stray["instrument"] = ["a"] * 24 + ["b"]
+    separations = VisualBinaryObservations.from_polar(
+        positions["epoch"],
+        separation=0.1 * u.arcsec,
+        position_angle=Masked(np.zeros(14) * u.deg, True),
+    )
     for tables, options, message in [
+        (stray, {}, "velocity of the secondary is the only one"),
+        ([separations, velocities], {}, "No position has both"),
         (velocities[:5], {}, "Too few measures"),
         ([positions, lonely], {}, "The velocities say nothing"),
         (velocities, {"grid": (9, 9, 9)}, "need the adaptive method"),
@@ -344,3 +356,41 @@ def test_refusals(fit):
     positions.parallax, velocities.parallax = [40, 41] * u.mas
     with pytest.raises(ValueError, match="different parallaxes"):
         fit([positions, velocities])
+
+
+def test_whole_days_have_exact_aliases(fit):
+    pair, rng = (
+        make_pair(1.4 / 365.25, 0.1, 1, 0.7, 0.01, 1, 1, 0, 2000, 5),
+        np.random.default_rng(0),
+    )
+    table = observe_velocities(pair, 2000 + rng.choice(90, 25, False) / 365.25, [0.5, 0.5], rng)
+    found = fit(table).diagnostics
+    assert "alias" in found.warning_codes
+    assert 365.25 * found.alias_periods[0] == pytest.approx(1.4, abs=0.001)
+    modes = fit(table, priors=Priors(period=[0.73, 365] * u.day)).modes
+    periods = sorted(mode.best.period.to_value(u.day) for mode in modes)
+    assert periods == pytest.approx([7 / 9, 1.4, 3.5], abs=0.001)
+
+
+def test_a_noisy_drift_is_no_single_star(fit):
+    years = np.sort(np.random.default_rng(0).uniform(0, 3, 13))
+    values = np.random.default_rng(1).normal(9 + years / 2, 0.1)
+    table = VelocityObservations.from_velocities(
+        (2000 + years) * u.yr, velocity=values * KM_S, error=0.1 * KM_S
+    )
+    found = fit(table).diagnostics
+    assert found.orbit_detected
+    assert found.prior_dominated
+
+
+def test_velocities_in_the_wrong_unit(fit):
+    velocities = star(errors=[0.1])[1]
+    for name in ("velocity", "error"):
+        velocities[name] *= 1000
+    assert "impossible-mass" in codes(fit, velocities)
+
+
+def test_velocities_of_another_star(fit):
+    positions, velocities = star(errors=[0.1])
+    velocities["velocity"] = np.random.default_rng(0).normal(3, 0.1, 24) * KM_S
+    assert "constant-velocities" in codes(fit, [positions, velocities])

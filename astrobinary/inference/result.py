@@ -179,6 +179,8 @@ class VelocityFindings:
     parallax_used: bool
     #: The correlation of successive nights' residuals, and the number of nights.
     correlation: tuple[float, int] | None
+    #: Whether constant velocities fit about as well.
+    constant: bool
     #: Whether the secondary's velocities rise and fall with the primary's.
     in_step: bool
     #: The median of the adopted errors over any that are stated, and over the velocities' range.

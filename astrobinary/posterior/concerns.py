@@ -40,6 +40,7 @@ TITLES = {
     "datasets-disagree": "The positions and the velocities disagree",
     "parallax-disagrees": "The given parallax disagrees with the orbit",
     "stars-in-step": "The two stars' velocities move together",
+    "constant-velocities": "The velocities do not show the orbit",
     "velocity-scatter": "The orbit leaves much of the velocities unexplained",
     "velocity-trend": "The velocities' residuals run with time",
 }
@@ -296,8 +297,9 @@ def of_ambiguity(found: Diagnostics, findings: Findings, mass_prior: bool) -> It
     elif found.prior_dominated and found.instruments:
         yield Concern(
             "prior-decides",
-            "The prior, not the data, decides the mass. Observe more of the orbit; until then "
-            "quote the mass as a range that depends on the priors, or not at all.",
+            "The prior, not the data, decides the mass. Too little of the orbit is covered, or it "
+            "is too nearly face-on, or the measures are too few or too coarse. Until there are "
+            "more, quote the masses as ranges that depend on the priors, or not at all.",
         )
     elif found.prior_dominated:
         yield Concern(

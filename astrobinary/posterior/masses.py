@@ -16,7 +16,7 @@ from ..inference.quantities import Quantities
 from ..observations.base import ObservationTable
 
 _UNCERTAIN = 0.2  # of the parallax: the mass is then uncertain by a factor of two
-_HEAVIEST = 200.0  # solar masses: the heaviest pairs that have been weighed are below this
+HEAVIEST = 200.0  # solar masses: the heaviest pairs that have been weighed are below this
 _LIGHTEST = 0.002  # solar masses: two Jupiters
 _LARGEST_MASS_PARAMETER = 10.0  # arcsec³/yr²: ten times that of the nearest pair
 # The shares of the draws that must give both stars a mass: for any answer, and for no warning.
@@ -55,7 +55,7 @@ def impossible_mass(log_mass_parameter: Array, parallax: tuple[float, float] | N
     value, error = parallax
     if error > _UNCERTAIN * value:
         return None
-    if low <= _HEAVIEST * (value + 2 * error) ** 3 and high >= _LIGHTEST * (value - 2 * error) ** 3:
+    if low <= HEAVIEST * (value + 2 * error) ** 3 and high >= _LIGHTEST * (value - 2 * error) ** 3:
         return None
     return (
         f"No pair of stars has this mass, {median / value**3:.2g} solMass. Check the unit of the "

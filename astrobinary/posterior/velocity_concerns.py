@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..diagnostics import Diagnostics
+from ..inference.joint.quantities import least_masses
 from ..inference.joint.selection import PARALLAX_CONFLICT
 from ..inference.motion import FALSE_ALARM
 from ..inference.prior import Prior
@@ -12,7 +13,7 @@ from ..inference.quantities import Quantities, logarithms
 from ..inference.result import Result, VelocityFindings
 from . import concerns
 from .concerns import Concern
-from .masses import describe_parallax, impossible_mass
+from .masses import HEAVIEST, describe_parallax, impossible_mass
 
 # In χ². The two kinds of data share P, T, e and ω, for which chance gives this once in a thousand.
 _DISAGREEMENT = 18.5
@@ -42,6 +43,13 @@ def velocity_concerns(found: Diagnostics, result: Result, prior: Prior) -> list[
 
 def _of_parallax(found: Diagnostics, samples: Quantities, prior: Prior) -> Iterator[Concern]:
     if "semimajor_axis" not in samples:
+        least = max(least_masses(samples).values(), key=np.median)
+        if np.quantile(least, 0.025) > HEAVIEST:
+            yield Concern(
+                "impossible-mass",
+                f"No pair of stars has this mass, over {np.median(least):.2g} solMass. Check the "
+                "unit of the velocities, which may be m/s, and that of the epochs.",
+            )
         return
     fitted = samples.get("parallax")
     if prior.parallax and (found.parallax_tension or 0) > PARALLAX_CONFLICT:
@@ -58,7 +66,7 @@ def _of_parallax(found: Diagnostics, samples: Quantities, prior: Prior) -> Itera
             "catalogue's parallax.",
         )
         return
-    parallax = prior.parallax if fitted is None else (float(np.median(fitted)), 0.0)
+    parallax = prior.parallax if fitted is None else (float(np.median(fitted)), float(fitted.std()))
     if message := impossible_mass(logarithms(samples)["log_mass_parameter"], parallax):
         yield Concern("impossible-mass", f"{message} Check the unit of the velocities too.")
 
@@ -69,6 +77,22 @@ def _of_velocities(found: Diagnostics, findings: VelocityFindings) -> Iterator[C
             "stars-in-step",
             "The velocities of the two stars rise and fall together, so they are not those of a "
             "pair, and the masses are wrong. Check which star each row or file is of.",
+        )
+    if found.dataset_tension is not None and findings.constant:
+        yield Concern(
+            "constant-velocities",
+            "Constant velocities fit about as well, so the semi-amplitudes are only upper limits, "
+            "and neither the node nor any mass or parallax that rests on them is measured. Check "
+            "that the velocities are of this pair, and observe nearer the nodes.",
+        )
+    if periods := found.alias_periods:
+        unit, factor = ("d", 365.25) if periods[0] < 1 else ("yr", 1)
+        listed = " or ".join(f"{factor * period:.5g}" for period in periods)
+        yield Concern(
+            "alias",
+            f"The epochs are evenly spaced, so an alias fits as well: a period of {listed} {unit}, "
+            "or a shorter one, with other masses. Give the times more precisely, or weigh the "
+            f"aliases as modes with a period prior (--period) from {periods[-1] / 1.5:.2g} yr.",
         )
     if (found.dataset_tension or 0) > _DISAGREEMENT:
         yield Concern(

@@ -53,6 +53,9 @@ class Weighing:
         # With the observations' own parallax, the fit has said so already.
         if message and parallax is not None:
             warnings.warn(message, FitWarning, stacklevel=3)
+        if fitted is None and parallax is None and self.diagnostics.parallax_used is False:
+            message = "This mass rests on a parallax that the velocities contradict; check that."
+            warnings.warn(message, FitWarning, stacklevel=3)
         if fitted is not None and self._is_tied_to(chosen):
             return -3 * np.log10(fitted), False
         if fitted is not None and not self.diagnostics.parallax_used:

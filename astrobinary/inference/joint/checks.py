@@ -16,12 +16,13 @@ from ..motion import FALSE_ALARM
 from ..noise.base import Assessment
 from ..noise.jitter import RowWeights
 from ..result import Findings, Goodness, Instrument, VelocityFindings, VelocityFit
+from .constant import varies
 from .model import Model
 from .quantities import main_zero_point, zero_points
-from .selection import Selection
+from .selection import Selection, exact_aliases
 
 _ASSESSED_DRAWS = 200  # for the probabilities of outliers and swaps: good to 0.04
-_VARIABLE = 3.0  # velocities that range over so many of their errors do vary, whatever the orbit
+_DETECTED = 4.5  # in log likelihood: three standard deviations
 _SPARE_POSITIONS = 5  # degrees of freedom that the positions need to be checked by themselves
 # A star whose velocities are correlated by more than this with the opposite of its orbit, over at
 # least so many rows, moves with the other one.
@@ -112,7 +113,7 @@ class Checks:
             excess_noise=None,
         )
 
-    def findings(self, distinct_modes: int) -> Findings:
+    def findings(self, distinct_modes: int, automatic_periods: bool) -> Findings:
         """What the positions' residuals hold against the result."""
         dataset, sky, systematics = self._model.positions, self.positions, None
         if dataset and sky and dataset.projections.dof >= _SPARE_POSITIONS:
@@ -125,7 +126,9 @@ class Checks:
             correlation=systematics.correlation() if systematics else None,
             technique_shares=technique_shares(dataset) if dataset else {},
             quadrant_doubt=quadrant_doubt(dataset, self.draws, sky) if dataset and sky else None,
-            alias_periods=[],
+            alias_periods=exact_aliases(self._model, float(self.best["frequency"][0]))
+            if automatic_periods
+            else [],
             distinct_modes=distinct_modes,
         )
 
@@ -148,6 +151,7 @@ class Checks:
             parallax_tension=selection.parallax_tension,
             parallax_used=self._model.tied,
             correlation=_correlation(whitened, night),
+            constant=selection.found.gain_over_constant() < _DETECTED and not varies(data),
             in_step=self._in_step(),
             error_factor=float(np.median(factors)) ** 0.5 if len(factors) else None,
             scatter=float(np.median(np.sqrt(self._variance) / data.spread)),
@@ -201,9 +205,4 @@ def detection(selection: Selection) -> tuple[float | None, bool | None]:
     if found.model.positions:
         return None, None
     probability = found.false_alarm_probability()
-    stated = data.variance > 0
-    varies = (
-        stated.any()
-        and np.median(data.deviation[stated] ** 2 / data.variance[stated]) > _VARIABLE**2
-    )
-    return probability, bool(probability < FALSE_ALARM or varies)
+    return probability, probability < FALSE_ALARM or varies(data)

@@ -110,6 +110,8 @@ class Conditional:
     start: Array
     rows: Array
     positions: Projections | None
+    #: The factor that is already in the errors of those positions.
+    scale: float
     jitters: JitterTable
 
     @classmethod
@@ -118,8 +120,9 @@ class Conditional:
         best, noise, n = peak.best, model.noise, len(model.velocities)
         log_jitter, fitted = best.select(noise.parameters).T, model.velocity_model(best)
         weights = noise.weigh(fitted, noise.variance(log_jitter), np.array([model.swap_share]))
-        positions = None
+        positions, scale = None, 1.0
         if model.positions:
+            scale = model.positions.noise.typical_scale(best.select(model.position_noise))[0]
             data = model.positions.projections.towards(best)
             positions = model.positions.noise.approximate(
                 data, peak.chi2[0], peak.weight[0, n:], peak.sign[0, n:]
@@ -129,6 +132,7 @@ class Conditional:
             best.select(model.terms).T,
             noise.table(model.epoch, weights.value[0], weights.precision[0]),
             positions,
+            scale,
             JitterTable.about(noise, log_jitter[0], (weights.value - fitted)[0]),
         )
 
@@ -167,6 +171,7 @@ class Conditional:
         self,
         orbits: Array,
         log_jitter: Array,
+        noise: Array,
         workers: Workers,
         *,
         given: Draws | None = None,
@@ -175,11 +180,15 @@ class Conditional:
     ) -> Values:
         """Backward from ``given`` draws, or forward from ``white`` coordinates and ``rng``.
 
-        The density is that of everything but the white coordinates, times their Jacobian.
+        ``noise`` has a column of the parameters of the positions' noise for each orbit. The
+        density is that of everything but the white coordinates, times their Jacobian.
         """
         model, size = self.model, orbits.shape[1]
         velocities, weight, means = self._velocities(orbits, log_jitter, workers)
-        sky = _quadratic(self.positions.fit(orbits, workers)) if self.positions else None
+        sky = None
+        if self.positions and model.positions:
+            scale = model.positions.noise.typical_scale(noise) / self.scale
+            sky = _quadratic(self.positions.fit(orbits, workers), scale)
         problem = Problem(model, orbits, velocities, sky)
         values = Values(
             terms=given.select(model.terms).T if given else np.ones((size, len(model.terms))),
@@ -208,9 +217,9 @@ class Conditional:
         return values
 
 
-def _quadratic(fit: LinearFit) -> Quadratic:
+def _quadratic(fit: LinearFit, scale: Array) -> Quadratic:
     factor = np.zeros((len(fit.chi2), 4, 4))
-    factor[:, *np.tril_indices(4)] = fit.factor.T
+    factor[:, *np.tril_indices(4)] = (fit.factor / scale).T
     matrix = factor @ factor.mT
     return Quadratic(matrix, np.einsum("mij,jm->mi", matrix, fit.constants))
 

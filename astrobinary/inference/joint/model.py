@@ -91,7 +91,7 @@ class Model:
     def span(self) -> float:
         """Of all the epochs, in years."""
         others = self.positions.measures.time if self.positions else np.zeros(0)
-        return float(np.ptp(np.append(self.velocities.time, others)))
+        return max(float(np.ptp(np.append(self.velocities.time, others))), 1e-9)
 
     @cached_property
     def measured(self) -> list[int]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ... import kernel
 from ..._core.typing import Array, Indices
+from ..datasets.base import DAY
 from ..datasets.velocities import Velocities
 from ..search.coarse import MESH_ERROR, ChiSquare, best_cells
 from ..workers import Workers
@@ -18,9 +19,11 @@ _POINTS_PER_REVOLUTION = 30  # velocities that are closer in time than this are 
 _OVERSAMPLING = 5  # steps in frequency per revolution across the time span, for sinusoids
 _BATCH_SIZE = 8192  # frequencies at a time, which bounds memory
 # No shorter period is looked for if an orbit leaves this share of the variance of so many points.
-# An alias of one day could do that only if all were observed within half an hour of one time.
 _SETTLED = 0.01
 _FEWEST_TO_SETTLE = 20
+# An alias could do that too if the spectral window is above this, at the smallest gap or at one of
+_REGULAR = 0.97
+_RHYTHMS = DAY, 1 / 366.25, 1.0  # the solar day, the sidereal day and the year
 _SINUSOID_PEAKS = 60  # those that are searched again with eccentric orbits
 _SHARP_ECCENTRICITIES = (0.8, 0.88, 0.93, 0.96, 0.975, 0.985)
 _SIDES = (-1, -0.5, -0.2, 0, 0.2, 0.5, 1)  # times from periastron, in lengths of the passage
@@ -55,6 +58,10 @@ class Periodogram:
         leader = data.first_of_group[groups]
         self._free = (~data.anchored[leader])[:, None]
         self._stars = (data.component[leader] == np.unique(data.component[leader])[:, None]) * 1.0
+        gaps = np.diff(np.unique(data.time))
+        spacings = np.append(_RHYTHMS, gaps.min(initial=1.0))[:, None]
+        window = np.abs(np.exp(2j * np.pi * (data.time - epoch) / spacings).mean(axis=1))
+        self._regular = window.max() > _REGULAR
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -76,7 +83,9 @@ class Periodogram:
         """Whether one of ``orbits`` fits many velocities too closely to be an alias or a chance."""
         constant = (self._rows[:, 1] ** 2 / self._rows[:, 2]).sum()
         many = len(self) - len(self._free) >= _FEWEST_TO_SETTLE
-        return many and bool(self.chi_square(orbits).min() < _SETTLED * constant)
+        return (
+            many and not self._regular and bool(self.chi_square(orbits).min() < _SETTLED * constant)
+        )
 
     def sinusoids(self, span: float, periods: tuple[float, float], workers: Workers) -> Array:
         """The frequencies at which circular orbits fit best."""

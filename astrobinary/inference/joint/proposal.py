@@ -104,7 +104,9 @@ class JointProposal(AdaptiveProposal[Part]):
             white, density = np.zeros((len(draws), own_white.shape[1])), np.zeros(len(draws))
             white[own], density[own] = own_white, own_density
             if (others := covered & ~own).any():
-                white[others], density[others] = _backward(component, draws.take(others), workers)
+                white[others], density[others] = _backward(
+                    component.approximation.conditional, draws.take(others), workers
+                )
             point, log_jacobian = coordinates[component.arc]
             points.append(np.vstack([point, white.T]))
             density = (density - log_jacobian)[covered]
@@ -136,8 +138,8 @@ class JointProposal(AdaptiveProposal[Part]):
         allowed = model.prior.allows(orbits) & part.covers(orbits)
         point, orbits = point[:, allowed], orbits[:, allowed]
         jitter = part.conditional.jitters.draw(orbits.shape[1], rng)
-        values = part.conditional.run(orbits, jitter, workers, white=point[3:].T, rng=rng)
         noise = component.noise.draw(orbits.shape[1], rng) if component.noise else point[:0]
+        values = part.conditional.run(orbits, jitter, noise, workers, white=point[3:].T, rng=rng)
         draws = model.draws(orbits, values.terms, values.zero, jitter, noise.T)
         auxiliary = self._parametrisation.auxiliary
         rest = point[1 : 1 + len(auxiliary)]
@@ -146,10 +148,10 @@ class JointProposal(AdaptiveProposal[Part]):
         return draws.take(kept), values.white[kept], values.log_density[kept]
 
 
-def _backward(component: Component[Part], draws: Draws, workers: Workers) -> tuple[Array, Array]:
-    conditional = component.approximation.conditional
+def _backward(conditional: Conditional, draws: Draws, workers: Workers) -> tuple[Array, Array]:
+    noise = draws.select(conditional.model.position_noise)
     jitter = draws.select(conditional.model.noise.parameters).T
-    values = conditional.run(draws.orbits, jitter, workers, given=draws)
+    values = conditional.run(draws.orbits, jitter, noise, workers, given=draws)
     return values.white, values.log_density
 
 
@@ -162,9 +164,7 @@ def _alike(conditional: Conditional, peaks: Peaks, left: Flags) -> Flags:
     rows = len(model.velocities)
     alike &= np.abs(peaks.weight - peaks.weight[first])[:, :rows].max(axis=1) < 0.7
     if alike.sum() > 1 and model.positions:
-        some = draws.take(alike)
-        jitter = some.select(model.noise.parameters).T
-        white = conditional.run(some.orbits, jitter, Workers(), given=some).white
+        white = _backward(conditional, draws.take(alike), Workers())[0]
         alike[alike] = (white**2).sum(axis=1) < _SAME_APPROXIMATION**2
     alike[first] = True
     return alike

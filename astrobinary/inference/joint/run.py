@@ -17,9 +17,10 @@ from ..result import Exploration, PriorInfluence, Result, Solution
 from ..sampling.sampler import DRAWS_FOR_CUTS, ROUGH_DRAWS, adapt_and_draw
 from ..workers import Workers
 from .checks import Checks, detection
+from .constant import fit_constant
 from .model import Model
 from .proposal import JointProposal
-from .quantities import joint_quantities, least_masses
+from .quantities import joint_quantities, least_masses, main_zero_point, zero_points
 from .search import Found
 from .selection import select_model
 
@@ -44,7 +45,8 @@ def run_joint(
     """Fit one star."""
     selection = select_model(velocities, positions, noise_model, prior, workers)
     model, peaks = selection.found.model, selection.found.peaks
-    wanted = ROUGH_DRAWS if detection(selection)[1] is False else _EFFECTIVE_DRAWS
+    single = detection(selection)[1] is False
+    wanted = ROUGH_DRAWS if single else _EFFECTIVE_DRAWS
     weighted, weight = adapt_and_draw(JointProposal.around(model, peaks), wanted, rng, workers)
     draws = weighted.take(rng.permutation(resample(weight, _KEPT_DRAWS, rng)))
     draws = Draws(peaks.draws.names, draws.select(peaks.draws.names))
@@ -57,6 +59,20 @@ def run_joint(
     likelihood = model.log_density(draws, workers)[1]
     leading = draws.take(mode == 0)
     best = _best(selection.found, leading, likelihood[mode == 0], workers)
+    best_values = {name: float(value[0]) for name, value in joint_quantities(model, best).items()}
+    if single:
+        # γ, the jitters and the residuals are then those of a single star.
+        constant, deviates = (
+            fit_constant(model),
+            rng.standard_normal((len(model.zero_points), len(draws))),
+        )
+        leading, best = (
+            constant.in_place_of(model, draws, deviates),
+            constant.in_place_of(model, best, 0),
+        )
+        if (main := main_zero_point(model)) is not None:
+            samples["systemic_velocity"] = zero_points(model, leading)[main]
+            best_values["systemic_velocity"] = float(zero_points(model, best)[main, 0])
     checks = Checks(selection, leading, best)
     sky = None
     if model.positions and checks.positions:
@@ -65,7 +81,7 @@ def run_joint(
     return Result(
         solution=Solution(
             samples=samples | {"log_likelihood": likelihood, "mode": mode},  # type: ignore[arg-type]
-            best={name: float(value[0]) for name, value in joint_quantities(model, best).items()},
+            best=best_values,
             cuts=cuts,
             moments={},
             rows=sky,
@@ -83,7 +99,7 @@ def run_joint(
             other_geometry=None,
             prior_tension=_prior_tension(selection.found, likelihood, workers),
         ),
-        findings=checks.findings(mode.max() + 1),
+        findings=checks.findings(mode.max() + 1, prior.periods is None),
         detection=None,
         line=None,
         velocities=checks.of_velocities(),
@@ -102,7 +118,7 @@ def _best(found: Found, draws: Draws, score: Array, workers: Workers) -> Draws:
 
 
 def _prior_decides(model: Model, values: Quantities) -> bool:
-    """Judged by the total mass if there are positions, and otherwise by the least mass."""
+    """Judged by the masses if there are positions, and otherwise by the least mass."""
     if model.positions:
         mass = values["log_mass_parameter"]
         if "parallax" in values and (model.prior.mass or not model.tied):
@@ -111,11 +127,17 @@ def _prior_decides(model: Model, values: Quantities) -> bool:
         return False
     else:
         mass = np.log10(next(iter(least_masses(values).values())))
-    width = np.ptp(np.quantile(mass, [0.158655, 0.841345])) / 2
     if model.prior.mass:
         mean, std = model.prior.mass.gaussian
-        return bool(width * np.log(10) > _PRIOR_WIDTH_SHARE * min(std / mean, 0.7))
-    return bool(width > _UNCONSTRAINED)
+        return bool(_half_width(mass) * np.log(10) > _PRIOR_WIDTH_SHARE * min(std / mean, 0.7))
+    if model.positions and "mass_ratio" in values:
+        primary = mass - np.log10(1 + values["mass_ratio"])
+        mass = max(mass, primary, primary + np.log10(values["mass_ratio"]), key=_half_width)
+    return _half_width(mass) > _UNCONSTRAINED
+
+
+def _half_width(values: Array) -> float:
+    return float(np.ptp(np.quantile(values, [0.158655, 0.841345])) / 2)
 
 
 def _prior_tension(found: Found, likelihood: Array, workers: Workers) -> float | None:

@@ -13,6 +13,7 @@ from ..search.optimiser import Optimiser
 from ..search.peaks import Peaks
 from ..search.steps import ACROSS_RIDGE
 from ..workers import Workers
+from .constant import fit_constant
 from .model import Model
 from .optimiser import JointOptimiser
 from .periodogram import Periodogram, blind_to_swaps, near
@@ -70,18 +71,23 @@ class Found:
         """The log likelihood of the velocities at the best peak."""
         return float(self.model.velocity_likelihood(self.peaks.best, Workers())[0])
 
+    def gain_over_constant(self) -> float:
+        """By how much that exceeds the log likelihood of velocities that do not vary."""
+        return max(self.velocity_likelihood() - fit_constant(self.model).log_likelihood, 0)
+
     def false_alarm_probability(self) -> float:
         """That constant velocities, with jitter, would seem to have as good an orbit.
 
-        It is an F test on the ratio of the likelihoods, times the number of trials.
+        It is an F test on the ratio of the likelihoods, times the number of trials. Each factor of
+        e in period gets the same share of false alarms, as it has of the prior.
         """
         model = self.model
         assert model.prior.periods
         if (dof := model.velocities.count - model.fitted) < 1:
             return 1.0
-        gain = self.velocity_likelihood() - constant_likelihood(model)
-        left = np.exp(-2 * max(gain, 0) / len(model.velocities))
-        trials = _TRIALS * max(model.span / model.prior.periods[0], 1)
+        left = np.exp(-2 * self.gain_over_constant() / len(model.velocities))
+        revolutions = max(model.span * self.peaks.draws["frequency"][0], 1)
+        trials = _TRIALS * revolutions * max(np.log(np.divide(*model.prior.periods[::-1])), 1)
         return float(min(betainc(dof / 2, (len(model.amplitudes) + 1) / 2, left) * trials, 1))
 
     def is_convincing(self) -> bool:
@@ -96,21 +102,6 @@ class Found:
 def depth_for(model: Model) -> float:
     """How far below the best a peak may lie."""
     return DEPTH * (model.positions.noise.overcounting if model.positions else 1)
-
-
-def constant_likelihood(model: Model) -> float:
-    """The greatest log likelihood of velocities that do not vary."""
-    data, noise = model.velocities, model.noise
-    zero, value = data.zero_points, (data.value - data.centre)[None]
-    fitted, swap_share = np.zeros_like(value), np.array([model.swap_share])
-    log_jitter = noise.first_jitter(value)
-    for _ in range(10):
-        variance = noise.variance(log_jitter)
-        weights = noise.weigh(fitted, variance, swap_share)
-        weight = weights.precision / variance
-        fitted = (weight * weights.value) @ zero / (weight @ zero) @ zero.T
-        log_jitter = noise.improve(log_jitter, weights.square, 0)
-    return float(weights.log_likelihood[0])
 
 
 @dataclass(frozen=True)

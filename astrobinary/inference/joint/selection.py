@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ..datasets.base import DAY, Dataset, without_exact_aliases
-from ..datasets.velocities import RELATIVE, Velocities
+from ..datasets.velocities import COMPONENTS, RELATIVE, Velocities
 from ..noise.base import NoiseModel
 from ..noise.gaussian import Gaussian
 from ..noise.jitter import Jitter
@@ -52,6 +52,11 @@ def select_model(
     workers: Workers,
 ) -> Selection:
     """Search under the user's noise model or, if that is `None`, under one that suits."""
+    if positions and not np.nan_to_num(positions.measures.position).any():
+        raise ValueError(
+            "No position has both an angle and a separation above zero; give at least one, or fit "
+            "the velocities alone."
+        )
     model = _first_model(velocities, positions, noise_model, prior)
     reason = "as requested" if noise_model else "real velocities have jitter and outliers"
     if positions is None:
@@ -99,7 +104,7 @@ def _first_model(
         )
     if not (span := np.ptp(time)):
         raise ValueError("All the measures are of one epoch, which gives no orbit; add others.")
-    shortest = max(min(DAY if positions else _CONTACT, span / 10), span / _MOST_REVOLUTIONS)
+    shortest = _shortest_period(span, positions)
     longest = max(_LONGEST_SPANS * span, _LONGEST_YEARS[positions is not None])
     periods = prior.periods or (without_exact_aliases(shortest, time), longest)
     if span / periods[0] > 4 * _MOST_REVOLUTIONS:
@@ -111,6 +116,18 @@ def _first_model(
     return Model(noise=jitter, positions=positions, prior=prior, epoch=float(epoch))
 
 
+def _shortest_period(span: float, positions: Dataset | None) -> float:
+    return max(min(DAY if positions else _CONTACT, span / 10), span / _MOST_REVOLUTIONS)
+
+
+def exact_aliases(model: Model, frequency: float) -> list[float]:
+    """The two longest, if the automatic periods were cut short because the epochs are even."""
+    assert model.prior.periods
+    low, shortest = model.prior.periods[0], _shortest_period(model.span, model.positions)
+    periods = [1 / (2 / low + side * frequency) for side in (-1, 1)]
+    return [period for period in periods if period > shortest] if low > shortest else []
+
+
 def _check_size(model: Model) -> None:
     """Refuse measures that cannot determine an orbit."""
     data, positions = model.velocities, model.positions
@@ -119,16 +136,18 @@ def _check_size(model: Model) -> None:
             "The velocities say nothing, since each instrument has a zero point to be fitted and "
             "only one velocity; give more, or leave out the instruments if they agree."
         )
+    alone = data.zero_points @ data.zero_points.sum(axis=0) == 1
+    for component in model.measured:
+        if alone[data.component == component].all():
+            raise ValueError(
+                f"Each velocity of the {COMPONENTS[component]} is the only one of its instrument, "
+                "whose zero point absorbs it; give it the other star's instrument, or leave it out."
+            )
     numbers = data.count + (positions.measures.numbers_by_epoch().sum() if positions else 0)
     if numbers <= model.fitted:
         raise ValueError(
             f"Too few measures: beyond the zero points they give {numbers:.0f} numbers, and this "
             f"orbit needs {model.fitted + 1}; give more, or fix the eccentricity."
-        )
-    if positions and not np.nan_to_num(positions.measures.position).any():
-        raise ValueError(
-            "No position has both an angle and a separation above zero; give at least one, or fit "
-            "the velocities alone."
         )
 
 

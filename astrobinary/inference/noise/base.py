@@ -116,6 +116,10 @@ class NoiseModel(ABC):
         """
         return old
 
+    def typical_scale(self, parameters: Array) -> Array:
+        """The factor on most errors, for each column of values of `parameters`."""
+        return np.ones(parameters.shape[1])
+
     def parameter_errors(self, data: Projections, sign: Array) -> Array:
         """Rough standard deviations of `parameters`, at a peak with these signs."""
         return np.zeros(0)

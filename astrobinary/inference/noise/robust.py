@@ -233,6 +233,10 @@ class Robust(NoiseModel):
     ) -> Projections:
         return data.signed(sign).with_error(data.error / np.sqrt(_INFORMATION * weight[:, None]))
 
+    def typical_scale(self, parameters: Array) -> Array:
+        share = (1 / self.error**2).sum(axis=1) @ self._members
+        return np.exp(share / share.sum() @ parameters[:-1].clip(*_LOG_SCALES))
+
     def parameter_errors(self, data: Projections, sign: Array) -> Array:
         count = np.append(np.bincount(self.errors.group, data.dimensions), (sign < 0).sum() / 2)
         return (count * 0.8 + self._width**-2) ** -0.5
