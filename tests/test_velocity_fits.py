@@ -17,7 +17,7 @@ from velocity_calibration import (
     true_velocities,
 )
 
-from astrobinary import Priors, VelocityObservations, VisualBinaryObservations
+from astrobinary import FitWarning, Priors, VelocityObservations, VisualBinaryObservations
 
 PAIR = make_pair(5.0, 0.4, 1.2, 0.8, 0.04, 2.0, 4.1, 5.2, 2003.0, -12.0)
 
@@ -289,7 +289,10 @@ def test_a_parallax_that_leaves_the_primary_no_mass(fit):
     posterior = fit([positions, velocities])
     assert posterior.diagnostics.warning_codes == ["parallax-disagrees"]
     assert "solMass" not in str(posterior).partition("mass function")[2].partition("\n")[2]
-    with pytest.raises(ValueError, match="leave no mass"):
+    with (
+        pytest.warns(FitWarning, match="contradict"),
+        pytest.raises(ValueError, match="leave no mass"),
+    ):
         posterior.component_masses()
 
 
