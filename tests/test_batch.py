@@ -248,6 +248,7 @@ def test_command_errors(copy, monkeypatch, capsys, arguments, message):
     assert message in err
 
 
+@pytest.mark.slow
 def test_input_is_streamed_past_a_dead_worker(tmp_path, monkeypatch):
     started, start, journal = [], _processes._start, tmp_path / "out.ecsv.journal"
     monkeypatch.setattr(_processes, "_start", lambda: started.append(start()) or started[-1])
@@ -275,6 +276,7 @@ def test_star_that_kills_workers_is_tried_again_next_run(tmp_path, monkeypatch):
 
 
 @posix
+@pytest.mark.slow
 def test_kill_and_resume(tmp_path, capsys, fits_made):
     """From a script with no guard of ``__main__``."""
     count, journal = 16, tmp_path / "out.ecsv.journal"
@@ -298,6 +300,7 @@ def test_kill_and_resume(tmp_path, capsys, fits_made):
 
 
 @posix
+@pytest.mark.slow
 def test_ctrl_c_at_a_terminal_leaves_one_line_and_no_worker(tmp_path):
     journal = tmp_path / "out.ecsv.journal"
     long_table(16).write(tmp_path / "long.ecsv")

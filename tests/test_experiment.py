@@ -14,6 +14,7 @@ def run(trials, orbit=None, epoch=EPOCH, **options):
     return simulate.experiment(orbit, epoch, error=50 * u.mas, fitter=fitter, trials=trials, rng=0)
 
 
+@pytest.mark.slow
 def test_a_small_table_1():
     trials = 50
     profile, default = run(trials, profile=True), run(trials)

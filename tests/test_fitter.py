@@ -82,6 +82,7 @@ def test_bad_fits(fit):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_fast_pair_is_found_unaided(fit, seed):
     rng = np.random.default_rng(seed)
     period = 10 ** rng.uniform(-1, 0) * u.yr
@@ -125,6 +126,7 @@ def test_pair_observed_once_a_year(fit, jitter):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_default_range_hides_no_rival(fit, seed):
     rng = np.random.default_rng(seed)
     orbit = simulate.model_binary(period=rng.uniform(2, 6) * u.yr)
@@ -137,6 +139,7 @@ def test_default_range_hides_no_rival(fit, seed):
 
 @pytest.mark.parametrize("fraction", [0.2, 0.9])
 @pytest.mark.parametrize("width", [1e-2, 1e-3, 1e-6])
+@pytest.mark.slow
 def test_known_period(fit, fraction, width):
     observations = simulate.campaign(fraction, rng=0)
     priors = Priors(period=[100, 100 * (1 + width)] * u.yr)
@@ -160,6 +163,7 @@ def test_mass_prior_far_from_the_data(fit):
     assert "priors and the data disagree" in " ".join(tied.diagnostics.warnings)
 
 
+@pytest.mark.slow
 def test_ridge_is_sampled_to_its_ends(fit):
     # Five measures of an edge-on orbit leave a thin ridge that runs to e = 1.
     orbit = simulate.model_binary(inclination=90 * u.deg, eccentricity=0.35)
@@ -247,6 +251,7 @@ def test_poor_fit_warns():
         BayesianOrbitFitter(noise="gaussian").fit(observations, rng=0)
 
 
+@pytest.mark.slow
 def test_random_positions_are_not_passed_off_as_an_orbit(fit):
     rng = np.random.default_rng(0)
     north, east = rng.normal(size=(2, 25)) * u.arcsec

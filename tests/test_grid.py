@@ -88,6 +88,7 @@ CIRCULAR = ("periastron_phase", "node", "periastron_argument")
         (correlated(), (42, 3000), (127, 41, 61), ()),
     ],
 )
+@pytest.mark.slow
 def test_profile_sums(fit, observations, periods, shape, skip):
     chi2, values = brute_force(observations, periods, shape)
     options = {"priors": Priors(period=periods * u.yr), "grid": shape, "profile": True}
@@ -103,6 +104,7 @@ def test_profile_sums(fit, observations, periods, shape, skip):
 
 
 @pytest.mark.parametrize("prior", ["thermal", stats.beta(0.867, 3.03), stats.uniform(0.6, 0.2)])
+@pytest.mark.slow
 def test_eccentricity_prior(fit, prior):
     observations, periods, shape = simulate.campaign(0.4, rng=3), (40, 900), (60, 60, 50)
     chi2, values = brute_force(observations, periods, shape)

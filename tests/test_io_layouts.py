@@ -47,6 +47,7 @@ def outcome(layout, **options):
     return "read" if is_exact(table, expected) else "misread"
 
 
+@pytest.mark.slow
 def test_no_layout_is_misread():
     layouts = [random_layout(seed) for seed in range(COUNT)]
     outcomes = [outcome(layout) for layout in layouts]

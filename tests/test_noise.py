@@ -127,6 +127,7 @@ def test_partial_measures(fit):
 
 
 @pytest.mark.parametrize("stated", [True, False])
+@pytest.mark.slow
 def test_many_angles_do_not_shrink_the_orbit(fit, stated):
     misses = []
     for seed in range(4):
@@ -155,6 +156,7 @@ def test_rival_quadrant_is_a_mode(fit):
     assert np.cos(turn) < -0.99
 
 
+@pytest.mark.slow
 def test_run_reversed_across_a_gap_is_a_rival(fit):
     epochs = np.append(np.linspace(1960, 1975, 25), np.linspace(2015, 2025, 10)) * u.yr
     observations = simulate.observe(simulate.model_binary(), epochs, error=0.02 * u.arcsec, rng=0)
@@ -172,6 +174,7 @@ def test_run_reversed_across_a_gap_is_a_rival(fit):
     assert odds[0] / odds[1] == pytest.approx((19 * (0.999 / 0.99) ** 24) ** 2, rel=0.4)
 
 
+@pytest.mark.slow
 def test_ranks_are_uniform():
     found = np.array([ranks(trial) for trial in range(40)])
     assert stats.kstest(found, "uniform").pvalue.min() > 0.001

@@ -101,6 +101,7 @@ def test_repeated_draws_are_not_mistaken_for_precision():
     assert expected(z, x + 1j * y, 1e-4) == pytest.approx(z.std(), rel=0.07)
 
 
+@pytest.mark.slow
 def test_the_top_epoch_narrows_the_mass_more_than_a_random_one():
     candidates, error, results = np.arange(1962, 1995, 6) * u.yr, 5 * u.mas, []
     for seed in range(5):

@@ -73,6 +73,7 @@ def test_an_offset_that_chi_square_does_not_show(fit):
     assert abs(offset["value"] - 0.006) < 3 * offset["error"]
 
 
+@pytest.mark.slow
 def test_shared_errors_keep_the_intervals_honest(fit):
     named, unnamed = [], []
     for seed in range(12):
@@ -122,6 +123,7 @@ def peak_mass(observations):
     return log_mass_parameter(best.orbits, best.constants)[0] / np.log(10)
 
 
+@pytest.mark.slow
 def test_bias_near_the_limit_of_the_telescope():
     orbit = simulate.model_binary(period=30 * u.yr, semimajor_axis=0.2 * u.arcsec)
     known, unknown = [], []

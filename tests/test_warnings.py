@@ -33,6 +33,7 @@ def test_every_code_is_in_the_manual():
     assert set(TITLES) <= set(re.findall(r"``([a-z-]+)``", manual))
 
 
+@pytest.mark.slow
 def test_old_separations_on_another_scale(fit):
     with pytest.warns(DataWarning):
         observations = read("old-scale-bias.dat", columns=["epoch", "position_angle", "separation"])
@@ -88,6 +89,7 @@ def test_alias_with_an_impossible_mass_is_not_named(fit):
 
 
 @pytest.mark.parametrize("prior", [stats.uniform(0.95, 0.04), stats.uniform(0, 0.1), 0, 0.7])
+@pytest.mark.slow
 def test_a_prior_on_e_that_the_data_oppose(fit, prior):
     found = fit(read("plain.csv"), priors=Priors(eccentricity=prior)).diagnostics
     assert "prior-conflict" in found.warning_codes
@@ -162,6 +164,7 @@ def test_straight_line(fit, tmp_path):
 
 
 @pytest.mark.parametrize("noise", ["gaussian", "scaled", "robust"])
+@pytest.mark.slow
 def test_lines_are_seldom_taken_for_orbits(fit, noise):
     stars = (passing_stars(np.random.default_rng(seed)) for seed in range(8))
     assert not any(fit(star, noise=noise).diagnostics.curvature_detected for star in stars)
@@ -199,6 +202,7 @@ def test_circular_orbit(fit, capsys):
 
 
 @pytest.mark.parametrize(("e", "fraction"), [(0, 0.25), (0.5, 0.3), (0.5, 2.5), (0.9, 0.5)])
+@pytest.mark.slow
 def test_fixed_eccentricity_against_a_plain_sum(fit, e, fraction):
     orbit = simulate.model_binary(eccentricity=e)
     observations = simulate.campaign(fraction, measures=12, orbit=orbit, rng=0)
