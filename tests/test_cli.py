@@ -51,6 +51,7 @@ def scans(tmp_path):
     return tmp_path / "scans.ecsv"
 
 
+@pytest.mark.slow
 def test_help_is_light():
     program = (
         "import sys; from astrobinary.cli import main; main(['--help']); "
@@ -90,6 +91,7 @@ def test_new_parallax_has_no_old_error_and_options_arrive(capsys):
     assert any("too coarse" in warning for warning in result["warnings"])
 
 
+@pytest.mark.slow
 def test_outputs_and_each_warning_once(capsys, tmp_path):
     saved, picture, residuals = (tmp_path / name for name in ("p.fits", "p.png", "r.csv"))
     outputs = "--output", saved, "--plot", picture, "--residuals", residuals
@@ -159,6 +161,7 @@ def test_ctrl_c(capsys, monkeypatch):
     assert (status, out, err.count("\n")) == (130, "", 1)
 
 
+@pytest.mark.slow
 def test_ascii_terminal():
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
     done = subprocess.run([*COMMAND, "fit", "--example"], capture_output=True, env=environment)
@@ -166,6 +169,7 @@ def test_ascii_terminal():
     assert "10^<log M>" in done.stdout.decode("ascii")
 
 
+@pytest.mark.slow
 def test_closed_pipe():
     reader, writer = os.pipe()
     os.close(reader)
@@ -209,6 +213,7 @@ def test_ctrl_c_during_start_up(tmp_path, how):
     assert (done.returncode, done.stderr) == (130, b"Interrupted: stopped at your request.\n")
 
 
+@pytest.mark.slow
 def test_a_program_keeps_its_own_ctrl_c():
     program = (
         "import signal; signal.signal(2, signal.default_int_handler); import astrobinary; "
@@ -232,6 +237,7 @@ def test_a_full_disk_names_the_file_and_keeps_the_summary(capsys, tmp_path, monk
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.slow
 def test_a_full_disk_under_standard_output():
     with open("/dev/full", "w") as full:
         done = subprocess.run([*COMMAND, "fit", "--example"], stdout=full, stderr=subprocess.PIPE)

@@ -198,6 +198,7 @@ def test_measures_without_noise(fit, errors):
 
 @pytest.mark.parametrize("grid", [None, (300, 80, 120)])
 @pytest.mark.parametrize("error", [0.002, 0.05])
+@pytest.mark.slow
 def test_mass_prior_against_reweighting(fit, grid, error):
     observations = simulate.campaign(0.4, rng=0)
     observations.parallax, observations.parallax_error = PARALLAX, error * PARALLAX

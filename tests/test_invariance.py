@@ -119,6 +119,7 @@ def test_argument_and_tau_across_their_cuts(fit):
         {"grid": (200, 50, 60), "priors": Priors(period=[50, 500] * u.yr)},
     ],
 )
+@pytest.mark.slow
 def test_one_seed_one_result(fit, options):
     observations = simulate.campaign(0.7, measures=30, rng=0)
     one, two = (fit(observations, 5, threads=n, **options) for n in (1, 2))
@@ -141,6 +142,7 @@ def mean_period(fitter):
     "method", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
 )
 @pytest.mark.filterwarnings("ignore:This process .* is multi-threaded:DeprecationWarning")
+@pytest.mark.slow
 def test_child_fits_after_parent(method):
     fitter = BayesianOrbitFitter(threads=2)
     expected = mean_period(fitter)

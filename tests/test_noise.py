@@ -47,6 +47,7 @@ def test_scaled_ignores_the_size_of_the_errors(fit, geometry):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_flips_are_found(fit, seed):
     _, observations, flipped = dirty_campaign(np.random.default_rng(seed))
     posterior = fit(observations)

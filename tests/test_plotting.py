@@ -107,6 +107,7 @@ def test_the_mass_density_is_normalised(posterior):
     assert edges[density.argmax()] == pytest.approx(np.log10(0.8), abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_page_of_ten_million_years_from_1780_read_from_disk(tmp_path):
     orbit = simulate.model_binary(period=1e7 * u.yr, semimajor_axis=900 * u.arcsec)
     observations = simulate.observe(

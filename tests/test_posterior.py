@@ -139,6 +139,7 @@ def assert_identical(one, two):
         ("a", {"grid": (90, 40, 40), "profile": True, "priors": Priors(period=[70, 150] * u.yr)}),
     ],
 )
+@pytest.mark.slow
 def test_saved_whole(fit, tmp_path, name, options):
     observations = simulate.campaign(0.95, rng=0)
     observations.name, observations.parallax = "θ¹ Ori\n'C'", PARALLAX

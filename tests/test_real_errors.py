@@ -153,6 +153,7 @@ def test_unequal_errors_do_not_shrink_the_orbit():
     assert np.mean(offsets) == pytest.approx(ORBIT.log_mass_parameter, abs=0.025)
 
 
+@pytest.mark.slow
 def test_eyepiece_interferometer_has_no_say_in_the_quadrant(fit):
     observations = read("quadrant.csv")
     posterior = fit(observations)
@@ -338,6 +339,7 @@ def test_bad_partial_rows(columns, message):
         measured([2000, 2001], np.array([0.1, 0.2j]), **columns)
 
 
+@pytest.mark.slow
 def test_clustered_nights_and_a_block_of_wrong_rows(fit):
     orbit, observations = like_algol(np.random.default_rng(0))
     period = fit(observations).estimate("period")
@@ -345,6 +347,7 @@ def test_clustered_nights_and_a_block_of_wrong_rows(fit):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_mostly_separations_alone(fit, seed):
     rng = np.random.default_rng(seed)
     years = np.sort(rng.uniform(1980, 2040, 30))

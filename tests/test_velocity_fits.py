@@ -70,6 +70,7 @@ def test_the_other_stars_velocities_give_the_other_node(fit):
 
 
 @pytest.mark.parametrize("component", ["primary", "secondary"])
+@pytest.mark.slow
 def test_single_lined_with_a_parallax(fit, component):
     positions, velocities = star()
     velocities = velocities[velocities["component"] == component]
@@ -237,6 +238,7 @@ def test_weights_in_place_of_errors(fit):
     assert_allclose(posterior.residuals()["error"].value[:2], [0.5, 0.1], rtol=0.3)
 
 
+@pytest.mark.slow
 def test_invariance(fit):
     """Neither the order of rows and tables, nor units, nor threads matter."""
     positions, velocities = star()
@@ -318,6 +320,7 @@ def test_a_drift_gives_no_mass(fit):
     assert posterior.diagnostics.effective_samples > 1000
 
 
+@pytest.mark.slow
 def test_constant_velocities(fit):
     rng = np.random.default_rng(0)
     table = VelocityObservations.from_velocities(
