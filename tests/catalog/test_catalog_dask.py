@@ -1,6 +1,7 @@
 """A real Dask scheduler and two workers, on loopback, against the local cores."""
 
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -37,9 +38,14 @@ def wait_for(condition, *processes):
 
 def test_cluster_that_loses_a_worker_equals_a_local_run(data, tmp_path):
     distributed = pytest.importorskip("distributed")
-    folder, published = data / "wds", data / "wds" / "published.csv"
+    folder, published = tmp_path / "wds", data / "wds" / "published.csv"
+    # A fifth of the files, since each is fitted twice.
+    answers = Table.read(published)[::5]
+    folder.mkdir()
+    for name in set(answers["file"]):
+        shutil.copy(data / "wds" / name, folder)
     contact, output = tmp_path / "scheduler.json", tmp_path / "cluster.ecsv"
-    journal, answers = tmp_path / "cluster.ecsv.journal", Table.read(published)
+    journal = tmp_path / "cluster.ecsv.journal"
     with ExitStack() as stack:
 
         def start(name, *arguments):
@@ -66,7 +72,7 @@ def test_cluster_that_loses_a_worker_equals_a_local_run(data, tmp_path):
 
     table = QTable.read(output)
     assert at_the_kill < len(table) == journal.read_text().count("\n") - 1
-    assert set(table["file"]) == {path.name for path in folder.iterdir()} - {published.name}
+    assert set(table["file"]) == {path.name for path in folder.iterdir()}
     rows = {"".join(row["name"].split()).removesuffix("AB"): row for row in table}
     for answer in answers:
         row = rows["".join(answer["pair"].split()).removesuffix("AB")]
