@@ -50,7 +50,7 @@ _PILED_UP = 0.02  # of the posterior against an end of the periods: enough to mo
 _COARSE = 0.5  # a mid-point sum resolves a Gaussian once its σ exceeds about half a cell
 _SHORTFALL = 6.0  # in χ²: the best cell then lies outside the 90 % region of three parameters
 _TENSION = 16.0  # in χ²: four standard deviations
-_FEW_DEGREES = 5  # of freedom: six positions
+FEW_DEGREES = 5  # of freedom: six positions
 _LARGE_FACTOR = 3.0  # on a technique's errors; among well-fitted WDS pairs the largest is about 2
 _INFORMATIVE_SHARE = (
     0.25  # of the measures or their weight: a few poor ones say nothing of the orbit
@@ -231,7 +231,7 @@ def _of_automatic_noise(found: Diagnostics, unchecked: bool, elements: int) -> I
             "The errors were scaled to fit, but flipped or wrong measures were not looked for: "
             "the fixed grid and the profile cannot. Compare with a fit by the default method.",
         )
-    if found.degrees_of_freedom <= _FEW_DEGREES:
+    if found.degrees_of_freedom <= FEW_DEGREES:
         yield Concern(
             "few-measures",
             f"With only {found.degrees_of_freedom + elements} numbers for {elements} "

@@ -9,6 +9,7 @@ import numpy as np
 from .._core.typing import Array
 from .._core.units import to_parallax, to_scalar
 from ..exceptions import FitWarning
+from ..inference.analysis.influence import ONE_SIGMA_QUANTILES
 from ..inference.joint.model import speed_per_au
 from ..inference.joint.selection import PARALLAX_CONFLICT
 from ..inference.prior import positive_normal
@@ -146,7 +147,7 @@ def split_mass(total: Array, share: Array) -> tuple[Array, Array]:
 
 def compare_parallaxes(given: tuple[float, float], orbital: Array) -> None:
     """Warn if a parallax and its error disagree with draws of the orbital one."""
-    lower, median, upper = np.quantile(orbital, [0.158655, 0.5, 0.841345])
+    lower, median, upper = np.quantile(orbital, ONE_SIGMA_QUANTILES)
     error = np.hypot(given[1], upper - median if given[0] > median else median - lower)
     if ((given[0] - median) / error) ** 2 > PARALLAX_CONFLICT:
         warnings.warn(

@@ -17,7 +17,6 @@ from .masses import HEAVIEST, describe_parallax, impossible_mass
 
 # In χ². The two kinds of data share P, T, e and ω, for which chance gives this once in a thousand.
 _DISAGREEMENT = 18.5
-_FEW_DEGREES = 5  # of freedom
 # A jitter is a reason for doubt if it enlarges the errors so many times,
 _LARGE_FACTOR = 3.0
 _LARGE_SCATTER = 0.1  # and to this share of the velocities' range: a wrong orbit can fit so well
@@ -108,7 +107,7 @@ def _of_velocities(found: Diagnostics, findings: VelocityFindings) -> Iterator[C
             f"probability {found.false_alarm_probability:.2g}, so the orbit may be spurious. "
             "Observe more, or narrow the period prior (--period) from what else is known.",
         )
-    elif found.degrees_of_freedom <= _FEW_DEGREES:
+    elif found.degrees_of_freedom <= concerns.FEW_DEGREES:
         yield Concern(
             "few-measures",
             f"With only {found.degrees_of_freedom} more numbers than the orbit takes, a wrong "

@@ -16,7 +16,7 @@ from ..search.peaks import Peaks
 from ..target import Target
 from ..workers import Workers
 
-_ONE_SIGMA = [0.158655, 0.5, 0.841345]
+ONE_SIGMA_QUANTILES = [0.158655, 0.5, 0.841345]
 # So many draws are reweighted for the other geometry,
 _REWEIGHTED_DRAWS = 4096
 # unless their weights would be worth less than this share of them; then it is sampled afresh.
@@ -64,7 +64,7 @@ def _log_masses(draws: Draws) -> Array:
 
 
 def _quantiles(values: Array, weight: Array) -> list[float]:
-    return np.quantile(values, _ONE_SIGMA, weights=weight, method="inverted_cdf").tolist()
+    return np.quantile(values, ONE_SIGMA_QUANTILES, weights=weight, method="inverted_cdf").tolist()
 
 
 def _nearest_leads(others: Draws, draws: Draws, mode: Indices) -> Flags:
@@ -94,16 +94,20 @@ def _other_geometry(
 
 def _prior_decides(masses: Array, prior: Prior, other: list[float] | None) -> bool:
     """Whether another reasonable prior would change log10(a³/P²), the ``masses``, by much."""
-    own = np.quantile(masses, _ONE_SIGMA).tolist()
+    own = np.quantile(masses, ONE_SIGMA_QUANTILES).tolist()
     other = other or own
     if np.diff([own, other]).max() > _UNCONSTRAINED:
         return True
     if prior.mass:
-        # A prior wider than a factor of two counts as one of that width.
-        limit = _PRIOR_WIDTH_SHARE * min(prior.mass.width, 0.7)
-        return bool(np.ptp(own) / 2 * np.log(10) > limit)
+        return mass_prior_decides(np.ptp(own) / 2, prior.mass.width)
     narrow, wide = sorted([np.ptp(own) / 2, np.ptp(other) / 2])
     return bool(max(abs(other[1] - own[1]), wide - narrow) > max(narrow / 2, _NEGLIGIBLE))
+
+
+def mass_prior_decides(half_width: float, prior_width: float) -> bool:
+    """Given the half-width of the result in dex, and the prior's standard deviation in ln M."""
+    # A prior wider than a factor of two counts as one of that width.
+    return bool(half_width * np.log(10) > _PRIOR_WIDTH_SHARE * min(prior_width, 0.7))
 
 
 def _prior_tension(

@@ -151,7 +151,7 @@ class Checks:
             parallax_tension=selection.parallax_tension,
             parallax_used=self._model.tied,
             correlation=_correlation(whitened, night),
-            constant=selection.found.gain_over_constant() < _DETECTED and not varies(data),
+            constant=selection.found.gain_over_constant < _DETECTED and not varies(data),
             in_step=self._in_step(),
             error_factor=float(np.median(factors)) ** 0.5 if len(factors) else None,
             scatter=float(np.median(np.sqrt(self._variance) / data.spread)),

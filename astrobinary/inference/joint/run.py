@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._core.typing import Array
 from ..analysis.checks import edge_shares
+from ..analysis.influence import ONE_SIGMA_QUANTILES, mass_prior_decides
 from ..analysis.modes import label_modes
 from ..datasets.base import Dataset
 from ..datasets.velocities import Velocities
@@ -30,7 +31,6 @@ _KEPT_DRAWS = 8192
 # In dex: when the measures cover under one revolution, or only part of what the mass needs, a mass
 # that is uncertain by more than 40 % follows the prior.
 _UNCONSTRAINED = 0.15
-_PRIOR_WIDTH_SHARE = 0.7  # a mass prior decides if the result is at least this share as wide as it
 _NEARLY_CIRCULAR = 0.02
 
 
@@ -129,7 +129,7 @@ def _prior_decides(model: Model, values: Quantities) -> bool:
         mass = np.log10(next(iter(least_masses(values).values())))
     if model.prior.mass:
         mean, std = model.prior.mass.gaussian
-        return bool(_half_width(mass) * np.log(10) > _PRIOR_WIDTH_SHARE * min(std / mean, 0.7))
+        return mass_prior_decides(_half_width(mass), std / mean)
     if model.positions and "mass_ratio" in values:
         primary = mass - np.log10(1 + values["mass_ratio"])
         mass = max(mass, primary, primary + np.log10(values["mass_ratio"]), key=_half_width)
@@ -137,7 +137,7 @@ def _prior_decides(model: Model, values: Quantities) -> bool:
 
 
 def _half_width(values: Array) -> float:
-    return float(np.ptp(np.quantile(values, [0.158655, 0.841345])) / 2)
+    return float(np.ptp(np.quantile(values, ONE_SIGMA_QUANTILES)) / 2)
 
 
 def _prior_tension(found: Found, likelihood: Array, workers: Workers) -> float | None:

@@ -1,6 +1,7 @@
 """Finding every competitive peak of velocities, alone or with positions."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import betainc, chdtri
@@ -53,10 +54,10 @@ class Found:
     model: Model
     peaks: Peaks
 
-    def under(self, model: Model, steps: int = _STEPS) -> "Found":
+    def under(self, model: Model) -> "Found":
         """The same peaks, moved to suit a slightly different model."""
         optimiser = JointOptimiser(model)
-        peaks = optimiser.optimise(optimiser.restart(self.peaks), steps)
+        peaks = optimiser.optimise(optimiser.restart(self.peaks), _STEPS)
         return Found(model, peaks.distinct(depth_for(model), MOST_PEAKS))
 
     def leaders(self, count: int) -> "Found":
@@ -71,6 +72,7 @@ class Found:
         """The log likelihood of the velocities at the best peak."""
         return float(self.model.velocity_likelihood(self.peaks.best, Workers())[0])
 
+    @cached_property
     def gain_over_constant(self) -> float:
         """By how much that exceeds the log likelihood of velocities that do not vary."""
         return max(self.velocity_likelihood() - fit_constant(self.model).log_likelihood, 0)
@@ -85,7 +87,7 @@ class Found:
         assert model.prior.periods
         if (dof := model.velocities.count - model.fitted) < 1:
             return 1.0
-        left = np.exp(-2 * self.gain_over_constant() / len(model.velocities))
+        left = np.exp(-2 * self.gain_over_constant / len(model.velocities))
         revolutions = max(model.span * self.peaks.draws["frequency"][0], 1)
         trials = _TRIALS * revolutions * max(np.log(np.divide(*model.prior.periods[::-1])), 1)
         return float(min(betainc(dof / 2, (len(model.amplitudes) + 1) / 2, left) * trials, 1))

@@ -14,7 +14,7 @@ from ..noise.robust import Robust
 from ..prior import Prior
 from ..search.core import ACCEPTABLE, Search
 from ..search.optimiser import Optimiser
-from ..search.selection import require_errors, select
+from ..search.selection import ACCEPTED, LINEARISATIONS, require_errors, select
 from ..workers import Workers
 from .model import Model
 from .search import Found, search_jointly, search_velocities, with_mirror_images
@@ -28,7 +28,6 @@ _LONGEST_SPANS = 100
 _LONGEST_YEARS = 100.0, 1e4  # so many years, for velocities alone and with positions
 _SPARE_NUMBERS = 3  # one kind of data is searched alone if it has so many more than its elements
 _TRUSTED_DOF = 8  # with fewer, the best orbit of the positions alone may be a chance one
-_LINEARISATIONS = 2
 _RIVAL_DEPTH = 8.0  # in log likelihood: the peaks that have a say in which rows may be outliers
 
 
@@ -73,7 +72,7 @@ def select_model(
     if sky is None and noise_model is None and (why := _why_unacceptable(found)):
         model, reason = replace(found.model, positions=positions.under(Robust)), why
         found = search_jointly(model, of_velocities, None, workers)
-    for _ in range(0 if sky else _LINEARISATIONS):
+    for _ in range(0 if sky else LINEARISATIONS):
         assert found.model.positions
         dataset = found.model.positions.linearised(found.peaks.best)
         if dataset is not found.model.positions:
@@ -168,7 +167,7 @@ def _search_positions(
         if positions.noise.errors.stated.all() and not positions.has_nonlinear_rows:
             return (
                 None,
-                "every error is stated and the fit is acceptable",
+                ACCEPTED,
                 positions.under(Gaussian),
             )
         return None, "some positions do not state their errors in full", positions.under(Robust)

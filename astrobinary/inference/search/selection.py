@@ -16,11 +16,11 @@ from ..prior import Prior
 from ..workers import Workers
 from .core import Search, search
 
-_ACCEPTED = "every error is stated and the fit is acceptable"
+ACCEPTED = "every error is stated and the fit is acceptable"
 # If χ² is likelier than this, it was one measure and not the whole that made the fit unacceptable.
 _ORDINARY_CHI_SQUARE = 0.01
 # Each round moves the orbit by far less than the last.
-_LINEARISATIONS = 2
+LINEARISATIONS = 2
 _EXCESS_ROUNDS = 2
 
 
@@ -43,7 +43,7 @@ def select(
         if noise_model.trusts_errors:
             require_errors(dataset)
         found = search(dataset, prior, workers)
-    for _ in range(_LINEARISATIONS):
+    for _ in range(LINEARISATIONS):
         if (dataset := found.dataset.linearised(found.peaks.best)) is not found.dataset:
             found = found.under(dataset)
     return found
@@ -72,7 +72,7 @@ def _choose(dataset: Dataset, prior: Prior, workers: Workers, conjugate: bool) -
         reason = f"{unstated} of {len(errors.stated)} measures do not state their errors in full"
     elif (plain := attempt(Gaussian, thorough=conjugate)).acceptable:
         if conjugate or not _has_offsets(plain):
-            return replace(plain, reason=_ACCEPTED)
+            return replace(plain, reason=ACCEPTED)
         return replace(attempt(Robust), reason="the observers differ in scale or angle")
     else:
         reason = _why_unacceptable(plain)
@@ -84,7 +84,7 @@ def _choose(dataset: Dataset, prior: Prior, workers: Workers, conjugate: bool) -
         return replace(robust, reason=f"{reason}, and some look flipped or wrong")
     # The robust search may have found the orbit at a shorter period than the first one tried.
     if plain and robust.periods[0] < plain.periods[0] and (plain := attempt(Gaussian)).acceptable:
-        return replace(plain, reason=_ACCEPTED)
+        return replace(plain, reason=ACCEPTED)
     if len(errors.names) > 1 or errors.known.any() or (dataset.measures.observer != "").any():
         return replace(
             robust, reason=f"{reason}, and their techniques or observers may err in their own ways"
