@@ -20,6 +20,7 @@ from velocity_systems import systems
 from astrobinary import BayesianOrbitFitter, FitWarning, Priors
 from astrobinary.fitter import prepare
 from astrobinary.inference.draws import Draws, resample
+from astrobinary.inference.joint.conditional import Conditional
 from astrobinary.inference.joint.proposal import JointProposal
 from astrobinary.inference.joint.quantities import joint_quantities
 from astrobinary.inference.joint.selection import select_model

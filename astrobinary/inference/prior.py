@@ -90,6 +90,10 @@ class Prior:
     parallax: tuple[float, float] | None = None
     #: Whether it may be only a starting value, and must not steer an orbital parallax.
     parallax_is_rough: bool = False
+    #: For absolute astrometry: the mean and the standard deviation of the primary's mass,
+    primary_mass: tuple[float, float] | None = None
+    #: and the secondary's share of the light, if it is known.
+    light_share: float | None = None
 
     @property
     def shapes_constants(self) -> bool:

@@ -5,12 +5,16 @@ joins the two lines at their central epochs (Brandt 2021, ApJS 254, 42). Each is
 weighted sum of the photocentre's offsets at some times. Pairs are (north, east).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, solve_triangular
+from scipy.sparse import csr_array
 
 from ..._core.typing import Array
+from .linear_measures import LinearMeasures
 
 #: The order of the proper motions.
 MOTIONS = ("hipparcos", "hipparcos-gaia", "gaia")
@@ -20,6 +24,17 @@ MISSION_LENGTHS = (3.36, 2.76)
 _NODES = 10  # of Gauss-Legendre quadrature over a mission: good for periods down to a third of it
 # A mission sees a star in about so many separate spells, each along one direction.
 _VISITS = 16
+# With the scans given, a slope errs by this share of what it would without them: a forecast has
+# scans that were lost, and their weights are not known.
+_FORECAST_DOUBT = 0.3
+
+
+class _Fit(NamedTuple):
+    """A mission's line. Shapes are (north or east of the result, the same of the offset, time)."""
+
+    time: Array
+    place: Array
+    slope: Array
 
 
 @dataclass(frozen=True)
@@ -46,3 +61,94 @@ class ProperMotions:
     scans: tuple[MissionScans | None, MissionScans | None] = (None, None)
     #: Whether the catalogue has taken the perspective acceleration out.
     perspective_removed: bool = True
+    #: The share by which the distance grows in a year, if that is still to be allowed for.
+    radial_motion: float = 0.0
+    #: The variances that the unknown pattern of the scans adds to each of the three.
+    doubt: Array = field(default_factory=lambda: np.zeros(3))
+
+    @cached_property
+    def _fits(self) -> list[_Fit]:
+        missions = zip(self.epoch, MISSION_LENGTHS, self.scans, strict=True)
+        return [
+            _even_fit(epoch, length) if scans is None else _scanned_fit(epoch, scans)
+            for epoch, length, scans in missions
+        ]
+
+    @cached_property
+    def time(self) -> Array:
+        """At which the photocentre's offsets are needed."""
+        return np.concatenate([fit.time for fit in self._fits])
+
+    @property
+    def baseline(self) -> Array:
+        """Between the missions, north and east."""
+        return self.epoch[1] - self.epoch[0]
+
+    @cached_property
+    def weights(self) -> Array:
+        """What the motions have of those offsets; shape (3, 2, north or east, time)."""
+        early, late = self._fits
+        baseline = self.baseline[:, None, None]
+        rows = [
+            [early.slope, 0 * late.slope],
+            [-early.place / baseline, late.place / baseline],
+            [0 * early.slope, late.slope],
+        ]
+        return np.array([np.concatenate(row, axis=2) for row in rows])
+
+    @property
+    def adopted_covariance(self) -> Array:
+        """With the ``doubt``."""
+        return self.covariance + self.doubt[:, None, None] * np.eye(2)
+
+    @property
+    def perspective(self) -> Array:
+        """Each motion of the centre of mass over its long-term one; shape (3, 2)."""
+        return 1 - self.radial_motion * np.outer([-1, 0, 1], self.baseline)
+
+    def about(self, offsets: Array) -> Self:
+        """With the ``doubt`` for a photocentre that has these offsets, (north or east, time).
+
+        Where its path departs from a straight line, the fitted line depends on when and along
+        which directions it was scanned. The departures then act as noise on each visit.
+        """
+        ends, slopes, places = np.cumsum([len(fit.time) for fit in self._fits]), [], []
+        missions = zip(self._fits, np.split(offsets, ends[:1], axis=1), self.scans, strict=True)
+        for fit, own, scans in missions:
+            time = fit.time - fit.time.mean()
+            left = own - own.mean(axis=1, keepdims=True) - np.outer(own @ time, time) / (time @ time)
+            # Each visit measures one coordinate of the two.
+            variance = 2 * np.mean(left**2) / _VISITS * (_FORECAST_DOUBT**2 if scans else 1)
+            places.append(variance)
+            slopes.append(variance / np.mean(time**2))
+        long_term = sum(places) / self.baseline.mean() ** 2
+        return replace(self, doubt=np.array([slopes[0], long_term, slopes[1]]))
+
+    def linear(self) -> LinearMeasures:
+        """The six numbers, made independent."""
+        factor = np.linalg.cholesky(block_diag(*self.adopted_covariance))
+        whiten = solve_triangular(factor, np.eye(6), lower=True)
+        motion = self.perspective[..., None] * np.eye(2)[::-1]
+        return LinearMeasures(
+            time=self.time,
+            weights=csr_array(whiten @ self.weights.reshape(6, -1)),
+            value=whiten @ self.value.ravel(),
+            own=whiten @ motion.reshape(6, 2),
+            by_parallax=np.zeros(6),
+        )
+
+
+def _even_fit(epoch: Array, length: float) -> _Fit:
+    """For scans that are spread evenly about the central epoch of each coordinate."""
+    node, weight = np.polynomial.legendre.leggauss(_NODES)
+    own = np.eye(2)[:, :, None, None] * np.eye(2)[:, None, :, None]
+    place, slope = ((own * w).reshape(2, 2, -1) for w in (weight / 2, 3 * weight * node / length))
+    return _Fit((epoch[:, None] + node * length / 2).ravel(), place, slope)
+
+
+def _scanned_fit(epoch: Array, scans: MissionScans) -> _Fit:
+    """The five-parameter fit to the scans, with each position at its central epoch."""
+    along, root = np.array([np.cos(scans.angle), np.sin(scans.angle)]), np.sqrt(scans.weight)
+    design = np.vstack([along, along * (scans.time - epoch[:, None]), scans.parallax_factor])
+    solution = (np.linalg.pinv((design * root).T) * root)[:, None] * along
+    return _Fit(scans.time, solution[:2], solution[2:4])

@@ -5,6 +5,7 @@ of the separation in space at the reference epoch, Ω and i, and last u, the arg
 ν + ω at that epoch. Unlike ω, u is well determined on a short arc and for a circular orbit.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -13,6 +14,7 @@ import numpy as np
 from ... import kernel
 from ..._core.typing import Array
 from ..datasets.base import DAY, Dataset
+from ..datasets.linear_measures import AU_PER_YEAR
 from ..datasets.velocities import LOADINGS, PRIMARY, RELATIVE, SECONDARY, Velocities
 from ..draws import Draws
 from ..elements import elliptical_coordinates
@@ -21,17 +23,15 @@ from ..parameters import SEMIAMPLITUDES
 from ..prior import Prior
 from ..workers import Workers
 
-#: One astronomical unit in a Julian year, in km/s.
-AU_PER_YEAR = 4.740470463533348
 SKY = ("log_radius", "node", "inclination")
 
 # Solar masses. The prior falls as the inverse square of any larger M sin³ i, since a drift in
 # velocity would otherwise be fitted as well by a million suns as by one.
-_HEAVIEST = 200.0
+HEAVIEST = 200.0
 # It also falls steeply once periastron is as close as a circular orbit of this period, or of half
 # the shortest that is allowed. Otherwise a brief enough passage would fit any one wrong velocity.
 _COLLISION = 0.1 * DAY
-_EXACT_PARALLAX = 1e-5  # the relative error that stands for none
+EXACT_PARALLAX = 1e-5  # the relative error that stands for none
 
 
 def speed_per_au(orbits: Array) -> Array:
@@ -59,9 +59,44 @@ def local_constants(terms: Array) -> Array:
     return np.column_stack([size * (cosine + tilt * sine), size * (tilt * cosine - sine)])
 
 
+def log_rarity(orbits: Array, mass: Array, shortest: float) -> Array:
+    """The log of the factor against an impossible ``mass``, and stars that would collide."""
+    closest = min(_COLLISION, shortest / 2) * orbits[0] / (1 - orbits[1]) ** 1.5
+    return -np.log1p((mass / HEAVIEST) ** 2) - np.log1p(closest**6)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model:
-    """The data with their noise models, and the prior. It is immutable.
+class JointModel(ABC):
+    """Data of several kinds with their noise models, and the prior. It is immutable."""
+
+    positions: Dataset | None
+    prior: Prior
+    #: The zero of time.
+    epoch: float
+
+    @property
+    @abstractmethod
+    def span(self) -> float:
+        """Of all the epochs, in years."""
+
+    @property
+    @abstractmethod
+    def velocity_count(self) -> int:
+        """The rows of velocities, which come before the positions in the weights of a peak."""
+
+    @property
+    def position_noise(self) -> tuple[str, ...]:
+        """The names of the parameters of the positions' noise model."""
+        return self.positions.noise.parameters if self.positions else ()
+
+    @abstractmethod
+    def log_density(self, draws: Draws, workers: Workers) -> tuple[Array, Array]:
+        """In (ln P, e, M) and everything else: the broad priors, and what narrows them."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Model(JointModel):
+    """Velocities, alone or with positions.
 
     The prior is uniform in log P, log a, cos i, the angles and the zero points. The
     semi-amplitudes are uniform in the logarithm of their sum, down to the noise, and in each one's
@@ -69,10 +104,6 @@ class Model:
     """
 
     noise: Jitter
-    positions: Dataset | None
-    prior: Prior
-    #: The zero of time.
-    epoch: float
     #: Whether the prior's parallax, and any prior on the mass, tie the velocities to the positions.
     tied: bool = False
     #: The probability that the stars are swapped in a spectrum.
@@ -82,6 +113,10 @@ class Model:
     def velocities(self) -> Velocities:
         """The rows."""
         return self.noise.data
+
+    @property
+    def velocity_count(self) -> int:  # noqa: D102
+        return len(self.velocities)
 
     def with_split(self, split: bool) -> "Model":
         """With a zero point for each star, or one for both."""
@@ -125,11 +160,6 @@ class Model:
     def zero_points(self) -> tuple[str, ...]:
         """The names of the zero points, each less the ``centre`` of its rows."""
         return tuple(f"zero_point_{k}" for k in range(self.velocities.zero_points.shape[1]))
-
-    @property
-    def position_noise(self) -> tuple[str, ...]:
-        """The names of the parameters of the positions' noise model."""
-        return self.positions.noise.parameters if self.positions else ()
 
     @property
     def fitted(self) -> int:
@@ -196,8 +226,7 @@ class Model:
     def log_rarity(self, orbits: Array, speed: Array) -> Array:
         """The log of the factor against impossible masses, and stars that would collide."""
         assert self.prior.periods
-        closest = min(_COLLISION, self.prior.periods[0] / 2) * orbits[0] / (1 - orbits[1]) ** 1.5
-        return -np.log1p((least_mass(orbits, speed) / _HEAVIEST) ** 2) - np.log1p(closest**6)
+        return log_rarity(orbits, least_mass(orbits, speed), self.prior.periods[0])
 
     @cached_property
     def ties(self) -> list[tuple[float, float]]:
@@ -205,7 +234,7 @@ class Model:
         if not (self.tied and self.prior.parallax):
             return []
         parallax, error = self.prior.parallax
-        ties = [(parallax, max(error, _EXACT_PARALLAX * parallax))]
+        ties = [(parallax, max(error, EXACT_PARALLAX * parallax))]
         return [*ties, self.prior.mass.gaussian] if self.prior.mass else ties
 
     def log_parallax_and_mass(self, orbits: Array, terms: Array) -> Array:

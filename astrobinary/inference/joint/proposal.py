@@ -1,12 +1,13 @@
-"""The importance sampler's proposal for velocities, alone or with positions.
+"""The importance sampler's proposal for velocities, and for several kinds of data together.
 
 A component's mixture covers (P, e, phase) and the orbit's angles and radius, these in units of
-their errors. Its `Conditional` gives the jitters, the semi-amplitudes and the zero points, so that
-further instruments add no dimension that has to be learned.
+their errors. Its `Approximation` gives the jitters, the semi-amplitudes and the zero points, so
+that further instruments add no dimension that has to be learned.
 """
 
 # ruff: noqa: D102 (the base class describes each method)
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -26,8 +27,8 @@ from ..sampling.components import (
 )
 from ..search.peaks import Peaks
 from ..workers import Workers
-from .conditional import Conditional
-from .model import Model
+from .approximation import Approximation
+from .model import JointModel
 
 _BATCH_SIZE = 2048  # the white coordinates start near their final distribution, so few will do
 _SAME_APPROXIMATION = 4.0  # a peak shares one if its angles lie within so many errors of it
@@ -42,7 +43,7 @@ _REACH = 15.0
 class Part:
     """What a component draws from, and the frequencies outside which it gives nothing."""
 
-    conditional: Conditional
+    conditional: Approximation
     frequencies: tuple[float, float]
 
     def covers(self, orbits: Array) -> Flags:
@@ -54,25 +55,27 @@ class Part:
 class JointProposal(AdaptiveProposal[Part]):
     """For the posterior of a ``model``."""
 
-    model: Model
+    model: JointModel
 
     @classmethod
-    def around(cls, model: Model, peaks: Peaks) -> Self:
-        """With a term on each peak that may matter."""
+    def around(
+        cls, model: JointModel, peaks: Peaks, about: Callable[[Peaks], Approximation]
+    ) -> Self:
+        """With a term on each peak that may matter, and approximations ``about`` some of them."""
         evidence = peaks.score + peaks.log_volume()
         depth = _EVIDENCE_DEPTH * (model.positions.noise.overcounting if model.positions else 1)
         order = np.argsort(-evidence, kind="stable")
         # The curvature at a peak says little of the volume of an arc.
         peaks = peaks.take(order[((evidence > evidence.max() - depth) | peaks.arc)[order]])
         share, left = first_shares(peaks), np.ones(len(peaks), dtype=bool)
-        components: list[tuple[Conditional, Peaks, Array]] = []
+        components: list[tuple[Approximation, Peaks, Array]] = []
         while left.any() and len(components) < _MOST_COMPONENTS:
-            conditional = Conditional.about(model, peaks.take([int(left.argmax())]))
-            own = _alike(conditional, peaks, left)
+            conditional = about(peaks.take([int(left.argmax())]))
+            own = _alike(model, conditional, peaks, left)
             components.append((conditional, peaks.take(own), share[own]))
             left &= ~own
         total = share[~left].sum()
-        return cls([_component(c, own, part / total) for c, own, part in components], model)
+        return cls([_component(model, c, own, part / total) for c, own, part in components], model)
 
     @property
     def noise_parameters(self) -> tuple[str, ...]:
@@ -104,8 +107,8 @@ class JointProposal(AdaptiveProposal[Part]):
             white, density = np.zeros((len(draws), own_white.shape[1])), np.zeros(len(draws))
             white[own], density[own] = own_white, own_density
             if (others := covered & ~own).any():
-                white[others], density[others] = _backward(
-                    component.approximation.conditional, draws.take(others), workers
+                white[others], density[others] = component.approximation.conditional.backward(
+                    draws.take(others), workers
                 )
             point, log_jacobian = coordinates[component.arc]
             points.append(np.vstack([point, white.T]))
@@ -118,12 +121,13 @@ class JointProposal(AdaptiveProposal[Part]):
         return weigh(draws, *self.model.log_density(draws, workers), points, log_proposal)
 
     def adapt(self, batch: WeightedDraws, weight: Array, rng: np.random.Generator) -> Self:
-        log_jitter, components = batch.draws.select(self.model.noise.parameters).T, []
+        components = []
         for component, own in zip(self.components, weight * batch.responsibility, strict=True):
             if own.sum() > 1e-30:
                 part = component.approximation
-                jitters = part.conditional.jitters.refit(log_jitter, own / own.sum())
-                part = replace(part, conditional=replace(part.conditional, jitters=jitters))
+                part = replace(
+                    part, conditional=part.conditional.refit(batch.draws, own / own.sum())
+                )
                 component = replace(component, approximation=part)
             components.append(component)
         return AdaptiveProposal.adapt(replace(self, components=components), batch, weight, rng)
@@ -137,48 +141,41 @@ class JointProposal(AdaptiveProposal[Part]):
         orbits = self._parametrisation.to_orbits(point[:3], component.arc)
         allowed = model.prior.allows(orbits) & part.covers(orbits)
         point, orbits = point[:, allowed], orbits[:, allowed]
-        jitter = part.conditional.jitters.draw(orbits.shape[1], rng)
-        noise = component.noise.draw(orbits.shape[1], rng) if component.noise else point[:0]
-        values = part.conditional.run(orbits, jitter, noise, workers, white=point[3:].T, rng=rng)
-        draws = model.draws(orbits, values.terms, values.zero, jitter, noise.T)
+        white = point[3:].T
+        draws, density = part.conditional.forward(orbits, white, component.noise, rng, workers)
         auxiliary = self._parametrisation.auxiliary
         rest = point[1 : 1 + len(auxiliary)]
         draws = Draws((*draws.names, *auxiliary), np.vstack([draws.values, rest]))
-        kept = np.isfinite(values.log_density)
-        return draws.take(kept), values.white[kept], values.log_density[kept]
+        kept = np.isfinite(density)
+        return draws.take(kept), white[kept], density[kept]
 
 
-def _backward(conditional: Conditional, draws: Draws, workers: Workers) -> tuple[Array, Array]:
-    noise = draws.select(conditional.model.position_noise)
-    jitter = draws.select(conditional.model.noise.parameters).T
-    values = conditional.run(draws.orbits, jitter, noise, workers, given=draws)
-    return values.white, values.log_density
-
-
-def _alike(conditional: Conditional, peaks: Peaks, left: Flags) -> Flags:
+def _alike(model: JointModel, conditional: Approximation, peaks: Peaks, left: Flags) -> Flags:
     """Those of the peaks ``left`` that can share a component with the first of them."""
-    model, first, draws = conditional.model, left.argmax(), peaks.draws
+    first, draws = left.argmax(), peaks.draws
     alike = left & (peaks.arc == peaks.arc[first])
     alike &= np.abs(draws["frequency"] - draws["frequency"][first]) * model.span < 1
-    alike &= np.abs(peaks.sign - peaks.sign[first]).max(axis=1) < 1
-    rows = len(model.velocities)
-    alike &= np.abs(peaks.weight - peaks.weight[first])[:, :rows].max(axis=1) < 0.7
-    if alike.sum() > 1 and model.positions:
-        white = _backward(conditional, draws.take(alike), Workers())[0]
+    alike &= np.abs(peaks.sign - peaks.sign[first]).max(axis=1, initial=0) < 1
+    change = np.abs(peaks.weight - peaks.weight[first])[:, : model.velocity_count]
+    alike &= change.max(axis=1, initial=0) < 0.7
+    if alike.sum() > 1 and conditional.dimensions > 1:
+        white = conditional.backward(draws.take(alike), Workers())[0]
         alike[alike] = (white**2).sum(axis=1) < _SAME_APPROXIMATION**2
     alike[first] = True
     return alike
 
 
-def _component(conditional: Conditional, peaks: Peaks, share: Array) -> Component[Part]:
-    model, frequency, arc = conditional.model, peaks.draws["frequency"], bool(peaks.arc[0])
-    dimensions = 7 if model.positions else 4
+def _component(
+    model: JointModel, conditional: Approximation, peaks: Peaks, share: Array
+) -> Component[Part]:
+    frequency, arc = peaks.draws["frequency"], bool(peaks.arc[0])
+    dimensions = 3 + conditional.dimensions
     mixture = first_mixture(peaks, share, dimensions, model.prior.periods, model.span)
     width = np.abs(mixture.root[: len(peaks), 0, 0]) * frequency
     reach = 2 / model.span if arc else max(_REACH * width.max(), 1 / model.span)
     part = Part(conditional, (frequency.min() - reach, frequency.max() + reach))
     noise = None
     if positions := model.positions:
-        sign = peaks.sign[0, len(model.velocities) :]
+        sign = peaks.sign[0, model.velocity_count :]
         noise = noise_mixture(positions.noise, positions.projections, peaks.best, sign)
     return Component(arc, part, share.sum(), mixture, mixture, noise)

@@ -1,6 +1,7 @@
 """A whole fit with velocities: choose the model, sample its posterior, and check the result."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ..result import Exploration, PriorInfluence, Result, Solution
 from ..sampling.sampler import DRAWS_FOR_CUTS, ROUGH_DRAWS, adapt_and_draw
 from ..workers import Workers
 from .checks import Checks, detection
+from .conditional import Conditional
 from .constant import fit_constant
 from .model import Model
 from .proposal import JointProposal
@@ -47,7 +49,8 @@ def run_joint(
     model, peaks = selection.found.model, selection.found.peaks
     single = detection(selection)[1] is False
     wanted = ROUGH_DRAWS if single else _EFFECTIVE_DRAWS
-    weighted, weight = adapt_and_draw(JointProposal.around(model, peaks), wanted, rng, workers)
+    proposal = JointProposal.around(model, peaks, partial(Conditional.about, model))
+    weighted, weight = adapt_and_draw(proposal, wanted, rng, workers)
     draws = weighted.take(rng.permutation(resample(weight, _KEPT_DRAWS, rng)))
     draws = Draws(peaks.draws.names, draws.select(peaks.draws.names))
 

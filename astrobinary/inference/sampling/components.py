@@ -177,6 +177,6 @@ def _long_periods(periods: tuple[float, float], span: float, dimensions: int) ->
     """
     low, high = np.log(periods)
     low = min(max(low, np.log(span)), high - 0.5)
-    mean = np.array([[(low + high) / 2 + 0.3, -0.3, 0, 0, 0, 0, 0]])
-    width = np.array([(high - low) / 3 + 0.3, 0.5, 0.5, 1, 1, 1, 1])
-    return Mixture(np.ones(1), mean[:, :dimensions], np.diag(width[:dimensions])[None])
+    mean, width = np.zeros(dimensions), np.ones(dimensions)
+    mean[:2], width[:3] = [(low + high) / 2 + 0.3, -0.3], [(high - low) / 3 + 0.3, 0.5, 0.5]
+    return Mixture(np.ones(1), mean[None], np.diag(width)[None])
