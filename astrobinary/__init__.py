@@ -13,7 +13,8 @@ from .estimate import Estimate
 from .exceptions import AstrobinaryWarning, DataWarning, FitWarning
 from .feasible import FeasibleDomain, feasible_domain
 from .fitter import BayesianOrbitFitter
-from .observations import VelocityObservations, VisualBinaryObservations
+from .io.proper_motions import register as _register_proper_motions
+from .observations import ProperMotionObservations, VelocityObservations, VisualBinaryObservations
 from .orbit import Orbit
 from .posterior import Mode, OrbitPosterior
 from .priors import Priors
@@ -31,6 +32,7 @@ __all__ = [
     "Orbit",
     "OrbitPosterior",
     "Priors",
+    "ProperMotionObservations",
     "ScanObservations",
     "VelocityObservations",
     "VisualBinaryObservations",
@@ -40,3 +42,5 @@ __all__ = [
     "io",
     "simulate",
 ]
+
+_register_proper_motions()
