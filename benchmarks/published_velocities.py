@@ -115,7 +115,8 @@ def cost_of_published(system, tables):
     positions, prior = prepare(main, Priors())
     found = select_model(to_velocities(velocities), positions, None, prior, Workers()).found
     model, names, rng = found.model, found.peaks.draws.names, np.random.default_rng(0)
-    draws, weight = adapt_and_draw(JointProposal.around(model, found.peaks), 2000, rng, Workers())
+    proposal = JointProposal.around(model, found.peaks, lambda p: Conditional.about(model, p))
+    draws, weight = adapt_and_draw(proposal, 2000, rng, Workers())
     parts = names[:3], model.terms, model.zero_points, model.noise.parameters, model.position_noise
     sample = Draws(names, draws.select(names)).take(resample(weight, 4000, rng))
     sample = sample.select([name for part in parts for name in part])

@@ -99,13 +99,13 @@ class Problem:
         if model.spectra:
             whole = np.exp(self.scales.speed(terms)) * np.array([turn.real, turn.imag])
             parts = model.parts[:, :1] + model.parts[:, 1:] * share
-            speeds = (parts[:, None] * whole).reshape(-1, size)
+            speeds = np.vstack(parts[:, None] * whole)
             moving = np.zeros((len(speeds), count, size))
             moving[:, RADIUS], moving[:, PARALLAX], moving[:, TILT] = speeds, -speeds, -tilt * speeds
             moving[::2, LATITUDE], moving[1::2, LATITUDE] = -speeds[1::2], speeds[::2]
             if model.fits_share:
                 change = model.parts[:, 1:] * (share * (1 - share))
-                moving[:, SHARE] = (change[:, None] * whole).reshape(-1, size)
+                moving[:, SHARE] = np.vstack(change[:, None] * whole)
             found.append((speeds, moving))
         return [(values.T, by_terms.transpose(2, 0, 1)) for values, by_terms in found]
 
@@ -222,7 +222,7 @@ class Problem:
         """For the ratio of the semi-amplitudes in ``start``."""
         assert self.velocities
         parts = self.model.parts[:, 0] + self.model.parts[:, 1] * self.model.share(start)[:, None]
-        columns = (parts[:, :, None, None] * np.eye(2)).reshape(len(start), -1, 2)
+        columns = (parts[:, :, None, None] * np.eye(2)).reshape(-1, 2 * parts.shape[1], 2)
         cosine, sine = self.velocities.along(columns).least(1e-12).T
         return np.arctan2(sine, cosine)
 

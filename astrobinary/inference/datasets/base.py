@@ -114,11 +114,8 @@ class Dataset:
         span = np.ptp(data.time)
         low, high = without_exact_aliases(shortest_period(span), data.time), max(1000 * span, 1e4)
         if prior.parallax:
-            # Kepler's law, with a at least half of the separation.
-            separation = np.quantile(data.measures.separations(), 0.8)
-            parallax, error = prior.parallax
-            low = max(low, np.sqrt((separation / (parallax + 3 * error) / 2) ** 3 / _HEAVIEST))
-            high = max(high, min(np.sqrt((separation / parallax) ** 3 / _LIGHTEST), 1e9))
+            shortest, longest = periods_by_kepler(data.measures, prior.parallax)
+            low, high = max(low, shortest), max(high, longest)
         return low, high
 
     def widen(self, data: Projections, share: float) -> Projections:
@@ -183,6 +180,13 @@ class Dataset:
 def _most_precise(data: Projections, group: np.ndarray) -> Projections:
     order = np.lexsort([-(data.inverse_error**2).sum(axis=1), group])
     return data.take(np.sort(order[np.unique(group[order], return_index=True)[1]]))
+
+
+def periods_by_kepler(measures: Measures, given: tuple[float, float]) -> tuple[float, float]:
+    """The range for any masses, ``given`` a parallax and its error; a is over half a separation."""
+    separation, (parallax, error) = np.quantile(measures.separations(), 0.8), given
+    shortest = np.sqrt((separation / (parallax + 3 * error) / 2) ** 3 / _HEAVIEST)
+    return shortest, min(np.sqrt((separation / parallax) ** 3 / _LIGHTEST), 1e9)
 
 
 def shortest_period(span: float) -> float:

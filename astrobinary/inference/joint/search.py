@@ -127,7 +127,7 @@ def climb(model: Model, starts: list[Starts]) -> Found:
     return Found(model, peaks.distinct(4 * DEPTH + peaks.sign.shape[1], _ROUGH_PEAKS)).under(model)
 
 
-def _mesh_limit(points: int, span: float, budget: float) -> float:
+def mesh_limit(points: int, span: float, budget: float) -> float:
     """The shortest period that the mesh can afford."""
     return span * CELLS_PER_REVOLUTION * max(points, _FEWEST_POINTS) / budget
 
@@ -138,7 +138,7 @@ def _mesh_starts(
     """From eccentric orbits at long periods, and from sinusoids at short ones."""
     assert model.prior.periods
     (low, high), span = model.prior.periods, model.span
-    turn = float(np.clip(_mesh_limit(len(periodogram), span, _BUDGET), low, high))
+    turn = float(np.clip(mesh_limit(len(periodogram), span, _BUDGET), low, high))
     orbits = [coarse_search(chi_square, span, (turn, high), workers)] if turn < high else []
     if turn > low and not (orbits and periodogram.is_settled(orbits[0])):
         # Beyond each end by a step, so that even a narrow range has a frequency.
@@ -175,7 +175,7 @@ def search_velocities(model: Model, workers: Workers) -> Found:
     found = _with_zero_points(model, starts)
     if found.is_convincing():
         return found
-    turn = _mesh_limit(len(periodogram), span, _BUDGET)
+    turn = mesh_limit(len(periodogram), span, _BUDGET)
     more = _swapped_starts(model, workers)
     if (band := (max(turn / _DEEPER, low), min(turn, high)))[0] < band[1]:
         orbits = coarse_search(periodogram.chi_square, span, band, workers)
@@ -199,7 +199,7 @@ def _swapped_starts(model: Model, workers: Workers) -> list[Starts]:
     periodogram = Periodogram(single, model.epoch, low / 2)
     band = low / 2, max(min(high, 2 * model.span), low)
     frequency = periodogram.sinusoids(model.span, band, workers)
-    if (turn := max(_mesh_limit(len(periodogram), model.span, 4 * _BUDGET), band[0])) < band[1]:
+    if (turn := max(mesh_limit(len(periodogram), model.span, 4 * _BUDGET), band[0])) < band[1]:
         mesh = coarse_search(periodogram.chi_square, model.span, (turn, band[1]), workers)
         frequency = np.append(frequency, mesh[0])
     if not len(frequency):
@@ -213,10 +213,11 @@ def _with_zero_points(model: Model, starts: list[Starts], earlier: Found | None 
     if earlier:
         same = earlier.model.velocities.split == model.velocities.split
         found = found.join((earlier if same else earlier.under(model)).peaks)
-    return choose_zero_points(found, [*starts[:1], *_starts_of(found)])
+    return choose_zero_points(found, [*starts[:1], *starts_of(found)])
 
 
-def _starts_of(found: Found) -> list[Starts]:
+def starts_of(found: Found) -> list[Starts]:
+    """The peaks, as starts for another model."""
     peaks, rows = found.peaks, len(found.model.velocities)
     flips = np.sign(peaks.sign[:, rows:]) if found.model.positions else None
     return [Starts(peaks.draws.orbits, np.sign(peaks.sign[:, :rows]), flips)]
@@ -253,7 +254,7 @@ def search_jointly(
     if of_positions is not None:
         some = of_positions.take(list(range(min(len(of_positions), _ROUGH_PEAKS))))
         starts.append(Starts(some.draws.orbits, flips=np.sign(some.sign)))
-    others = _starts_of(of_velocities) if of_velocities else []
+    others = starts_of(of_velocities) if of_velocities else []
     if not (of_velocities and of_velocities.is_convincing()):
         periodogram = Periodogram(model.velocities, model.epoch, model.prior.periods[0])
         widened = positions.widen(positions.projections, MESH_ERROR)
@@ -278,7 +279,7 @@ def search_jointly(
                 swaps = None if start.swaps is None else start.swaps[flipped]
                 starts.append(Starts(start.orbits[:, flipped], swaps, np.sign(alone.sign[flipped])))
     found = climb(model, starts)
-    return found if of_velocities else choose_zero_points(found, _starts_of(found))
+    return found if of_velocities else choose_zero_points(found, starts_of(found))
 
 
 def with_mirror_images(found: Found) -> Found:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
+from ..._core.typing import Array
 from ..datasets.base import DAY, Dataset, without_exact_aliases
 from ..datasets.velocities import COMPONENTS, RELATIVE, Velocities
 from ..noise.base import NoiseModel
@@ -14,9 +15,10 @@ from ..noise.robust import Robust
 from ..prior import Prior
 from ..search.core import ACCEPTABLE, Search
 from ..search.optimiser import Optimiser
+from ..search.peaks import Peaks
 from ..search.selection import ACCEPTED, LINEARISATIONS, require_errors, select
 from ..workers import Workers
-from .model import Model
+from .model import JointModel, Model
 from .search import Found, search_jointly, search_velocities, with_mirror_images
 
 #: In χ², 3.5 standard deviations: a parallax that costs more is not used.
@@ -51,25 +53,22 @@ def select_model(
     workers: Workers,
 ) -> Selection:
     """Search under the user's noise model or, if that is `None`, under one that suits."""
-    if positions and not np.nan_to_num(positions.measures.position).any():
-        raise ValueError(
-            "No position has both an angle and a separation above zero; give at least one, or fit "
-            "the velocities alone."
-        )
+    if positions:
+        check_positions(positions)
     model = _first_model(velocities, positions, noise_model, prior)
     reason = "as requested" if noise_model else "real velocities have jitter and outliers"
     if positions is None:
         _check_size(model)
         return Selection(_finished(search_velocities(model, workers)), reason)
     _check_size(replace(model, tied=prior.parallax is not None))
-    sky, reason, positions = _search_positions(model, noise_model, prior.periods, workers)
+    sky, reason, positions = search_positions(model, noise_model, prior.periods, workers)
     alone, of_velocities = replace(model, positions=None), None
-    if velocities.count >= alone.fitted + _SPARE_NUMBERS:
+    if can_stand_alone(alone):
         of_velocities = search_velocities(alone, workers)
         model = replace(model, noise=of_velocities.model.noise)
     model = replace(model, positions=positions)
     found = search_jointly(model, of_velocities, sky.peaks if sky else None, workers)
-    if sky is None and noise_model is None and (why := _why_unacceptable(found)):
+    if sky is None and noise_model is None and (why := why_unacceptable(positions, found.peaks)):
         model, reason = replace(found.model, positions=positions.under(Robust)), why
         found = search_jointly(model, of_velocities, None, workers)
     for _ in range(0 if sky else LINEARISATIONS):
@@ -77,21 +76,37 @@ def select_model(
         dataset = found.model.positions.linearised(found.peaks.best)
         if dataset is not found.model.positions:
             found = found.under(replace(found.model, positions=dataset))
-    tension = _dataset_tension(found, of_velocities, sky)
+    tension = velocity_loss(replace(found.model, positions=None), found.peaks, of_velocities)
+    tension += position_loss(found.model, found.peaks, sky)
     found, parallax_tension = _with_parallax(found)
     return Selection(_finished(found), reason, tension, parallax_tension)
 
 
-def _first_model(
-    velocities: Velocities, positions: Dataset | None, noise: type[NoiseModel] | None, prior: Prior
-) -> Model:
+def check_positions(positions: Dataset) -> None:
+    """Refuse measures that give the orbit no size or no direction."""
+    measures = positions.measures
+    if not np.nan_to_num(measures.value[~measures.separation_only]).any():
+        raise ValueError(
+            "No position has both an angle and a separation above zero; give at least one, or fit "
+            "without the positions."
+        )
+
+
+def velocity_noise(velocities: Velocities, noise: type[NoiseModel] | None) -> Jitter:
+    """The model that goes with the user's choice."""
     fitted = not (noise and noise.trusts_errors)
     if not fitted and len(unstated := velocities.row[velocities.variance == 0]):
         raise ValueError(
             f"noise='gaussian' needs every error, but row {unstated.min()} of the velocities lacks "
             "one; give the errors, or use noise='auto'."
         )
-    jitter = Jitter(velocities, fitted=fitted, robust=noise is None or noise.empirical)
+    return Jitter(velocities, fitted=fitted, robust=noise is None or noise.empirical)
+
+
+def _first_model(
+    velocities: Velocities, positions: Dataset | None, noise: type[NoiseModel] | None, prior: Prior
+) -> Model:
+    jitter = velocity_noise(velocities, noise)
     weight = 1 / (velocities.variance + np.median(velocities.variance) + 1e-30)
     epoch, time = np.average(velocities.time, weights=weight), velocities.time
     if positions:
@@ -101,6 +116,12 @@ def _first_model(
             replace(positions, epoch=float(epoch)),
             np.append(time, positions.measures.time),
         )
+    prior = with_periods(prior, time, positions)
+    return Model(noise=jitter, positions=positions, prior=prior, epoch=float(epoch))
+
+
+def with_periods(prior: Prior, time: Array, positions: Dataset | None) -> Prior:
+    """With the user's periods or else those that suit measures at these times."""
     if not (span := np.ptp(time)):
         raise ValueError("All the measures are of one epoch, which gives no orbit; add others.")
     shortest = _shortest_period(span, positions)
@@ -111,8 +132,7 @@ def _first_model(
             f"The period prior allows {span / periods[0]:.3g} revolutions within the measures, too "
             f"many to search; raise its lower limit above {span / _MOST_REVOLUTIONS:.2g} yr."
         )
-    prior = replace(prior, periods=periods)
-    return Model(noise=jitter, positions=positions, prior=prior, epoch=float(epoch))
+    return replace(prior, periods=periods)
 
 
 def _shortest_period(span: float, positions: Dataset | None) -> float:
@@ -127,9 +147,9 @@ def exact_aliases(model: Model, frequency: float) -> list[float]:
     return [period for period in periods if period > shortest] if low > shortest else []
 
 
-def _check_size(model: Model) -> None:
-    """Refuse measures that cannot determine an orbit."""
-    data, positions = model.velocities, model.positions
+def check_velocities(model: Model) -> None:
+    """Refuse velocities that their zero points absorb."""
+    data = model.velocities
     if data.count < 1:
         raise ValueError(
             "The velocities say nothing, since each instrument has a zero point to be fitted and "
@@ -142,6 +162,12 @@ def _check_size(model: Model) -> None:
                 f"Each velocity of the {COMPONENTS[component]} is the only one of its instrument, "
                 "whose zero point absorbs it; give it the other star's instrument, or leave it out."
             )
+
+
+def _check_size(model: Model) -> None:
+    """Refuse measures that cannot determine an orbit."""
+    check_velocities(model)
+    data, positions = model.velocities, model.positions
     numbers = data.count + (positions.measures.numbers_by_epoch().sum() if positions else 0)
     if numbers <= model.fitted:
         raise ValueError(
@@ -150,8 +176,8 @@ def _check_size(model: Model) -> None:
         )
 
 
-def _search_positions(
-    model: Model,
+def search_positions(
+    model: JointModel,
     noise_model: type[NoiseModel] | None,
     periods: tuple[float, float] | None,
     workers: Workers,
@@ -181,38 +207,49 @@ def _search_positions(
     return None, "as requested", positions.under(noise_model)
 
 
-def _why_unacceptable(found: Found) -> str | None:
+def can_stand_alone(model: Model) -> bool:
+    """Whether there are enough velocities to be searched by themselves."""
+    return model.velocities.count >= model.fitted + _SPARE_NUMBERS
+
+
+def why_unacceptable(positions: Dataset, peaks: Peaks) -> str | None:
     """For a few positions under their stated errors; the orbit takes two numbers or more."""
-    assert found.model.positions
-    noise, dof = found.model.positions.noise, found.model.positions.projections.count - 2
-    chi2 = found.peaks.chi2[0]
+    noise, dof, chi2 = positions.noise, positions.projections.count - 2, peaks.chi2[0]
     if not noise.trusts_errors or chdtrc(max(dof, 1), chi2) > ACCEPTABLE:
         return None
     return f"the stated errors of the positions give χ² = {chi2:.4g}"
 
 
-def _dataset_tension(found: Found, of_velocities: Found | None, sky: Search | None) -> float:
-    """Twice the log likelihood that each kind of data would gain by an orbit of its own."""
-    model, best, rows = found.model, found.peaks.take([0]), len(found.model.velocities)
+def velocity_peak(model: Model, peaks: Peaks) -> Found:
+    """The first of some peaks of a joint fit, as one of a ``model`` of its velocities alone."""
+    best, rows = peaks.take([0]), model.velocity_count
+    return Found(model, replace(best, weight=best.weight[:, :rows], sign=best.sign[:, :rows]))
+
+
+def velocity_loss(model: Model, peaks: Peaks, alone: Found | None) -> float:
+    """Twice the log likelihood that the velocities would gain by an orbit of their own."""
+    joint = velocity_peak(model, peaks)
+    freed = joint.under(model).velocity_likelihood()
+    if alone and alone.false_alarm_probability() < ACCEPTABLE:
+        freed = max(freed, alone.velocity_likelihood())
+    return 2 * max(freed - joint.velocity_likelihood(), 0)
+
+
+def position_loss(model: JointModel, joint: Peaks, sky: Search | None) -> float:
+    """The same for the positions."""
     assert model.positions
+    best, rows = joint.take([0]), model.velocity_count
     data, noise = model.positions.projections, model.positions.noise
-    own = replace(best, weight=best.weight[:, :rows], sign=best.sign[:, :rows])
-    velocities = Found(replace(model, positions=None), own).under(replace(model, positions=None))
-    freed = velocities.velocity_likelihood()
-    if of_velocities and of_velocities.false_alarm_probability() < ACCEPTABLE:
-        freed = max(freed, of_velocities.velocity_likelihood())
-    gain = max(freed - found.velocity_likelihood(), 0)
     if sky is None:
         # So few positions may be fitted exactly, so their whole χ² is what they lose, less the
         # part that is expected.
-        lost = best.chi2[0] - data.count if noise.trusts_errors else 0
-        return float(2 * gain + max(lost, 0))
+        return float(max(best.chi2[0] - data.count, 0)) if noise.trusts_errors else 0.0
     optimiser = Optimiser(data, noise, model.prior)
     peaks = optimiser.restart(replace(best, weight=best.weight[:, rows:], sign=best.sign[:, rows:]))
     peaks = optimiser.optimise(peaks, 30)
     rivals = peaks.join(sky.peaks.take([0])) if sky.dof >= _TRUSTED_DOF else peaks
     likelihood = [model.positions.log_likelihood(p.draws, Workers()).max() for p in (rivals, best)]
-    return float(2 * gain + 2 * max(likelihood[0] - likelihood[1], 0))
+    return float(2 * max(likelihood[0] - likelihood[1], 0))
 
 
 def _with_parallax(found: Found) -> tuple[Found, float | None]:
@@ -238,10 +275,14 @@ def _with_parallax(found: Found) -> tuple[Found, float | None]:
 def _finished(found: Found) -> Found:
     """With every peak, and with the share of swaps and the possible outliers settled."""
     found = with_mirror_images(found)
-    model, peaks = found.model, found.peaks
+    return Found(settled(found.model, found.peaks), found.peaks)
+
+
+def settled(model: Model, peaks: Peaks) -> Model:
+    """With the share of swaps and the possible outliers of the velocities at some peaks."""
     swap_share = model.noise.swap_share((1 - peaks.sign[:1]) / 2)
     rivals = peaks.draws.take(peaks.score > peaks.score[0] - _RIVAL_DEPTH)
     variance = model.noise.variance(rivals.select(model.noise.parameters).T)
     weights = model.noise.weigh(model.velocity_model(rivals), variance, swap_share)
     noise = model.noise.narrowed(weights.outlier_probability)
-    return Found(replace(model, noise=noise, swap_share=swap_share[0]), peaks)
+    return replace(model, noise=noise, swap_share=swap_share[0])

@@ -1,0 +1,124 @@
+"""Finding every competitive peak of a fit with absolute astrometry."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._core.typing import Array
+from ..joint.periodogram import Periodogram
+from ..joint.search import DEPTH, MOST_PEAKS, Found, Starts, mesh_limit, starts_of
+from ..search.coarse import MESH_ERROR, ChiSquare, coarse_search
+from ..search.core import Search
+from ..search.peaks import Peaks
+from ..search.steps import ACROSS_RIDGE
+from ..workers import Workers
+from .model import AbsoluteModel
+from .optimiser import AbsoluteOptimiser
+from .photocentres import Photocentres
+
+_BUDGET = 4e6  # Kepler solves for the mesh of all the data; each kind's own search goes deeper
+_ROUGHNESS = 0.02  # the share of the orbit's size that is added to the errors in the first steps
+_STARTS_OF_EACH = 16  # from each kind's own peaks
+_MESH_STARTS = 48
+_ARC_STARTS = 24  # kept whatever their χ², which on the mesh says little of long periods
+_MOST_CELLS = 60_000  # starts times measures, which bounds time and memory
+_FEWEST_STARTS = 16
+_ROUGH_STEPS = 7
+_ROUGH_PEAKS = 24  # the starts that go on to the true errors
+_STEPS = 40
+_MIRRORED = 12  # the best peaks, whose mirror images are tried,
+_MIRROR_STEPS = 12  # each for so many steps
+
+
+@dataclass(frozen=True)
+class Alone:
+    """The peaks of the positions and of the velocities, where each could be searched alone."""
+
+    positions: Search | None
+    velocities: Found | None
+
+
+def depth_for(model: AbsoluteModel) -> float:
+    """How far below the best a peak may lie."""
+    return DEPTH * (model.positions.noise.overcounting if model.positions else 1)
+
+
+def search(model: AbsoluteModel, tables: Photocentres, alone: Alone, workers: Workers) -> Peaks:
+    """The peaks, from those of each kind of data alone and from a mesh of all."""
+    sky = alone.positions and alone.positions.peaks
+    flips = None if sky is None else np.sign(sky.sign[:1])
+    starts = [Starts(_mesh_starts(model, tables, flips, workers), flips=flips)]
+    if sky is not None:
+        starts.append(Starts(sky.draws.orbits, flips=np.sign(sky.sign)))
+    if alone.velocities:
+        starts += [replace(start, flips=flips) for start in starts_of(alone.velocities)]
+    starts += [Starts(t.alone.peaks.draws.orbits, flips=flips) for t in tables.scans if t.alone]
+
+    rough = AbsoluteOptimiser(model, _ROUGHNESS)
+    first = [rough.start(starts[0].orbits, flips=flips)]
+    for start in starts[1:]:
+        signs = (None if s is None else s[:_STARTS_OF_EACH] for s in (start.swaps, start.flips))
+        first.append(rough.start(start.orbits[:, :_STARTS_OF_EACH], *signs))
+    peaks = _joined(first)
+    most = max(_MOST_CELLS // (peaks.sign.shape[1] + len(model.astrometry.time)), _FEWEST_STARTS)
+    peaks = rough.optimise(peaks.take(np.argsort(-peaks.score, kind="stable")[:most]), _ROUGH_STEPS)
+    return under(model, peaks.distinct(4 * DEPTH + peaks.sign.shape[1], _ROUGH_PEAKS))
+
+
+def under(model: AbsoluteModel, peaks: Peaks) -> Peaks:
+    """Peaks of a slightly different model, moved to suit this one."""
+    optimiser = AbsoluteOptimiser(model)
+    peaks = optimiser.optimise(optimiser.restart(peaks), _STEPS)
+    return peaks.distinct(depth_for(model), MOST_PEAKS)
+
+
+def _joined(parts: list[Peaks]) -> Peaks:
+    return parts[0].join(_joined(parts[1:])) if len(parts) > 1 else parts[0]
+
+
+def _mesh_starts(
+    model: AbsoluteModel, tables: Photocentres, flips: Array | None, workers: Workers
+) -> Array:
+    """Where the sum of each kind's own χ² is least. Proper motions alone fit any orbit."""
+    assert model.prior.periods
+    (low, high), span = model.prior.periods, model.span
+    parts: list[tuple[ChiSquare, int]] = []
+    for scans in (table.data for table in tables.scans):
+        parts.append((scans.widen(scans.projections, MESH_ERROR).chi_square, len(scans.measures)))
+    if positions := model.positions:
+        widened = positions.widen(positions.projections, MESH_ERROR)
+        points = positions.thin(widened if flips is None else widened.signed(flips[0]), low)
+        parts.append((points.chi_square, len(points)))
+    if model.spectra:
+        periodogram = Periodogram(model.spectra.velocities, model.epoch, low)
+        parts.append((periodogram.chi_square, len(periodogram)))
+
+    def chi_square(orbits: Array) -> Array:
+        return np.sum([part(orbits) for part, _ in parts], axis=0)
+
+    turn = np.clip(mesh_limit(sum(size for _, size in parts), span, _BUDGET), low, high / 1.001)
+    orbits = model.prior.clip(coarse_search(chi_square, span, (float(turn), high), workers))
+    orbits = orbits[:, np.argsort(chi_square(orbits), kind="stable")]
+    arc = orbits[0] * span < 1
+    return orbits[:, np.where(arc, np.cumsum(arc) <= _ARC_STARTS, np.cumsum(~arc) <= _MESH_STARTS)]
+
+
+def with_mirror_images(model: AbsoluteModel, peaks: Peaks) -> Peaks:
+    """Add the orbits that some of the data cannot tell from the best ones, and any ridges."""
+    optimiser, leaders = AbsoluteOptimiser(model), peaks.distinct(np.inf, _MIRRORED)
+    of_velocities = np.arange(leaders.sign.shape[1]) < model.velocity_count
+
+    def image(sign: Array | int = 1, **changes: Array) -> Peaks:
+        copy = leaders.take(np.arange(len(leaders)))
+        for name, values in changes.items():
+            copy.draws[name][:] = values
+        return replace(copy, sign=copy.sign * sign)
+
+    tilt, latitude = leaders.draws["tilt"], leaders.draws["latitude"]
+    images = [image(tilt=-tilt)]
+    if model.spectra:
+        images.append(image(latitude=latitude + np.pi))
+    if (leaders.sign[0, ~of_velocities] < 0).any():
+        images.append(image(np.where(of_velocities, 1, -1)))
+    more = optimiser.optimise(optimiser.restart(_joined(images)), _MIRROR_STEPS, ACROSS_RIDGE / 10)
+    return optimiser.with_ridges(peaks.join(more), depth_for(model), MOST_PEAKS)
