@@ -25,7 +25,7 @@ GAIA_RELEASES = {"DR2": (2014.6403, 2016.3925), "DR3": (2014.6403, 2017.4028)}
 _PARAMETERS = 5  # two of position, two of proper motion, and the parallax
 _WORST_CONDITION = 1e3  # of the weighted design matrix; that of real scans is below ten
 _LARGEST_FACTOR = 1.1  # a parallax factor cannot exceed the satellite's distance from the Sun in au
-_EPOCH_TOLERANCE = 0.4  # years; losing a few of a dozen visits moves the mean by about half of this
+_EPOCH_TOLERANCE = 0.4  # years; a forecast, with scans that Gaia lost, may be off by some 0.1
 _SAME_PLACE = 5 * u.arcmin  # Barnard's Star moved 4.3 arcmin between the missions
 _NUMBERED = re.compile(r"(HIP|Gaia)(?: source| E?DR\d)? *0*(\d+)", re.IGNORECASE)
 
@@ -72,6 +72,13 @@ def _weighted_design(scans: MissionScans) -> Array:
     cos, sin = np.cos(scans.angle), np.sin(scans.angle)
     design = np.column_stack([cos, sin, elapsed * cos, elapsed * sin, scans.parallax_factor])
     return design * np.sqrt(scans.weight)[:, None]
+
+
+def central_epochs(scans: MissionScans) -> Array:
+    """When the fitted place, north and east, is uncorrelated with its proper motion."""
+    design = _weighted_design(scans)
+    covariance = np.linalg.inv(design.T @ design)
+    return scans.time.mean() - np.diag(covariance, 2)[:2] / np.diag(covariance)[2:4]
 
 
 def _check_within(time: Array, mission: str) -> None:
@@ -135,12 +142,12 @@ def _doubts(found: StarScans, scans: MissionScans, mission: str, table: Any) -> 
     doubts = []
     if reason := other_star(found.name, found.coord, table):
         doubts.append(f"The {mission}_scans {reason}; check that they are this star's")
-    mean = np.average(scans.time, weights=scans.weight)
+    mean = central_epochs(scans).mean()
     stated = table["epoch"][table["mission"] == mission].jyear.item()
     if abs(mean - stated) > _EPOCH_TOLERANCE:
         doubts.append(
-            f"The mean epoch of the {mission}_scans is {mean:.2f}, but that of the proper motion "
-            f"is {stated:.2f}; check that they are this star's, and cover the whole mission"
+            f"The central epoch of the {mission}_scans is {mean:.2f}, but the table has "
+            f"{stated:.2f}; check that they are this star's, and cover the whole mission"
         )
     return doubts
 
