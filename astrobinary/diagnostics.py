@@ -63,7 +63,7 @@ class Diagnostics:
     #: For a photocentre, χ² of a star with an acceleration and its rate of change, but no orbit.
     acceleration_chi_square: float | None = None
     #: For a photocentre or velocities alone, the probability that a single
-    #: star would seem to have as good an orbit.
+    #: star would seem to have as good an orbit, or a photocentre as good an acceleration.
     false_alarm_probability: float | None = None
     #: Whether that is below 0.001, or velocities vary by far more than their errors.
     orbit_detected: bool | None = None

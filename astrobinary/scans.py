@@ -1,6 +1,7 @@
-"""One-dimensional measures along a scan, as Gaia makes them."""
+"""One-dimensional measures along a scan, as Gaia and Hipparcos make them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import astropy.units as u
@@ -9,6 +10,7 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 from numpy.typing import ArrayLike
 
+from ._core.messages import spelled
 from ._core.typing import Array, Indices
 from ._core.units import to_scalar, to_years
 from .inference.datasets.measures import Measures
@@ -28,6 +30,9 @@ _MODELS = ("relative", "photocentre")
 
 # In years. A Gaia transit lasts a minute; an id that spans more than a day has been used twice.
 _LONGEST_TRANSIT = 1 / 365.25
+_KM_S = u.km / u.s
+# In km/s: several times the speed of any star but those at the Galaxy's centre. More is in m/s.
+_FASTEST = 5000.0
 
 
 def _check_model(value: Any, name: str = "model") -> str:
@@ -39,6 +44,14 @@ def _check_model(value: Any, name: str = "model") -> str:
 def _encode_epoch(value: Any, name: str) -> str:
     years = value if getattr(value, "unit", None) == u.yr else to_years(value, name) * u.yr
     return f"{to_scalar(years, u.yr, name)!r} yr"
+
+
+def to_radial_velocity(value: Any, name: str = "radial_velocity") -> float:
+    """The argument ``name`` in km/s."""
+    speed = to_scalar(value, _KM_S, name)
+    if abs(speed) > _FASTEST:
+        raise ValueError(f"{name} is {speed:g} km/s, which no near star has; check its unit.")
+    return speed
 
 
 def _default_model(table: "ScanObservations") -> str:
@@ -61,7 +74,8 @@ class ScanObservations(ObservationTable):
     With ψ the scan angle, the ``"relative"`` model is the secondary's offset,
     east sin ψ + north cos ψ. The ``"photocentre"`` model adds to the photocentre's orbit
     (Δα* + μα* t) sin ψ + (Δδ + μδ t) cos ψ + parallax × factor, with t counted from
-    ``reference_epoch``.
+    ``reference_epoch``. With a ``radial_velocity``, the proper motion and the parallax shrink as
+    the star recedes.
 
     Examples
     --------
@@ -91,12 +105,18 @@ class ScanObservations(ObservationTable):
         "The Julian epoch of a photocentre's fitted position; the mid-time unless set.",
         fallback=_mid_time,
     )
+    radial_velocity = StoredAttribute(
+        lambda value, name: f"{to_radial_velocity(value, name)!r} km / s",
+        lambda stored: u.Quantity(stored, _KM_S),
+        "That of a photocentre's centre of mass, for its perspective acceleration; or `None`.",
+    )
 
     _UNITS: ClassVar[Mapping[str, u.UnitBase]] = {
         "scan_angle": u.rad,
         "position": u.arcsec,
         "error": u.arcsec,
         "parallax_factor": u.one,
+        "correlation": u.one,
     }
     _POSITIVE = frozenset({"error"})
     _REQUIRED = (("epoch", "scan_angle", "position", "error"),)
@@ -111,8 +131,10 @@ class ScanObservations(ObservationTable):
         error: u.Quantity,
         parallax_factor: ArrayLike | None = None,
         transit: ArrayLike | None = None,
+        correlation: ArrayLike | None = None,
         model: str | None = None,
         reference_epoch: Time | u.Quantity | None = None,
+        radial_velocity: u.Quantity | None = None,
         name: str | None = None,
         parallax: u.Quantity | None = None,
         parallax_error: u.Quantity | None = None,
@@ -132,11 +154,17 @@ class ScanObservations(ObservationTable):
             The shift along each scan for a unit parallax.
         transit : array-like of int, optional
             An id shared by the measures of one transit, which may share noise.
+        correlation : array-like, optional
+            The correlation between the errors of any two measures of a transit, the same in each
+            of its rows. A masked one is zero.
         model : {"relative", "photocentre"}, optional
             What was measured. The default is ``"photocentre"`` if there are parallax factors,
             which that model needs, and ``"relative"`` if not.
         reference_epoch : `~astropy.time.Time` or `~astropy.units.Quantity`, optional
             The epoch of a photocentre's fitted position; by default the mid-time.
+        radial_velocity : `~astropy.units.Quantity`, optional
+            That of a photocentre's centre of mass, positive if it recedes. With it the
+            perspective acceleration is modelled, which matters for near, fast stars.
         name, parallax, parallax_error, coord : optional
             The star, as for `VisualBinaryObservations.from_polar`.
 
@@ -153,6 +181,7 @@ class ScanObservations(ObservationTable):
                 "error": error,
                 "parallax_factor": parallax_factor,
                 "transit": transit,
+                "correlation": correlation,
             },
             {
                 "name": name,
@@ -160,6 +189,7 @@ class ScanObservations(ObservationTable):
                 "parallax_error": parallax_error,
                 "coord": coord,
                 "reference_epoch": reference_epoch,
+                "radial_velocity": radial_velocity,
             },
         )
         # Stored, so that stacking scans of the two kinds warns.
@@ -197,7 +227,38 @@ def _checked(table: ScanObservations) -> dict[str, Array]:
             "transit repeats the id of a measure more than a day away",
             "give each transit its own id",
         )
+    if "correlation" in table.columns:
+        _check_correlation(table, np.nan_to_num(numbers["correlation"]))
+    if table.radial_velocity is not None:
+        _check_perspective(table)
     return numbers
+
+
+def _check_correlation(table: ScanObservations, correlation: Array) -> None:
+    if "transit" not in table.columns:
+        raise ValueError("correlation is between the rows of a transit; give transit too.")
+    _, first, group = np.unique(transit_ids(table), return_index=True, return_inverse=True)
+    others = np.maximum(np.bincount(group)[group] - 1, 1)
+    refuse(
+        (correlation >= 1) | (correlation * others <= -1),
+        "correlation is impossible",
+        "it must be below 1, and above -1 / (n - 1) in a transit of n rows",
+    )
+    refuse(
+        correlation != correlation[first[group]],
+        "correlation differs within a transit",
+        "give all its rows the same",
+    )
+
+
+def _check_perspective(table: ScanObservations) -> None:
+    if not is_photocentre(table):
+        raise ValueError("A radial velocity applies only to a photocentre's scans; leave it out.")
+    if has_only_offsets(table):
+        raise ValueError(
+            "A radial velocity needs the star's whole parallax and proper motion, and these scans "
+            "are offsets from the catalogue's; read them with " + spelled("solution") + "."
+        )
 
 
 def scan_measures(table: ScanObservations) -> Measures:
@@ -238,6 +299,11 @@ def is_photocentre(table: ObservationTable) -> bool:
     return isinstance(table, ScanObservations) and table.model == "photocentre"
 
 
+def has_only_offsets(table: ObservationTable) -> bool:
+    """Whether scans are residuals, so that their parallax and proper motion are not the star's."""
+    return bool(table.meta.get("offsets_only"))
+
+
 def transit_ids(table: ScanObservations) -> Indices:
     """The transit of each row; with no such column, each row is its own."""
     return np.asarray(table.columns.get("transit", np.arange(len(table))))
@@ -245,5 +311,13 @@ def transit_ids(table: ScanObservations) -> Indices:
 
 @to_dataset.register
 def _to_dataset(table: ScanObservations) -> Scans:
-    kind = Photocentre if is_photocentre(table) else Scans
-    return kind.from_rows(scan_measures(table), transit_ids(table))
+    rows, correlation = scan_measures(table), None
+    if "correlation" in table.columns:
+        correlation = np.nan_to_num(numbers_of(table)["correlation"])
+    if not is_photocentre(table):
+        return Scans.from_rows(rows, transit_ids(table), correlation)
+    photocentre = Photocentre.from_rows(rows, transit_ids(table), correlation)
+    photocentre = replace(photocentre, calibrated=table.meta.get("mission") == "hipparcos")
+    if table.radial_velocity is None:
+        return photocentre
+    return photocentre.with_radial_velocity(table.radial_velocity.value)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import betainc, chdtr, fdtri
+from scipy.special import betainc, chdtr, chdtrc, fdtri
 
 from .._core.typing import Array
 from .datasets.scans import Photocentre, fit_excess
@@ -17,7 +17,7 @@ from .linear import Projections
 from .noise.base import Assessment
 from .parameters import FITTED_CONSTANTS, FITTED_ELEMENTS
 from .regression import NoiseCovariance, orbit_derivatives
-from .result import Detection, Line
+from .result import Detection, FalseAlarms, Line
 from .search.core import Search
 
 #: An orbit is reported when noise alone would give as good a one less often than this.
@@ -25,6 +25,8 @@ FALSE_ALARM = 1e-3
 # Independent orbits that a search tries per revolution of its shortest period. It is an upper
 # estimate: benchmarks/gaia.py measures the rate of false alarms that results.
 _TRIALS = 100
+_CURVATURE_TERMS = 2, 4  # an acceleration, and that with its rate of change
+_CURVATURE_TRIALS = 4  # those two tests share half of the false alarms that are allowed
 #: Three more elements gain this much in χ² by chance three times in a thousand.
 CURVED = 14.0
 # With hardly any degrees of freedom the F test would pass a line that misses by seven errors.
@@ -101,13 +103,7 @@ class AcceleratingStar(Motion):
     fitted = 4
 
     def residuals(self) -> Array:
-        data = self.found.dataset.projections
-        time = data.time[:, None] / np.ptp(data.time)
-        design = np.hstack([data.axes[:, 0] * time**2, data.axes[:, 0] * time**3])
-        design -= data.nuisance @ (data.nuisance.T @ design)
-        residuals = data.value.copy()
-        residuals[:, 0] -= design @ np.linalg.lstsq(design, residuals[:, 0])[0]
-        return residuals
+        return _less_curvature(self.found.dataset.projections, self.fitted)
 
 
 class StraightLine(Motion):
@@ -176,12 +172,12 @@ def choose_motion(found: Search, *, refit_noise: bool) -> tuple[Motion, Detectio
     if not isinstance(found.dataset, Photocentre):
         return Keplerian(found), None
     single = SingleStar(found)
-    probability = _false_alarm(found.dataset.stated, found.peaks.draws.orbits, found.periods[0])
+    alarms = detect(found.dataset, found.peaks.draws.orbits, found.periods[0])
     detection = Detection(
         single_star_chi_square=single.chi_square,
         acceleration_chi_square=AcceleratingStar(found).chi_square,
-        false_alarm_probability=probability,
-        orbit_detected=probability < FALSE_ALARM,
+        false_alarm_probability=alarms.least,
+        orbit_detected=alarms.least < FALSE_ALARM,
     )
     if detection.orbit_detected:
         return Keplerian(found), detection
@@ -195,18 +191,48 @@ def rival_line(found: Search, best: Draws, orbit: Assessment, tension: float | N
     return StraightLine(found).against(best, orbit, 0 if found.prior.mass else tension or 0)
 
 
-def _false_alarm(stated: Projections, orbits: Array, shortest: float) -> float:
-    """The probability that a single star would gain as much from the best of ``orbits``.
+def detect(dataset: Photocentre, orbits: Array, shortest: float) -> FalseAlarms:
+    """Test a single star against an acceleration, and the best ``orbits`` above a ``shortest`` P.
 
-    This is an F test, under the excess noise that a single star would need, times the number of
-    trials. It is made with and without the worst scan, so that one bad scan is not an orbit.
+    Each is an F test, under the excess noise that a single star would need, times the number of
+    trials. It is made with and without the worst scan, so that one bad scan is not an orbit. An
+    acceleration takes far fewer trials than an orbit, and so shows long periods sooner.
     """
+    stated = dataset.stated
     every, worst = np.arange(len(stated)), np.abs(stated.value[:, 0]).argmax()
-    probabilities = []
+    of_orbit, of_acceleration = [], []
     for some in (stated.take(every), stated.take(np.delete(every, worst))):
         excess = fit_excess(some, some.value[:, 0], some.count)
         data = some.with_error(np.hypot(some.error, excess))
-        left = data.chi_square(orbits).min() / max((data.value**2).sum(), 1e-300)
-        dof = data.count - FITTED_CONSTANTS
-        probabilities.append(betainc(dof / 2, FITTED_CONSTANTS / 2, min(left, 1)))
-    return float(min(max(probabilities) * _TRIALS * max(np.ptp(stated.time) / shortest, 1), 1))
+        of_orbit.append(_f_test(data, data.chi_square(orbits).min(), FITTED_CONSTANTS))
+        of_acceleration.append(
+            [_f_test(data, (_less_curvature(data, n) ** 2).sum(), n) for n in _CURVATURE_TERMS]
+        )
+    noisy = acceleration = np.max(of_acceleration, axis=0).min()
+    if dataset.calibrated:
+        # The Hipparcos catalogues' own test for an acceleration: its gain in χ².
+        single = (stated.value**2).sum()
+        gains = {n: single - (_less_curvature(stated, n) ** 2).sum() for n in _CURVATURE_TERMS}
+        acceleration = min(chdtrc(n, max(gain, 0)) for n, gain in gains.items())
+    revolutions = max(np.ptp(stated.time) / shortest, 1)
+    return FalseAlarms(
+        orbit=float(min(max(of_orbit) * _TRIALS * revolutions, 1)),
+        acceleration=float(min(acceleration * _CURVATURE_TRIALS, 1)),
+        noisy_acceleration=float(min(noisy * _CURVATURE_TRIALS, 1)),
+    )
+
+
+def _f_test(data: Projections, chi_square: float, terms: int) -> float:
+    """The probability that so many linear ``terms`` would bring a single star's χ² so low."""
+    left = chi_square / max((data.value**2).sum(), 1e-300)
+    return float(betainc((data.count - terms) / 2, terms / 2, min(left, 1)))
+
+
+def _less_curvature(data: Projections, terms: int) -> Array:
+    """A photocentre's residuals about an acceleration of two ``terms``, or with its rate, four."""
+    time = data.time[:, None] / np.ptp(data.time)
+    design = np.hstack([data.axes[:, 0] * time ** (2 + k) for k in range(terms // 2)])
+    design -= data.nuisance @ (data.nuisance.T @ design)
+    residuals = data.value.copy()
+    residuals[:, 0] -= design @ np.linalg.lstsq(design, residuals[:, 0])[0]
+    return residuals

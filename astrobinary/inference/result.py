@@ -1,7 +1,7 @@
 """What a fit returns, as plain numbers in years, arcsec and degrees."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,12 +20,16 @@ class RowFit:
     error: Array
     flip_probability: Array
     outlier_probability: Array
+    #: For a photocentre, the μ_r under which it was fitted, a year.
+    radial_proper_motion: float = 0.0
 
     def join(self, other: "RowFit") -> "RowFit":
         """With further rows, all in the order of the table."""
         order = np.argsort(np.append(self.row, other.row))
-        both = {k: np.concatenate([v, getattr(other, k)]) for k, v in vars(self).items()}
-        return RowFit(**{name: values[order] for name, values in both.items()})
+        arrays = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        both = {k: np.concatenate([v, getattr(other, k)]) for k, v in arrays.items()}
+        ordered: dict[str, Any] = {name: values[order] for name, values in both.items()}
+        return replace(self, **ordered)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,6 +118,27 @@ class Detection:
     orbit_detected: bool
 
 
+class FalseAlarms(NamedTuple):
+    """The probabilities that a single star would seem to have as good an orbit, or acceleration."""
+
+    orbit: float
+    acceleration: float
+    #: The same, with any excess noise and one wrong transit, even if the errors are calibrated.
+    noisy_acceleration: float
+
+    @property
+    def least(self) -> float:
+        """That which decides."""
+        return min(self.orbit, self.acceleration)
+
+
+class ImpliedVelocity(NamedTuple):
+    """The radial velocity, in km/s, whose perspective acceleration explains a star's scans."""
+
+    value: float
+    error: float
+
+
 class Offset(NamedTuple):
     """An observer's error of ``"scale"``, as a share, or of ``"angle"``, in degrees."""
 
@@ -152,6 +177,12 @@ class Findings:
     alias_periods: list[float]
     #: How many modes there are, if those that differ only by 180 degrees count as one.
     distinct_modes: int
+    #: For a photocentre, the tests against a single star.
+    false_alarms: FalseAlarms | None = None
+    #: If its radial velocity is not known: that with which it was fitted as a single star,
+    implied_velocity: ImpliedVelocity | None = None
+    #: or an ordinary one, in km/s, that would change its orbit.
+    harmful_velocity: float | None = None
 
 
 class Instrument(NamedTuple):

@@ -1,6 +1,6 @@
 """A whole fit: search, choose the motion, integrate the posterior, and check the result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,18 +9,21 @@ from .analysis import checks
 from .analysis.influence import prior_influence
 from .analysis.modes import label_modes
 from .datasets.base import Dataset
+from .datasets.scans import Photocentre
 from .draws import Draws
 from .grid.cells import Grid
 from .grid.sums import sum_grid
 from .linear import Projections
-from .motion import Motion, choose_motion, rival_line
+from .motion import Motion, choose_motion, detect, rival_line
 from .noise.base import NoiseModel
+from .noise.gaussian import Scaled
 from .prior import Prior
 from .quantities import Quantities, quantities_of
-from .result import Result, Solution
+from .result import Detection, ImpliedVelocity, Result, Solution
 from .sampling.sampler import ROUGH_DRAWS, sample_evenly
 from .search.selection import select
 from .target import Integration, Target
+from .unknown_velocity import harmful_velocity, implied_velocity
 from .workers import Workers
 
 _CANDIDATES = 200  # for the best orbit: the likeliest draws and peaks
@@ -47,8 +50,7 @@ def run(
 ) -> Result:
     """Fit one star."""
     dataset.check_size()
-    found = select(dataset, method.noise_model, prior, workers, conjugate=method.conjugate_only)
-    motion, detection = choose_motion(found, refit_noise=method.noise_model is None)
+    motion, detection, implied = _find_motion(dataset, prior, method, workers)
     found = motion.found
     target = Target(found.dataset, found.prior, method.profile)
     dataset = target.dataset
@@ -75,17 +77,49 @@ def run(
     )
     goodness = checks.goodness(found, assessment)
     influence = prior_influence(target, motion, draws, mode, likelihood, rng, workers)
+    findings = checks.findings(
+        found, integration, values, mode, best, assessment, prior.periods is None
+    )
+    if isinstance(dataset, Photocentre):
+        harmful = harmful_velocity(found, best, assessment.scales[0]) if motion.has_orbit else None
+        findings = replace(
+            findings,
+            false_alarms=detect(dataset, found.peaks.draws.orbits, found.periods[0]),
+            implied_velocity=implied,
+            harmful_velocity=harmful,
+        )
     return Result(
         solution=solution,
         goodness=goodness,
         exploration=checks.exploration(found, integration, values, mode, method.grid, goodness),
         influence=influence,
-        findings=checks.findings(
-            found, integration, values, mode, best, assessment, prior.periods is None
-        ),
+        findings=findings,
         detection=detection,
         line=rival_line(found, best, assessment, influence.prior_tension),
     )
+
+
+def _find_motion(
+    dataset: Dataset, prior: Prior, method: Method, workers: Workers
+) -> tuple[Motion, Detection | None, ImpliedVelocity | None]:
+    """Search, and choose the motion; then again in perspective, if that may explain the orbit."""
+
+    def attempt(data: Dataset) -> tuple[Motion, Detection | None]:
+        found = select(data, method.noise_model, prior, workers, conjugate=method.conjugate_only)
+        return choose_motion(found, refit_noise=method.noise_model is None)
+
+    if not isinstance(dataset, Photocentre):
+        return *attempt(dataset), None
+    if method.noise_model is Scaled:
+        # The user does not trust the size of the errors.
+        dataset = replace(dataset, calibrated=False)
+    motion, detection = attempt(dataset)
+    if motion.has_orbit and (implied := implied_velocity(motion.found)):
+        # The perspective may have hidden a smaller orbit from the first search.
+        rival, verdict = attempt(dataset.with_radial_velocity(implied.value))
+        if not rival.has_orbit:
+            return rival, verdict, implied
+    return motion, detection, None
 
 
 def _integrate(

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.rounding import rounded
 from ..diagnostics import SCATTERED, Diagnostics
-from ..inference.motion import CURVED
+from ..inference.motion import CURVED, FALSE_ALARM
 from ..inference.parameters import FITTED_ELEMENTS
 from ..inference.prior import Prior
 from ..inference.result import Findings
@@ -17,6 +17,7 @@ from ..inference.search.core import ACCEPTABLE
 TITLES = {
     "no-orbit": "There is no evidence for an orbit",
     "acceleration-only": "The scans show only an acceleration",
+    "perspective": "The star's radial velocity matters, and was not given",
     "no-curvature": "The prior, not the data, decides the mass: a straight line fits as well",
     "large-errors": "The measures scatter far more than their technique does",
     "residual-trend": "The residuals run with time",
@@ -91,10 +92,11 @@ def concerns(
 ) -> list[Concern]:
     """All that apply. The noise model was ``automatic``, and ``unchecked`` if blind to flips."""
     if found.orbit_detected is False:
-        return [no_orbit(found)]
+        return [no_orbit(found), *_of_perspective(findings)]
     mass_prior = prior.mass is not None
     of_measures = [
-        *_of_acceleration(found),
+        *_of_acceleration(found, findings),
+        *_of_perspective(findings),
         *of_fit(found),
         *(
             _of_automatic_noise(found, unchecked, FITTED_ELEMENTS - prior.fixed_elements)
@@ -189,11 +191,41 @@ def of_quadrant(found: Diagnostics) -> Iterator[Concern]:
         )
 
 
-def _of_acceleration(found: Diagnostics) -> Iterator[Concern]:
+def _of_perspective(findings: Findings) -> Iterator[Concern]:
+    remedy = "Give the radial velocity (radial_velocity=, --radial-velocity) and fit again."
+    if implied := findings.implied_velocity:
+        value, error, _ = rounded(*(implied.value + implied.error * np.array([0, -1, 1])))
+        yield Concern(
+            "perspective",
+            "The path curves as that of a single star does in perspective, with a radial velocity "
+            f"of {value} ± {error} km/s, and was fitted so. A distant companion could mimic that, "
+            f"if the true velocity is another. {remedy}",
+        )
+    if speed := findings.harmful_velocity:
+        yield Concern(
+            "perspective",
+            "The star is so near and fast that its perspective acceleration, which was left out, "
+            f"would change the orbit at an ordinary radial velocity of ±{speed:.0f} km/s. {remedy}",
+        )
+
+
+def _of_acceleration(found: Diagnostics, findings: Findings) -> Iterator[Concern]:
     if found.acceleration_chi_square is None:
         return
     variance = max(found.error_scales.values()) ** 2
-    if (found.acceleration_chi_square - found.chi_square) / variance < CURVED:
+    if (alarms := findings.false_alarms) and alarms.orbit >= FALSE_ALARM:
+        doubt = ""
+        if alarms.noisy_acceleration >= FALSE_ALARM:
+            doubt = (
+                " This rests on the stated errors: if they are too small, or one transit is wrong, "
+                f"the false-alarm probability is {alarms.noisy_acceleration:.2g}."
+            )
+        yield Concern(
+            "acceleration-only",
+            "The scans show only an acceleration: the star does not move as a single one does, but "
+            f"noise could give any of the orbits that fit. Quote no elements and no mass.{doubt}",
+        )
+    elif (found.acceleration_chi_square - found.chi_square) / variance < CURVED:
         yield Concern(
             "acceleration-only",
             "The scans show only an acceleration: any long period fits about as well as the best "

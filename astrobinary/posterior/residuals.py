@@ -8,6 +8,7 @@ from astropy.table import QTable
 from astropy.utils.masked import Masked
 
 from .._core.typing import Array
+from ..inference.datasets.perspective import in_perspective
 from ..inference.elements import wrap
 from ..inference.noise.robust import POSSIBLE_FLIP
 from ..inference.result import RowFit
@@ -93,7 +94,7 @@ def scan_residuals(
 
     A scan that the fit takes as flipped has its sign changed.
     """
-    measures = scan_measures(observations).take(fit.row)
+    measures = in_perspective(scan_measures(observations).take(fit.row), fit.radial_proper_motion)
     signal = measures.value[:, 0]
     if measures.nuisance is not None:
         signal = signal - measures.nuisance @ astrometry

@@ -17,7 +17,7 @@ from ..estimate import Estimate, numbers_in
 from ..exceptions import FitWarning
 from ..inference.parameters import ASTROMETRY, ELEMENTS, PARAMETERS
 from ..observations.positions import why_unused
-from ..scans import is_photocentre
+from ..scans import has_only_offsets, is_photocentre
 from . import velocity_summary
 from .concerns import describe_offset
 from .line import binding, rate_lines
@@ -39,12 +39,19 @@ def estimates(posterior: OrbitPosterior) -> dict[str, Estimate]:
     found = {name: posterior.estimate(name) for name in names}
     if is_photocentre(posterior.observations):
         found |= {name: posterior.estimate(name) for name in ASTROMETRY}
-        if has_orbit and found["parallax"].median > 0:
+        if has_orbit and has_distance(posterior):
             found["mass_function"] = posterior.mass_function()
     elif posterior.observations.parallax is not None:
         found["log_mass"] = posterior.log_mass()
         found["total_mass"] = Estimate(10 ** found["log_mass"].samples.value, u.solMass)
     return found
+
+
+def has_distance(posterior: OrbitPosterior) -> bool:
+    """Whether a photocentre has the parallax that its mass function needs."""
+    if has_only_offsets(posterior.observations):
+        return posterior.observations.parallax is not None
+    return bool(posterior.estimate("parallax").median > 0)
 
 
 def summary_table(posterior: OrbitPosterior) -> Summary:
@@ -84,7 +91,11 @@ def _results(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Iterator[
             return
     if posterior.velocities is None:
         yield list(_estimate_lines(posterior, found))
-        yield [*_mass_lines(posterior, found), *_geometry_lines(posterior, found)]
+        yield [
+            *_scan_lines(posterior),
+            *_mass_lines(posterior, found),
+            *_geometry_lines(posterior, found),
+        ]
     else:
         yield list(_estimate_lines(posterior, velocity_summary.in_usual_units(found)))
         yield [_paragraph(note) for note in velocity_summary.result_notes(posterior, found)]
@@ -125,6 +136,26 @@ def _estimate_lines(posterior: OrbitPosterior, found: dict[str, Estimate]) -> It
             yield f"  {f'{parameter.label} {parameter.symbol}':<25} {value}"
 
 
+def _scan_lines(posterior: OrbitPosterior) -> Iterator[str]:
+    """What the scans lack of the star's motion, and any perspective that was given."""
+    observations = posterior.observations
+    if has_only_offsets(observations):
+        words = "The parallax and the proper motion are offsets from the catalogue's solution."
+        if posterior.diagnostics.orbit_detected and observations.parallax is None:
+            words += " A mass needs that solution (--solution), or a parallax (--parallax)."
+        elif posterior.diagnostics.orbit_detected:
+            given = observations.parallax.to_value(u.mas)
+            words += f" The mass function is for the given parallax, {given:g} mas."
+        yield _paragraph(words)
+    if observations.meta.get("acceleration_removed"):
+        yield _paragraph(
+            "The catalogue found an acceleration, which is missing from these scans. Put it back "
+            "(--solution) before quoting anything."
+        )
+    if (velocity := getattr(observations, "radial_velocity", None)) is not None:
+        yield f"Perspective is modelled, for a radial velocity of {velocity.value:g} km/s."
+
+
 def _mass_lines(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Iterator[str]:
     observations = posterior.observations
     if "log_mass" in found:
@@ -154,7 +185,7 @@ def _geometry_lines(posterior: OrbitPosterior, found: dict[str, Estimate]) -> It
     what, unit = "log a³/P²", ""
     if "total_mass" in found or "mass_function" in found:
         what, unit = "Without the parallax's error, it", " solMass"
-        fitted = found.get("parallax")
+        fitted = None if has_only_offsets(posterior.observations) else found.get("parallax")
         parallax = (fitted.median if fitted else posterior.observations.parallax).to_value(u.arcsec)
         both = {name: 10 ** np.array(values) / parallax**3 for name, values in both.items()}
     yield f"The prior decides the mass. {what} is, under each geometry:"

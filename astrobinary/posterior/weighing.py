@@ -13,7 +13,7 @@ from ..inference.quantities import Quantities
 from ..observations.base import ObservationTable
 from ..observations.velocities import VelocityObservations, labels_of
 from ..priors import Priors
-from ..scans import is_photocentre
+from ..scans import has_only_offsets, is_photocentre
 from . import masses
 
 
@@ -101,12 +101,24 @@ class Weighing:
             raise ValueError("There is no evidence for an orbit, and so no mass.")
         if self.velocities is not None:
             return self.values["mass_function"]
-        parallax = self.values["parallax"]
+        parallax = self._photocentre_parallax()
         if np.median(parallax) <= 0:
             raise ValueError("The fitted parallax is not positive; use log_mass_parameter.")
         masses.doubt_parallax(float(np.median(parallax)), float(parallax.std()))
         mass_parameter = 10 ** self.values["log_mass_parameter"]
         return mass_parameter[parallax > 0] / parallax[parallax > 0] ** 3
+
+    def _photocentre_parallax(self) -> Array:
+        """Draws of the fitted one or, if that is only an offset, of the observations' own."""
+        if not has_only_offsets(self.observations):
+            return self.values["parallax"]
+        if self.observations.parallax is None:
+            raise ValueError(
+                "The fitted parallax is only an offset from the catalogue's, and gives no mass; "
+                "read the scans with solution= (--solution), or set their parallax (--parallax)."
+            )
+        given = masses.choose_parallax(self.observations, None, None)
+        return masses.even_draws(*given, len(self.values["parallax"]))
 
     def companion(self, primary: Any, error: Any, flux_ratio: Any) -> Array:
         """The secondary's mass, given the primary's."""

@@ -20,6 +20,7 @@ from ..result import RowFit
 from ..workers import Workers
 from .base import Dataset, shortest_period
 from .measures import Measures
+from .perspective import MOVING, elapsed, in_perspective, radial_proper_motion
 
 # Beyond so many time spans, proper motion and acceleration absorb any orbit alike.
 _LONGEST_PERIOD = 100
@@ -38,10 +39,17 @@ class Scans(Dataset):
     excess: float = 0.0
 
     @classmethod
-    def from_rows(cls, rows: Measures, transit_id: Indices) -> Self:
-        """With one weighted mean a transit, which is too short for the star or the scan to turn."""
-        weight = rows.error[:, 0] ** -2
+    def from_rows(
+        cls, rows: Measures, transit_id: Indices, correlation: Array | None = None
+    ) -> Self:
+        """With one weighted mean a transit, which is too short for the star or the scan to turn.
+
+        ``correlation`` is that of each row's error with those of the other rows of its transit.
+        """
         _, first, transit = np.unique(transit_id, return_index=True, return_inverse=True)
+        weight = rows.error[:, 0] ** -2
+        if correlation is not None:
+            weight = _correlated_weights(rows.error[:, 0], transit, correlation)
         total = np.bincount(transit, weight)
 
         def mean(values: Array) -> Array:
@@ -103,8 +111,15 @@ class Scans(Dataset):
         return None
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Photocentre(Scans):
     """Scans of an unresolved pair, whose position, proper motion and parallax are fitted too."""
+
+    #: In km/s, if it is known, and the μ_r that it gave; `with_radial_velocity` sets both.
+    radial_velocity: float | None = None
+    radial_proper_motion: float = 0.0
+    #: Whether the stated errors are known to explain a single star's scatter, outliers being gone.
+    calibrated: bool = False
 
     parameters = ASTROMETRY
     # Twelve unknowns, one degree of freedom, and one scan that the test for an orbit leaves out.
@@ -117,6 +132,40 @@ class Photocentre(Scans):
         """The derivatives of the scans by `parameters`."""
         assert self.measures.nuisance is not None
         return self.measures.nuisance
+
+    def single_star(self) -> Array:
+        """The `parameters` of a single star under the stated errors, whatever their number."""
+        error = self.measures.error[:, :1]
+        terms = np.linalg.lstsq(self._columns / error, self.measures.value[:, :1] / error)[0]
+        return np.asarray(terms[:, 0], dtype=float)
+
+    def with_radial_velocity(self, km_per_s: float) -> Self:
+        """With the perspective acceleration of a star that recedes so fast, in place of any other.
+
+        The parallax that this needs is a single star's. Its error is the same share of the effect.
+        """
+        plain = self._with_rate(0.0)
+        rate = radial_proper_motion(km_per_s, plain.single_star()[-1])
+        return replace(plain._with_rate(rate), radial_velocity=float(km_per_s))
+
+    def _with_rate(self, rate: float) -> Self:
+        change = rate - self.radial_proper_motion
+        return replace(
+            self,
+            measures=in_perspective(self.measures, change),
+            rows=in_perspective(self.rows, change),
+            radial_proper_motion=rate,
+        )
+
+    def perspective_derivative(self) -> Array:
+        """The derivative of each measure by the radial velocity, in arcsec per km/s."""
+        terms = self.single_star()
+        shift = self._columns[:, MOVING] @ terms[MOVING]
+        return -radial_proper_motion(1, terms[-1]) * elapsed(self._columns) * shift
+
+    def row_fit(self, assessment: Assessment, draws: Draws) -> RowFit:
+        fit = super().row_fit(assessment, draws)
+        return replace(fit, radial_proper_motion=self.radial_proper_motion)
 
     def check_size(self) -> None:
         super().check_size()
@@ -161,6 +210,16 @@ class Photocentre(Scans):
                 model = data.model(orbits.take(batch))[..., 0]
                 projected[:, batch] -= np.einsum("mn,nk->km", model, basis)
         return np.einsum("jk,km->jm", np.linalg.inv(triangle), projected)
+
+
+def _correlated_weights(error: Array, transit: Indices, correlation: Array) -> Array:
+    """The sums of the rows of each transit's inverse covariance: generalised least squares.
+
+    One correlation holds for every pair of a transit, so Sherman and Morrison's formula applies.
+    """
+    count, total = np.bincount(transit)[transit], np.bincount(transit, 1 / error)[transit]
+    shared = correlation * total / (1 + (count - 1) * correlation)
+    return (1 / error - shared) / (error * (1 - correlation))
 
 
 def fit_excess(stated: Projections, residuals: Array, dof: int) -> float:

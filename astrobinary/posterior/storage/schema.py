@@ -154,6 +154,8 @@ def to_saved(contents: Contents) -> tuple[QTable, Record]:
             diagnostics[key] = diagnostics[key].to(unit).value.tolist()
     if solution.rows:
         datasets.append(_saved_dataset(contents.observations, solution.rows, _ROWS))
+        if rate := solution.rows.radial_proper_motion:
+            datasets[0]["radial_proper_motion"] = rate
     if contents.velocities is not None:
         datasets.append(_saved_dataset(contents.velocities, solution.velocity_rows, _VELOCITY_ROWS))
         diagnostics |= {key: getattr(contents.diagnostics, key) for key in _OF_VELOCITIES}
@@ -182,7 +184,7 @@ def from_saved(samples: QTable, record: Record) -> Contents:
         observations, velocity_rows = velocities, VelocityFit(**columns)
     if first["kind"] != "velocities":
         observations, columns = _read_dataset(first, _ROWS)
-        rows = RowFit(**columns)
+        rows = RowFit(**columns, radial_proper_motion=first.get("radial_proper_motion", 0.0))
     solution = Solution(
         samples=_checked_draws(samples, record),
         best=record["best"],
