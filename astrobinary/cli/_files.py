@@ -32,7 +32,8 @@ Given = list[tuple[str, Any]]
 
 # A file of both kinds may need these twice, once for each.
 _REPEATABLE = ("unit", "columns")
-_PER_FILE = (*NAMES, "component", "instrument", "source")
+_OF_SCANS = ("solution", "radial_velocity")
+_PER_FILE = (*NAMES, "component", "instrument", "source", *_OF_SCANS)
 # Shared options that only fill in what a file leaves open, each with the code of that doubt.
 _FILLING_IN = {
     "unit": Code.UNIT,
@@ -84,6 +85,7 @@ def _take_options(args: argparse.Namespace) -> Given:
     given: Given = []
     for name in _PER_FILE:
         if (value := getattr(args, name)) is not None:
+            value = tuple(value) if name == "solution" else value
             given += [(name, each) for each in (value if name in _REPEATABLE else [value])]
             setattr(args, name, None)
     return given
@@ -97,7 +99,7 @@ def add_files(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         nargs=argparse.REMAINDER,
         action=_Files,
-        help="positions, radial velocities or Gaia epoch astrometry of one star",
+        help="positions, radial velocities, or scans by Gaia or Hipparcos, of one star",
     )
     parser.add_argument("--example", action="store_true", help="fit a simulated example instead")
     parser.add_argument(
@@ -121,6 +123,24 @@ def add_files(parser: argparse.ArgumentParser) -> None:
         "--instrument", metavar="NAME", help="files with the same name here share a zero point"
     )
     group.add_argument("--source", metavar="ID", help="which source_id of Gaia epoch astrometry")
+    group.add_argument(
+        "--solution",
+        action="append",
+        metavar="PATH",
+        help="for a file of the Hipparcos DVD: the folder of its catalogues, or each of "
+        "Main_Cat.d, SevenP_Cat.d and NineP_Cat.d in turn",
+    )
+    group.add_argument(
+        "--radial-velocity",
+        type=speed,
+        metavar="KM/S",
+        help="for scans of a near, fast star: models its perspective acceleration",
+    )
+
+
+def speed(text: str) -> str:
+    """A number in km/s, with its unit. Its name is the word that argparse uses in an error."""
+    return f"{float(text)!r} km/s"
 
 
 def read_files(
@@ -266,7 +286,13 @@ def _misplaced(file: File, name: str, value: Any, kind: Kind, held: list[Kind]) 
     if name == "source":
         return "applies only to Gaia epoch astrometry; use --pair"
     if kind is SCANS:
-        return None if name == "limits" else "does not apply to Gaia epoch astrometry; leave it out"
+        return (
+            None
+            if name == "limits"
+            else "does not apply to the scans of Gaia or Hipparcos; leave it out"
+        )
+    if name in _OF_SCANS:
+        return "applies only to the scans of Gaia or Hipparcos; leave it out"
     if name == "format" or name in kind.options.converters():
         return None
     content = "velocities" if kind is VELOCITIES else "positions"

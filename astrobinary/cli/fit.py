@@ -20,6 +20,7 @@ from ..observations.base import MAX_MEASURES, ObservationTable
 from ..posterior import OrbitPosterior
 from ..posterior.masses import companion_masses
 from ..posterior.weighing import measured_stars
+from ..scans import has_only_offsets
 from . import _json
 from ._files import File, add_files, read_files, set_parallax
 from ._fitting import add_fitting_options, make_fitter, whole_number
@@ -38,9 +39,7 @@ def add_parser(subparsers: Any) -> None:
     star = parser.add_argument_group("the mass")
     star.add_argument("--parallax", type=float, metavar="MAS", help="in place of the file's")
     star.add_argument("--parallax-error", type=float, metavar="MAS", help="its standard error")
-    gaia = parser.add_argument_group(
-        "an unseen companion, from Gaia epoch astrometry or velocities"
-    )
+    gaia = parser.add_argument_group("an unseen companion, from scans or velocities")
     for option, metavar, text in (
         ("--primary-mass", "MASS", "in solar masses; gives the companion's mass"),
         ("--primary-mass-error", "MASS", "its standard error"),
@@ -95,6 +94,9 @@ def _check_outputs(args: argparse.Namespace, sources: list[Path]) -> None:
 
 def _set_parallax(args: argparse.Namespace, tables: list[ObservationTable]) -> None:
     given = vars(args)
+    if any(has_only_offsets(table) for table in tables):
+        set_parallax(args, tables)
+        return
     if any(getattr(table, "model", None) == "photocentre" for table in tables):
         reason = "does not apply to a photocentre, whose parallax is fitted; leave it out"
         _refuse(given, ["parallax", "parallax_error"], reason)

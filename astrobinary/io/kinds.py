@@ -5,7 +5,19 @@ from typing import Any
 
 from ..observations import VisualBinaryObservations
 from .content import refuse_positions, refuse_velocities
-from .formats import ecsv, gaia, inp, inp_velocities, orbitize, orvara, table, velocity_tables, wds
+from .formats import (
+    ecsv,
+    gaia,
+    hipparcos,
+    inp,
+    inp_velocities,
+    orbitize,
+    orvara,
+    table,
+    velocity_tables,
+    wds,
+)
+from .formats.scan_options import ScanOptions
 from .options import Options
 from .positions.choice import choose_pair
 from .reading import Kind
@@ -40,7 +52,7 @@ VELOCITIES = Kind(
     gaia.refuse_scans,
     refuse_positions,
 )
-SCANS = Kind(gaia.ScanOptions, (gaia.FORMAT,), gaia.choose_source)
+SCANS = Kind(ScanOptions, (hipparcos.FORMAT, gaia.FORMAT), gaia.choose_source)
 
 
 def read_pairs(

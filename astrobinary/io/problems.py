@@ -21,6 +21,7 @@ class Code(StrEnum):
     EPOCH = auto()
     EQUINOX = auto()
     PARALLAX = auto()
+    SOLUTION = auto()
     STAR = auto()
     ROW = auto()
     UNUSED_ROWS = auto()
@@ -63,6 +64,9 @@ class Reason(StrEnum):
     PHOTOMETRY = "photometry only"
     MISSING_VALUES = "with missing values"
     OUTLIER = "flagged as outliers"
+    REJECTED = "rejected by the catalogue"
+    PROBABLY_REJECTED = "probably rejected by the catalogue"
+    SURPLUS = "scan with no residual of its own"
 
 
 class Note(Message):

@@ -195,24 +195,30 @@ class _WriteVelocities(_WritePositions):
 
 
 class _ReadScans(_Read):
-    """Read Gaia epoch astrometry or saved scans, whichever the file holds.
+    """Read Gaia epoch astrometry, Hipparcos intermediate data or saved scans.
 
     Parameters
     ----------
     path : path-like, file-like or `~astropy.table.Table`
         A local file, perhaps compressed or zipped, or a table of the archive's rows.
     format : str, optional
-        "gaia" or the name of a container, such as "votable". The content decides.
+        "gaia", "hipparcos" or the name of a container, such as "votable". The content decides.
     source : int or str, optional
-        The ``source_id`` to read, if the file holds several.
+        The ``source_id`` or the HIP number to read, if the file holds several.
+    solution : path-like, list of those, or dict, optional
+        For a file of the Hipparcos DVD, the solution that its residuals are from: the DVD's
+        catalogue files or their folder; or the quantities "parallax", "pm_ra" and "pm_dec", with
+        any "acceleration_ra", "acceleration_dec", "jerk_ra", "jerk_dec", "ra" and "dec".
+    radial_velocity : `~astropy.units.Quantity`, optional
+        That of the centre of mass, for the perspective acceleration of a near, fast star.
     encoding : str, optional
         The code page of a text file that is not in Unicode.
 
     Returns
     -------
     ScanObservations
-        A row per CCD measure. Those that are flagged or empty are left out, with a warning, and
-        are listed in ``meta["unused"]``.
+        A row per CCD measure or abscissa. Those that are flagged, rejected or empty are left out,
+        with a warning, and are listed in ``meta["unused"]``.
     """
 
     kind = SCANS

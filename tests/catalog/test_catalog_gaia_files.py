@@ -16,6 +16,7 @@ def read(path):
 def test_scan_files_are_told_from_all_others(data):
     for path in data.rglob("*.*"):
         is_scans = path.is_relative_to(data / "gaia") or path.suffix == ".gaia"
+        is_scans |= path.is_relative_to(data / "hipparcos") and not path.name.endswith("_Cat.d")
         assert is_scan_file(path) == is_scans, path
 
 

@@ -7,8 +7,7 @@ tables with a row per transit, as CSV, ECSV, FITS or VOTable.
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -26,7 +25,6 @@ from ..tables.containers import load_described, load_ecsv, load_fits, load_votab
 from ..tables.load import container_of
 from ..writing import write_ecsv
 from .gaia_columns import (
-    SCAN_WORDS,
     Columns,
     is_gaia_text,
     names_gaia_columns,
@@ -34,6 +32,8 @@ from .gaia_columns import (
     text_columns,
 )
 from .gaia_scans import SourceScans
+from .hipparcos_editions import edition_of
+from .scan_options import ScanOptions
 
 _NAME = "Gaia source {}"
 _MOST_LISTED = 20  # sources in a message; each id has up to 19 digits
@@ -41,35 +41,24 @@ _MOST_LISTED = 20  # sources in a message; each id has up to 19 digits
 _DESCRIBED = re.compile(r"SIMPLE  =|\s*<(\?xml|VOTABLE)|\s*# %ECSV")
 
 
-@dataclass(frozen=True)
-class ScanOptions(Options):
-    """What the user said about a file of scans."""
-
-    source: str | None = None
-
-    vocabulary = SCAN_WORDS
-
-    @classmethod
-    def converters(cls) -> dict[str, Callable[[Any], Any]]:
-        """The options that are accepted, each with what converts its value."""
-        return {"source": str, "encoding": str}
-
-
 def holds_scans(source: Source) -> bool:
-    """Whether a file holds Gaia epoch astrometry or saved scans, to judge by its start."""
+    """Whether a file holds scans, Gaia's, Hipparcos's or saved ones, to judge by its start."""
     start = source.start()
     if start.startswith(b"PK"):
         return source.container == "zip" and any(map(holds_scans, source.members().values()))
     text = plain(start.decode(choose_encoding(start, None)[0], "replace"))
     if _DESCRIBED.match(text):
         return names_gaia_columns(text) or bool(re.search(r"\bscan_angle\b", text))
-    return is_gaia_text(text.split("\n"))
+    lines = text.split("\n")
+    return is_gaia_text(lines) or edition_of(lines) is not None
 
 
 def refuse_scans(source: Source, options: Options) -> None:
     """Send a file of scans to its own reader, unless the user has named its columns."""
     if options.columns is None and source.table is None and holds_scans(source):
-        message = f"{source.name} holds Gaia's scans; read it with ScanObservations.read."
+        message = (
+            f"{source.name} holds scans of Gaia or Hipparcos; read it with ScanObservations.read."
+        )
         raise ReadError(Code.FILE, message)
 
 
@@ -100,34 +89,40 @@ def _table(source: Source, options: ScanOptions) -> Table | None:
 
 def _entries(source: Source, options: ScanOptions) -> list[Entry]:
     """Every source in the file."""
+    options.refuse("scans other than those of the Hipparcos DVD", "solution")
     with naming(source.name):
         table = _table(source, options)
         if table is not None and "scan_angle" in table.columns:
             options.refuse("the saved scans of one star", "source")
-            return [Entry(table.meta.get("name"), partial(_load_saved, table, source))]
+            return [Entry(table.meta.get("name"), partial(_load_saved, table, source, options))]
         columns = text_columns(source.lines) if table is None else table_columns(table)
     rows_of: dict[str | None, list[int]] = defaultdict(list)
     ids = columns.cells.get("source_id")
     for row in range(len(columns)):
         rows_of[None if ids is None else _NAME.format(str(ids[row]).strip())].append(row)
     return [
-        Entry(name, partial(_load, columns, rows, name, source)) for name, rows in rows_of.items()
+        Entry(name, partial(_load, columns, rows, name, source, options))
+        for name, rows in rows_of.items()
     ]
 
 
-def _load_saved(table: Table, source: Source) -> ScanObservations:
+def _load_saved(table: Table, source: Source, options: ScanOptions) -> ScanObservations:
     with naming(source.name):
         source.check_size(len(table))
         scans = ScanObservations(table)
         scans.validate()
+        options.apply_to(scans)
     return scans
 
 
-def _load(columns: Columns, rows: list[int], name: str | None, source: Source) -> ScanObservations:
+def _load(
+    columns: Columns, rows: list[int], name: str | None, source: Source, options: ScanOptions
+) -> ScanObservations:
     with naming(source.name):
         found = SourceScans(columns, rows)
         source.check_size(len(found))
         scans = found.table(name)
+        options.apply_to(scans)
     for note in found.notes:
         warn(note.about(source.name))
     return scans
