@@ -16,6 +16,7 @@ from ..estimate import Estimate, numbers_in
 from ..feasible import FeasibleDomain
 from ..inference.parameters import PARAMETERS, SEMIAMPLITUDES
 from ..posterior import OrbitPosterior
+from ..posterior.summary import has_distance
 from ..posterior.weighing import measured_stars
 from ..scans import is_photocentre
 from . import _style
@@ -75,9 +76,7 @@ def _mass(posterior: OrbitPosterior, parallax: Any, error: Any) -> tuple[Estimat
         total = sum(posterior.estimate(name).samples.value for name in names)
         label = r"Least total mass, $\log_{10}(M\,\sin^3 i\,/\,M_\odot)$"
         return Estimate(np.log10(total)), label, r"M\,\sin^3 i"
-    if alone or (
-        is_photocentre(posterior.observations) and posterior.estimate("parallax").median > 0
-    ):
+    if alone or (is_photocentre(posterior.observations) and has_distance(posterior)):
         label = r"Mass function, $\log_{10}(f\,/\,M_\odot)$"
         return Estimate(np.log10(posterior.mass_function().samples.value)), label, "f"
     return posterior.estimate("log_mass_parameter"), _label("log_mass_parameter"), None
