@@ -15,7 +15,8 @@ from scipy.sparse import block_diag as sparse_diagonal
 
 from ... import kernel
 from ..._core.typing import Array
-from ..datasets.linear_measures import RADIAN, LinearMeasures, radial_motion
+from ..datasets.linear_measures import LinearMeasures
+from ..datasets.perspective import ARCSEC, radial_proper_motion
 from ..joint.model import EXACT_PARALLAX
 from ..joint.terms import Quadratic
 
@@ -62,7 +63,7 @@ class Astrometry:
         for (first, early), (second, late) in pairwise(whole):
             motion = np.hypot(*single[first - 2 : first])
             # Meridians converge, which turns a proper motion by about its own length.
-            drift = motion * (2 * radial_motion(_USUAL_SPEED, abs(single[-1])) + motion / RADIAN)
+            drift = motion * (2 * radial_proper_motion(_USUAL_SPEED, single[-1]) + motion * ARCSEC)
             error = np.hypot(_FRAME_SPIN, drift) * max(abs(late - early), _SHORTEST_GAP)
             rows = np.zeros((2, len(single) + 1))
             rows[:, first - 2 : first], rows[:, second - 2 : second] = np.eye(2), -np.eye(2)

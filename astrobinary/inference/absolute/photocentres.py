@@ -51,7 +51,10 @@ class ScanTable:
         if self.alone or (noise and noise.trusts_errors) or stated.dof < 1:
             return self
         # Other data decide the orbit's shape, which leaves these no more than its size and angles.
-        residuals, dof = (stated.value - stated.fitted(orbit))[:, 0], stated.count - FITTED_CONSTANTS
+        residuals, dof = (
+            (stated.value - stated.fitted(orbit))[:, 0],
+            stated.count - FITTED_CONSTANTS,
+        )
         if noise is Scaled:
             return replace(self, scale=float(np.sqrt(residuals @ residuals / dof)))
         return replace(self, data=self.data.with_excess(residuals, dof))
@@ -100,7 +103,9 @@ class Photocentres:
     def about(self, orbit: Draws, epoch: float, noise: type[NoiseModel] | None) -> Self:
         """With the errors that suit a photocentre's ``orbit``, whose zero of time is ``epoch``."""
         motions = self.motions and self.motions.about(offsets(orbit, self.motions.time - epoch))
-        return replace(self, scans=tuple(t.about(orbit, noise) for t in self.scans), motions=motions)
+        return replace(
+            self, scans=tuple(t.about(orbit, noise) for t in self.scans), motions=motions
+        )
 
 
 def offsets(orbit: Draws, time: Array) -> Array:

@@ -115,7 +115,9 @@ def _first_model(
     if velocities:
         jitter = joint.velocity_noise(velocities, noise)
         spectra = Model(noise=jitter, positions=None, prior=replace(prior, mass=None), epoch=epoch)
-    tables = tables.with_scans([replace(t, data=replace(t.data, epoch=epoch)) for t in tables.scans])
+    tables = tables.with_scans(
+        [replace(t, data=replace(t.data, epoch=epoch)) for t in tables.scans]
+    )
     model = AbsoluteModel(
         astrometry=tables.astrometry,
         spectra=spectra,

@@ -101,7 +101,11 @@ class Problem:
             parts = model.parts[:, :1] + model.parts[:, 1:] * share
             speeds = np.vstack(parts[:, None] * whole)
             moving = np.zeros((len(speeds), count, size))
-            moving[:, RADIUS], moving[:, PARALLAX], moving[:, TILT] = speeds, -speeds, -tilt * speeds
+            moving[:, RADIUS], moving[:, PARALLAX], moving[:, TILT] = (
+                speeds,
+                -speeds,
+                -tilt * speeds,
+            )
             moving[::2, LATITUDE], moving[1::2, LATITUDE] = -speeds[1::2], speeds[::2]
             if model.fits_share:
                 change = model.parts[:, 1:] * (share * (1 - share))
@@ -215,7 +219,9 @@ class Problem:
         if self.model.positions and self.model.positions.projections.count < 4:
             return None
         _, inclination, latitude, _ = campbell(sky.least().T[:4])
-        tilt = np.log(np.tan(inclination / 2) + 1e-30).clip(-_LARGEST_START_TILT, _LARGEST_START_TILT)
+        tilt = np.log(np.tan(inclination / 2) + 1e-30).clip(
+            -_LARGEST_START_TILT, _LARGEST_START_TILT
+        )
         return np.column_stack([start[:, :TILT], tilt, latitude])
 
     def _latitude_of_velocities(self, start: Array) -> Array:

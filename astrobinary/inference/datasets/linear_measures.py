@@ -9,10 +9,6 @@ from scipy.sparse import csr_array, diags_array, hstack
 from ..._core.typing import Array
 from .scans import Photocentre
 
-#: One astronomical unit in a Julian year, in km/s.
-AU_PER_YEAR = 4.740470463533348
-RADIAN = np.degrees(3600.0)  # in arcsec
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LinearMeasures:
@@ -44,8 +40,3 @@ class LinearMeasures:
             by_parallax=columns[:, 4] * whole,
             whole=whole,
         )
-
-
-def radial_motion(radial_velocity: float, parallax: float) -> float:
-    """The share by which a star's distance grows in a year; km/s and arcsec."""
-    return radial_velocity / AU_PER_YEAR * parallax / RADIAN

@@ -62,7 +62,7 @@ class ProperMotions:
     #: Whether the catalogue has taken the perspective acceleration out.
     perspective_removed: bool = True
     #: The share by which the distance grows in a year, if that is still to be allowed for.
-    radial_motion: float = 0.0
+    radial_proper_motion: float = 0.0
     #: The variances that the unknown pattern of the scans adds to each of the three.
     doubt: Array = field(default_factory=lambda: np.zeros(3))
 
@@ -104,7 +104,7 @@ class ProperMotions:
     @property
     def perspective(self) -> Array:
         """Each motion of the centre of mass over its long-term one; shape (3, 2)."""
-        return 1 - self.radial_motion * np.outer([-1, 0, 1], self.baseline)
+        return 1 - self.radial_proper_motion * np.outer([-1, 0, 1], self.baseline)
 
     def about(self, offsets: Array) -> Self:
         """With the ``doubt`` for a photocentre that has these offsets, (north or east, time).
@@ -116,7 +116,9 @@ class ProperMotions:
         missions = zip(self._fits, np.split(offsets, ends[:1], axis=1), self.scans, strict=True)
         for fit, own, scans in missions:
             time = fit.time - fit.time.mean()
-            left = own - own.mean(axis=1, keepdims=True) - np.outer(own @ time, time) / (time @ time)
+            left = (
+                own - own.mean(axis=1, keepdims=True) - np.outer(own @ time, time) / (time @ time)
+            )
             # Each visit measures one coordinate of the two.
             variance = 2 * np.mean(left**2) / _VISITS * (_FORECAST_DOUBT**2 if scans else 1)
             places.append(variance)

@@ -14,7 +14,7 @@ import numpy as np
 from ... import kernel
 from ..._core.typing import Array
 from ..datasets.base import DAY, Dataset
-from ..datasets.linear_measures import AU_PER_YEAR
+from ..datasets.perspective import AU_PER_YEAR
 from ..datasets.velocities import LOADINGS, PRIMARY, RELATIVE, SECONDARY, Velocities
 from ..draws import Draws
 from ..elements import elliptical_coordinates
