@@ -272,8 +272,9 @@ def test_everything_survives(tmp_path):
 
 
 def test_forecast():
-    with pytest.warns(DataWarning, match="3 of 23 gaia_scans are left out"):
+    with pytest.warns(DataWarning, match="23 row.*not scans of|3 of 23 gaia_scans") as caught:
         table = typed(name="HIP 77", gaia_scans=forecast(["HIP 5", "HIP 77"]))
+    assert len(caught) == len(table.meta["assumed"]) == 2
     kept = to_proper_motions(table).scans[1]
     assert_allclose(kept.time, np.linspace(2014.7, 2017.3, 20), atol=1e-6, rtol=0)
     assert_allclose(kept.angle, 2.4 * np.arange(20) + 1)

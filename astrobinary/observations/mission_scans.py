@@ -39,6 +39,8 @@ class StarScans:
     coord: SkyCoord | None
     #: A forecast may run beyond the mission.
     is_forecast: bool = False
+    #: What the reader left out.
+    notes: tuple[str, ...] = ()
 
 
 @singledispatch
@@ -168,7 +170,7 @@ def attach_scans(table: ObservationTable, hipparcos: Any, gaia: Any) -> None:
         _check(scans, mission)
         # As text, for the reasons that `StoredAttribute` gives.
         table.meta[option] = "; ".join(" ".join(map(repr, row)) for row in _rows(scans).tolist())
-        for note in notes + _doubts(found, scans, mission, table):
+        for note in (*found.notes, *notes, *_doubts(found, scans, mission, table)):
             table.meta.setdefault("assumed", []).append(note)
             warnings.warn(f"{note}.", DataWarning, stacklevel=3)
 

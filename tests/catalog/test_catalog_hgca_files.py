@@ -38,3 +38,11 @@ def test_forecast_gives_the_catalogues_epochs(data):
     found = to_proper_motions(table)
     # With north and east exchanged, they would be off by more.
     assert_allclose(central_epochs(found.scans[1]), found.epoch[1], atol=0.1, rtol=0)
+
+
+def test_hipparcos_scans_are_known_by_their_star(data):
+    path, folder = data / "hgca" / "HGCA_vDR3_FAKE_7p.fits", data / "hipparcos" / "1997"
+    table = ProperMotionObservations.read(path, star=3850, hipparcos_scans=folder / "003850.txt")
+    assert to_proper_motions(table).scans[0] is not None
+    with pytest.warns(DataWarning, match="of HIP 27321, not of HIP 3850"):
+        ProperMotionObservations.read(path, star=3850, hipparcos_scans=folder / "027321.txt")

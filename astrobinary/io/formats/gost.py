@@ -66,12 +66,12 @@ def _coord(grid: Grid, row: Row) -> SkyCoord | None:
     return SkyCoord(*(_numbers(grid, [row], name)[0] for name in _PLACE), unit=u.rad)
 
 
-def _targets(grid: Grid) -> dict[str, list[Row]]:
+def _targets(grid: Grid, rows: list[Row]) -> dict[str, list[Row]]:
     keys = list(map(_key, grid.names))
     column = keys.index(_key(_TARGET)) if _key(_TARGET) in keys else len(keys)
     targets = defaultdict(list)
-    for row in grid.rows:
-        if row.skipped is None and any(row.cells):
+    for row in rows:
+        if row.skipped is None:
             targets["".join(row.cells[column : column + 1])].append(row)
     return targets
 
@@ -80,8 +80,9 @@ def read_forecast(source: Source, star: ObservationTable) -> StarScans:
     """The scans of the only target, or of the one that is the ``star``; all of equal weight."""
     with naming(source.name):
         grid = load_grid(source, _Options())
-        targets = _targets(grid)
-        places = {name: _coord(grid, rows[0]) for name, rows in targets.items()}
+        rows = [row for row in grid.rows if row.skipped or any(row.cells)]
+        targets = _targets(grid, rows)
+        places = {name: _coord(grid, own[0]) for name, own in targets.items()}
         names = list(targets)
         if len(names) > 1:
             names = [name for name in names if not other_star(name, places[name], star)]
@@ -94,4 +95,7 @@ def read_forecast(source: Source, star: ObservationTable) -> StarScans:
         dates, angle, factor = (np.array(_numbers(grid, targets[name], each)) for each in _SCAN)
         years = Time(dates, format="jd", scale="tcb").tt.jyear
     scans = MissionScans(years, angle, factor, np.ones(len(years)))
-    return StarScans(scans, name or None, places[name], is_forecast=True)
+    notes = []
+    if others := len(rows) - len(years):
+        notes.append(f"{others} row(s) of {source.name} are left out, as not scans of this target")
+    return StarScans(scans, name or None, places[name], is_forecast=True, notes=tuple(notes))

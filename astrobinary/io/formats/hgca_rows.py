@@ -95,8 +95,8 @@ def wanted_ids(star: Any) -> dict[str, int]:
 
 def whole_number(cell: str) -> int | None:
     """The id in a cell, unless it is missing or has lost digits."""
-    if cell.isdecimal():
-        return int(cell)
+    if (digits := cell.removesuffix(".0")).isdecimal():
+        return int(digits)
     if named := catalogue_numbers(cell):
         return named.popitem()[1]
     value = number(cell)
@@ -244,7 +244,13 @@ def _fits_table(source: Source) -> Iterator[Any]:
         with parsing(source, "FITS file"):
             kinds = fits.BinTableHDU | fits.TableHDU
             tables = [(each.data.names, each) for each in extensions if isinstance(each, kinds)]
-        yield _only(tables)
+        table = _only(tables)
+        try:
+            yield table
+        finally:
+            # On closing, astropy would copy every column that is still attached into memory.
+            for column in table.columns:
+                del column.array
 
 
 def _start(source: Source) -> Source:
