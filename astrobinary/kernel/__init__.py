@@ -31,6 +31,7 @@ velocity_sums = _active.velocity_sums
 velocity_likelihood = _active.velocity_likelihood
 restrict_to = _active.restrict_to
 factorise = _active.factorise
+best_terms = _active.best_terms
 
 
 def kepler(mean_anomaly: ArrayLike, eccentricity: ArrayLike) -> NDArray[np.float64]:

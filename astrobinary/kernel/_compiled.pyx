@@ -12,7 +12,7 @@ ctypedef const ptrdiff_t *indices
 cdef extern from "kernel.h" nogil:
     enum:
         MEASURE_COLUMNS, POSITION_COLUMNS, FIT_ROWS, CUTS, QUANTITIES, MAX_NUISANCE, MAX_DIMENSION
-        CHAIN_COLUMNS, VELOCITY_COLUMNS, VELOCITY_TERMS, VELOCITY_SUMS, MAX_SMALL
+        CHAIN_COLUMNS, VELOCITY_COLUMNS, VELOCITY_TERMS, VELOCITY_SUMS, MAX_SMALL, SETUP, QUADRATICS
 
     ctypedef struct ab_shared:
         size_t terms
@@ -48,6 +48,7 @@ cdef extern from "kernel.h" nogil:
         ) noexcept nogil
         void restrict_to(size_t, int, int, source, source, source, double *) noexcept nogil
         void factorise(size_t, int, source, source, double *) noexcept nogil
+        void best_terms(size_t, source, int, source, source, int, int, double *) noexcept nogil
 
     const ab_kernel *ab_kernel_for(const char *)
 
@@ -274,4 +275,18 @@ cdef class Kernel:
         cdef double[::1] out = result.reshape(-1)
         with nogil:
             self.c.factorise(m, n, &a[0], &v[0], &out[0])
+        return result
+
+    def best_terms(self, setup, problems, start, int held, int how):
+        cdef size_t m = len(start)
+        cdef int n = setup.terms, velocities = 2 * len(setup.parts)
+        if not 0 <= held <= 2:
+            raise ValueError("The kernel can hold at most two terms.")
+        width = QUADRATICS + sum(size * (size + 1) for size in setup.sizes)
+        cdef const double[::1] fixed = flat(setup.packed, (SETUP,))
+        cdef const double[::1] rows = flat(problems, (m, width)), first = flat(start, (m, n))
+        result = np.empty((m, n + (n - held) ** 2))
+        cdef double[::1] out = result.reshape(-1)
+        with nogil:
+            self.c.best_terms(m, &fixed[0], velocities, &rows[0], &first[0], held, how, &out[0])
         return result

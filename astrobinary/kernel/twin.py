@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from .._core.typing import Array
 from .sparse import SparseTerms
+from .terms import Setup
 
 #: The factor on the density of an angle alone that points away from the model.
 WRONG_SIDE = 1e-7
@@ -284,3 +285,46 @@ class Twin:
         """For such a stack, each lower Cholesky factor with the solution of M x = v below it."""
         solution = np.linalg.solve(matrix, vector[..., None])
         return np.hstack([np.linalg.cholesky(matrix), solution.mT])
+
+    def best_terms(self, setup: Setup, problems: Array, start: Array, held: int, how: int) -> Array:
+        """For each row, the terms of least χ², then the Cholesky factor of their normal matrix.
+
+        The last ``held`` terms keep their values, and are left out of the matrix. The compiled loop
+        adds a weak prior, and stops when a step gains under 0.5, so the two agree only where the
+        data determine every term.
+        """
+        from scipy.optimize import least_squares
+
+        rows, free = [], setup.terms - held
+        for problem, terms in zip(problems, start, strict=True):
+            arguments = terms[free:], setup, problem
+            fit = least_squares(_term_residuals, terms[:free], "3-point", args=arguments)
+            factor = np.linalg.cholesky(fit.jac.T @ fit.jac)
+            rows.append(np.r_[fit.x, terms[free:], factor.ravel()])
+        return np.array(rows)
+
+
+def _term_residuals(free: Array, held: Array, setup: Setup, problem: Array) -> Array:
+    *logits, log_parallax, log_radius, node, tilt, latitude = np.append(free, held)
+    shares = 1 / (1 + np.exp(-np.array(logits)))
+    share = shares[-1] if setup.fits_share else 1
+    light = shares[0] if setup.fits_light else setup.light
+    inclination, angles = 2 * np.arctan(np.exp(tilt)), latitude + np.array([0, np.pi / 2])
+    place = np.cos(angles) + 1j * np.sin(angles) * np.cos(inclination)
+    constants = (np.exp(log_radius + 1j * node) * place).view(float)
+    speed = problem[0] * np.exp(log_radius - log_parallax + 1j * latitude) * np.sin(inclination)
+    reflex = 1 if setup.own_elements else light - share
+    coefficients = [
+        np.append(reflex * constants, np.exp(log_parallax)),
+        constants[: setup.sizes[1]],
+        (speed * (setup.parts @ [1, share])).view(float),
+    ]
+    residuals, rest = [], problem[2:]
+    for values in filter(len, coefficients):
+        matrix, vector, rest = np.split(rest, [len(values) ** 2, len(values) * (len(values) + 1)])
+        factor = np.linalg.cholesky(matrix.reshape(len(values), -1))
+        residuals.append(values @ factor - np.linalg.solve(factor, vector))
+    for mean, std, primary in setup.masses:
+        mass = np.exp(problem[1] + 3 * (log_radius - log_parallax)) * (1 - share * primary)
+        residuals.append([np.log(mass / mean) * mean / std])
+    return np.concatenate(residuals)

@@ -10,8 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import block_diag, solve_triangular
-from scipy.sparse import csr_array
 from scipy.sparse import block_diag as sparse_diagonal
+from scipy.sparse import csr_array
 
 from ... import kernel
 from ..._core.typing import Array

@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from ..._core.typing import Array
+from ...kernel.terms import FROM_ANGLES, FROM_START
 from ..draws import Draws
 from ..elements import wrap
 from ..joint.approximation import (
@@ -20,12 +21,11 @@ from ..joint.approximation import (
     VelocityApproximation,
     ZeroPoints,
 )
-from ..joint.terms import Quadratic
 from ..sampling.mixture import Mixture
 from ..search.peaks import Peaks
 from ..workers import Workers
 from .model import LATITUDE, NODE, TILT, AbsoluteModel, Scales
-from .terms import Problem
+from .terms import Problem, coefficients_of
 
 _FARTHEST = 15.0  # from its best value, a term's draw gets no weight
 _FREE_WIDTHS = {LATITUDE: 1.5, TILT: 0.8}  # about those of the prior
@@ -61,12 +61,14 @@ class Conditional(Approximation):
     def _problem(
         self, orbits: Array, log_jitter: Array, noise: Array, workers: Workers
     ) -> tuple[Problem, ZeroPoints | None]:
-        model, velocities, zero_points = self.model, None, None
+        model, zero_points = self.model, None
+        quadratics = [model.astrometry.quadratic(orbits, model.epoch)]
+        if self.positions:
+            quadratics.append(self.positions.at(orbits, noise, workers))
         if self.velocities:
             velocities, zero_points = self.velocities.at(orbits, log_jitter, workers)
-        positions = self.positions and self.positions.at(orbits, noise, workers)
-        astrometry = model.astrometry.quadratic(orbits, model.epoch)
-        return Problem(model, Scales.of(orbits), astrometry, positions, velocities), zero_points
+            quadratics.append(velocities)
+        return Problem(model, Scales.of(orbits), quadratics), zero_points
 
     def forward(
         self,
@@ -81,9 +83,9 @@ class Conditional(Approximation):
         noise = mixture.draw(size, rng) if mixture else orbits[:0]
         problem, zero_points = self._problem(orbits, jitter, noise, workers)
         terms = np.empty_like(white)
-        density = self._relate(problem, terms, white, forward=True)
+        density = self._relate(problem, terms, white, workers, forward=True)
         if self.velocities and zero_points:
-            coefficients = problem.coefficients(terms)[-1]
+            coefficients = coefficients_of(self.model, problem.scales, terms)[-1]
             zero = zero_points.draw(coefficients, rng)
             density += zero_points.log_density(zero, coefficients)
             density += self.velocities.jitters.log_density(jitter)
@@ -95,45 +97,40 @@ class Conditional(Approximation):
         noise = draws.select(model.position_noise)
         problem, zero_points = self._problem(draws.orbits, jitter, noise, workers)
         white = np.empty_like(terms)
-        density = self._relate(problem, terms, white, forward=False)
+        density = self._relate(problem, terms, white, workers, forward=False)
         if self.velocities and zero_points:
             zero = draws.select(model.zero_points).T
-            density += zero_points.log_density(zero, problem.coefficients(terms)[-1])
+            coefficients = coefficients_of(model, problem.scales, terms)[-1]
+            density += zero_points.log_density(zero, coefficients)
             density += self.velocities.jitters.log_density(jitter)
         return white, density
 
-    def _relate(self, problem: Problem, terms: Array, white: Array, *, forward: bool) -> Array:
+    def _relate(
+        self, problem: Problem, terms: Array, white: Array, workers: Workers, *, forward: bool
+    ) -> Array:
         """Fill in the ``terms`` from the ``white`` coordinates, or those from the terms.
 
         It returns the log of the Jacobian, or infinity for a draw that is out of bounds.
         """
-        size, count = terms.shape
-        best, density = np.repeat(self.start, size, axis=0), np.zeros(size)
+        best, density = np.repeat(self.start, len(terms), axis=0), np.zeros(len(terms))
         for held, term in enumerate((LATITUDE, TILT)):
             if self.free:
-                pull, width = np.zeros((size, 0)), np.full(size, _FREE_WIDTHS[term])
-                best[:, TILT] = 0
+                best[:, TILT], factor = 0, np.full((len(terms), 1, 1), 1 / _FREE_WIDTHS[term])
             else:
-                best, matrix = problem.solve(best, held)
-                # The column of the inverse: how the others move with this term.
-                column = Quadratic(matrix, np.tile(np.eye(count - held)[-1], (size, 1))).least()
-                variance = np.maximum(column[:, -1], 1e-30)
-                pull, width = column[:, :-1] / variance[:, None], np.sqrt(variance)
-            if forward:
-                offset = white[:, term] * width
-                outside = np.abs(offset) > self._reach(term)
-                density[outside], offset[outside] = np.inf, 0
-            else:
-                offset = self._offset(terms, best, term)
-                white[:, term] = offset / width
-            best[:, term] += offset
-            best[:, : pull.shape[1]] += (pull * offset[:, None]).clip(-np.pi, np.pi)
-            density -= np.log(width)
-        best, matrix = problem.solve(problem.completed(best) if self.free else best, 2)
-        factor = Quadratic(matrix, matrix[:, 0]).factor()
+                best, factor = problem.solve(best, held, workers=workers)
+            precision = factor[:, -1, -1]
+            if not forward:
+                white[:, term] = self._offset(terms, best, term) * precision
+            outside = np.abs(white[:, term]) > self._reach(term) * precision
+            density += np.log(precision) + np.where(outside, np.inf if forward else -np.inf, 0)
+            own = np.outer(np.where(outside, 0, white[:, term]), np.eye(factor.shape[1])[-1])
+            # The terms that are still to come move with this one, as a start for their next fit.
+            offsets = _unwhiten(factor, own)
+            offsets[:, :-1] = offsets[:, :-1].clip(-np.pi, np.pi)
+            best[:, : term + 1 or None][:, -offsets.shape[1] :] += offsets
+        best, factor = problem.solve(best, 2, FROM_ANGLES if self.free else FROM_START, workers)
         if forward:
-            pushed = np.einsum("mij,mj->mi", factor, white[:, :TILT])
-            offsets = Quadratic(matrix, pushed).least()
+            offsets = _unwhiten(factor, white[:, :TILT])
             outside = ~(np.abs(offsets).max(axis=1) < _FARTHEST) | (np.abs(offsets[:, -1]) > np.pi)
             density[outside], offsets[outside] = np.inf, 0
             terms[:] = best
@@ -156,3 +153,12 @@ class Conditional(Approximation):
             terms[:, [NODE, LATITUDE]] += (near - offset)[:, None]
             return near
         return offset
+
+
+def _unwhiten(factor: Array, white: Array) -> Array:
+    """Solve L'x = ``white``, for a stack of lower triangles L."""
+    offsets = np.zeros_like(white)
+    for k in reversed(range(white.shape[1])):
+        rest = np.einsum("mi,mi->m", factor[:, k + 1 :, k], offsets[:, k + 1 :])
+        offsets[:, k] = (white[:, k] - rest) / factor[:, k, k]
+    return offsets

@@ -19,10 +19,11 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from ..._core.typing import Array
+from ...kernel.terms import Setup
 from ..datasets.velocities import PRIMARY
 from ..draws import Draws
-from ..joint.model import JointModel, Model, log_rarity, place_at_epoch, speed_per_au
-from ..parameters import SEMIAMPLITUDES
+from ..joint.model import HEAVIEST, JointModel, Model, log_rarity, place_at_epoch, speed_per_au
+from ..parameters import FITTED_CONSTANTS, SEMIAMPLITUDES
 from ..workers import Workers
 from .astrometry import Astrometry
 
@@ -38,7 +39,7 @@ _PARTS = dict(zip(SEMIAMPLITUDES, [(0.0, 1.0), (1.0, -1.0), (1.0, 0.0)], strict=
 
 
 def log_sine(tilt: Array) -> Array:
-    """ln sin i."""
+    """Ln sin i."""
     return np.log(2) - np.abs(tilt) - np.log1p(np.exp(-2 * np.abs(tilt)))
 
 
@@ -62,10 +63,6 @@ class Scales:
         """For each orbit."""
         log_size = -np.log(np.abs(place_at_epoch(orbits)))
         return cls(np.log(speed_per_au(orbits)) + log_size, 3 * log_size + 2 * np.log(orbits[0]))
-
-    def take(self, which: np.ndarray) -> "Scales":
-        """For some of the orbits."""
-        return Scales(self.log_speed[which], self.log_mass[which])
 
     def speed(self, terms: Array) -> Array:
         """The log of K1 + K2."""
@@ -144,24 +141,40 @@ class AbsoluteModel(JointModel):
         total = [(*self.prior.mass.gaussian, False)] if self.prior.mass else []
         return [*total, (*self.prior.primary_mass, True)] if self.prior.primary_mass else total
 
+    @property
+    def own_elements(self) -> bool:
+        """Whether the elements are the photocentre's own: scans say nothing of the secondary."""
+        return not (self.spectra or self.fits_share)
+
+    @cached_property
+    def setup(self) -> Setup:
+        """What the kernel needs to know."""
+        spectra, positions = self.spectra, self.positions
+        return Setup(
+            fits_light=self.fits_light,
+            fits_share=self.fits_share,
+            own_elements=self.own_elements,
+            has_positions=bool(positions),
+            gives_angles=not positions or positions.projections.count >= FITTED_CONSTANTS,
+            light=(self.prior.light_share or 0.0) * self.fits_share,
+            least_share=LEAST_SHARE,
+            noise=spectra.noise.knee.min() if spectra else self.astrometry.noise_level,
+            log_heaviest=np.log(HEAVIEST),
+            masses=self.mass_priors,
+            parts=self.parts,
+        )
+
     def share(self, terms: Array) -> Array:
         """B."""
         return expit(terms[:, SHARE]) if self.fits_share else np.ones(len(terms))
 
     def light(self, terms: Array) -> Array:
         """β."""
-        if self.fits_light:
-            return expit(terms[:, 0])
-        return np.full(len(terms), (self.prior.light_share or 0.0) * self.fits_share)
+        return expit(terms[:, 0]) if self.fits_light else np.full(len(terms), self.setup.light)
 
     def reflex(self, terms: Array) -> Array:
-        """The photocentre's offset over the secondary's.
-
-        Scans alone give the photocentre's own elements, since nothing is known of the secondary.
-        """
-        if not (self.spectra or self.fits_share):
-            return np.ones(len(terms))
-        return self.light(terms) - self.share(terms)
+        """The photocentre's offset over the secondary's."""
+        return np.ones(len(terms)) if self.own_elements else self.light(terms) - self.share(terms)
 
     def semiamplitudes(self, scales: Scales, terms: Array) -> Array:
         """Shape (orbit, amplitude)."""
@@ -176,12 +189,6 @@ class AbsoluteModel(JointModel):
             for _, _, primary in self.mass_priors
         ]
 
-    def log_signal(self, scales: Scales, terms: Array) -> Array:
-        """The log of the orbit's size over the noise. Below that the prior is uniform in it."""
-        if self.spectra:
-            return scales.speed(terms) - np.log(self.spectra.noise.knee.min())
-        return terms[:, RADIUS] - np.log(self.astrometry.noise_level)
-
     def log_prior(self, scales: Scales, terms: Array) -> Array:
         """The density of the terms, but for the factors that bound the masses."""
         total = 2 * log_sine(terms[:, TILT]) + terms[:, PARALLAX]
@@ -191,7 +198,9 @@ class AbsoluteModel(JointModel):
         if self.fits_light:
             total += log_expit(terms[:, 0]) + log_expit(-terms[:, 0])
         if not (self.positions or self.mass_priors):
-            total += log_expit(self.log_signal(scales, terms))
+            # Below the noise the prior is uniform in the size, and not in its log.
+            size = scales.speed(terms) if self.spectra else terms[:, RADIUS]
+            total += log_expit(size - np.log(self.setup.noise))
         return total
 
     def log_rarity(self, orbits: Array, scales: Scales, terms: Array) -> Array:

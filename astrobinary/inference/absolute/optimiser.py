@@ -1,10 +1,9 @@
 """The optimiser for fits with absolute astrometry."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._core.typing import Array
+from ...kernel.terms import ANEW, FLAT_CURVATURE, FROM_ANGLES, FROM_START
 from ..draws import Draws
 from ..joint.equations import PositionState, Rows, VelocityState
 from ..joint.optimiser import FIRST_REWEIGHTINGS
@@ -12,7 +11,7 @@ from ..noise.base import Weighting
 from ..search.peaks import Peaks
 from ..search.steps import DIFFERENCE_STEP, LevenbergMarquardt, solve_normal, with_derivatives
 from .model import LATITUDE, NODE, PARALLAX, TILT, AbsoluteModel, Scales
-from .terms import Problem
+from .terms import Problem, coefficients_of
 
 _FIRST_TILTS = (-0.6, 0.6)  # i = 57° and 123°
 
@@ -49,15 +48,15 @@ class AbsoluteOptimiser(LevenbergMarquardt):
         noise = model.positions.noise.start if model.positions else np.zeros(0)
         rest = (np.tile(v, (count, 1)) for v in (np.zeros(len(model.zero_points)), jitter, noise))
         draws = model.draws(self.prior.clip(orbits), terms, *rest)
-        return self._evaluate(draws, np.ones_like(sign), sign, np.zeros(count), "anew")
+        return self._evaluate(draws, np.ones_like(sign), sign, np.zeros(count), ANEW)
 
     def restart(self, peaks: Peaks) -> Peaks:
         """Peaks of a slightly different model, or with changed angles, as starting points."""
-        return self._evaluate(peaks.draws, peaks.weight, peaks.sign, peaks.chi2, "nearby")
+        return self._evaluate(peaks.draws, peaks.weight, peaks.sign, peaks.chi2, FROM_ANGLES)
 
     def at(self, peaks: Peaks, orbits: Array) -> Peaks:  # noqa: D102
         draws = Draws(peaks.draws.names, np.vstack([orbits, peaks.draws.values[3:]]))
-        return self._evaluate(draws, peaks.weight, peaks.sign, peaks.chi2, None)
+        return self._evaluate(draws, peaks.weight, peaks.sign, peaks.chi2, FROM_START)
 
     def _units(self, peaks: Peaks) -> Array:
         units = np.ones((len(peaks), 3))
@@ -72,12 +71,10 @@ class AbsoluteOptimiser(LevenbergMarquardt):
         value = np.tile(data.value, (len(design), 1))
         return Rows(design, derivatives, np.full_like(value, self._weight), value)
 
-    def _evaluate(
-        self, draws: Draws, weight: Array, sign: Array, chi2: Array, start: str | None
-    ) -> Peaks:
+    def _evaluate(self, draws: Draws, weight: Array, sign: Array, chi2: Array, how: int) -> Peaks:
         """Solve for the terms and the noise at each orbit, and find the slope and the curvature.
 
-        ``start`` says whether the old terms are to be found "anew", or are of a model "nearby".
+        ``how`` says how much of the old terms is trusted.
         """
         model, orbits, n = self.model, draws.orbits, self._rows
         arc, point = self._coordinates(orbits)
@@ -90,29 +87,26 @@ class AbsoluteOptimiser(LevenbergMarquardt):
         if model.positions:
             old = Weighting(draws.select(model.position_noise), weight[:, n:], sign[:, n:])
             positions = PositionState(model.positions.noise, self._data, stepped, old, chi2)
-            positions.linearise(None if start == "anew" else draws.constants.T)
+            positions.linearise(None if how == ANEW else draws.constants.T)
         states = [state for state in (positions, velocities) if state]
 
-        def problem() -> Problem:
-            others = (state and state.rows.quadratic() for state in (positions, velocities))
-            return Problem(model, scales, sky, *others)
-
         terms = draws.select(model.terms).T
-        if start == "anew":
-            terms = _first_terms(problem(), terms)
-        elif start:
-            terms = problem().completed(terms)
-        for done in range(FIRST_REWEIGHTINGS if start else 1):
-            last = problem()
-            terms = last.solve(terms)[0]
-            for state, coefficients in zip(states, last.coefficients(terms)[1:], strict=True):
-                state.reweight(coefficients, bool(start and not done))
+        for done in range(1 if how == FROM_START else FIRST_REWEIGHTINGS):
+            problem = Problem(model, scales, [sky, *(state.rows.quadratic() for state in states)])
+            if how == ANEW and not done:
+                terms = _first_terms(problem, terms)
+            else:
+                terms = problem.solve(terms, how=FROM_START if done else how)[0]
+            coefficients = coefficients_of(model, scales, terms)
+            for state, own in zip(states, coefficients[1:], strict=True):
+                state.reweight(own, how != FROM_START and not done)
 
-        last, rows = problem(), [astrometry, *(state.rows for state in states)]
-        reduced = _normal_equations(last, terms, Scales.of(stepped), rows)
-        left = astrometry.value - astrometry.model(last.coefficients(terms)[0])
-        score = model.log_rarity(orbits, scales, terms) - last.prior_cost(terms) / 2
-        score += sum(state.score for state in states) - self._weight * (left**2).sum(axis=1) / 2
+        rows = [astrometry, *(state.rows for state in states)]
+        reduced = _normal_equations(model, terms, Scales.of(stepped), rows)
+        misfit = self._weight * ((astrometry.value - astrometry.model(coefficients[0])) ** 2).sum(1)
+        misfit += (_mass_residuals(model, scales, terms) ** 2).sum(axis=1)
+        score = model.log_rarity(orbits, scales, terms) + model.log_prior(scales, terms)
+        score += sum(state.score for state in states) - misfit / 2
         zero = jitter = noise = weight = sign = np.zeros((len(terms), 0))
         if velocities:
             zero, jitter = velocities.zero, velocities.log_jitter
@@ -142,34 +136,53 @@ def _folded(model: AbsoluteModel, terms: Array) -> Array:
     return terms
 
 
-def _normal_equations(problem: Problem, terms: Array, stepped: Scales, rows: list[Rows]) -> Array:
-    """The normal matrix of (three coordinates, residual) with the terms free."""
-    moved, copies = replace(problem, scales=stepped), np.tile(terms, (4, 1))
+def _mass_residuals(model: AbsoluteModel, scales: Scales, terms: Array) -> Array:
+    """Of the priors on the masses, over their errors; as if they were Gaussian in the log."""
+    pairs = zip(model.log_masses(scales, terms), model.mass_priors, strict=True)
+    rows = [(np.log(mean) - log_mass) * mean / std for log_mass, (mean, std, _) in pairs]
+    return np.reshape(rows, (-1, len(terms))).T
 
-    def drift(values: Array) -> Array:
-        values = values.reshape(4, len(terms), -1)
-        return (values[1:] - values[0]).transpose(1, 0, 2) / DIFFERENCE_STEP
 
-    parts = zip(rows, problem.derivatives(terms), moved.coefficients(copies), strict=True)
-    normal = np.sum([own.normal(*linear, drift(values)) for own, linear, values in parts], axis=0)
-    if problem.model.mass_priors:
-        residuals, by_terms = problem.mass_residuals(terms)
-        columns = np.dstack([-drift(moved.mass_residuals(copies)[0]).mT, by_terms, residuals])
-        normal += columns.mT @ columns
-    own, kept = problem.linearised(terms), [0, 1, 2, -1]
-    cross = np.dstack([normal[:, 3:-1, :3], own.vector])
-    return normal[:, kept][:, :, kept] - cross.mT @ solve_normal(own.matrix, cross)
+def _normal_equations(model: AbsoluteModel, terms: Array, at: Scales, rows: list[Rows]) -> Array:
+    """The normal matrix of (three coordinates, residual) with the terms free.
+
+    ``at`` is of the orbits, and of each with a step in each coordinate.
+    """
+    size, count = terms.shape
+    steps = DIFFERENCE_STEP * np.eye(4 + count, count, -4)
+    moved = (terms + steps[:, None]).reshape(-1, count)
+    scales = Scales(*(np.append(each, np.tile(each[:size], count)) for each in vars(at).values()))
+
+    def linearised(values: Array) -> tuple[Array, Array]:
+        """The values, and their derivatives: (orbit, coordinate or term, value)."""
+        values = values.reshape(4 + count, size, -1).transpose(1, 0, 2)
+        return values[:, 0], (values[:, 1:] - values[:, :1]) / DIFFERENCE_STEP
+
+    normal = np.zeros((size, 4 + count, 4 + count))
+    for own, each in zip(rows, coefficients_of(model, scales, moved), strict=True):
+        values, slopes = linearised(each)
+        normal += own.normal(values, slopes[:, 3:].mT, slopes[:, :3])
+    if model.mass_priors:
+        values, slopes = linearised(_mass_residuals(model, scales, moved))
+        columns = np.hstack([-slopes, values[:, None]])
+        normal += columns @ columns.mT
+    slope = linearised(model.log_prior(scales, moved))[1][..., 0]
+    normal[:, :-1, -1] += slope
+    own, kept = normal[:, 3:-1, 3:-1] + FLAT_CURVATURE * np.eye(count), [0, 1, 2, -1]
+    cross = normal[:, 3:-1, kept]
+    return normal[:, kept][:, :, kept] - cross.mT @ solve_normal(own, cross)
 
 
 def _first_terms(problem: Problem, terms: Array) -> Array:
     """The best of starts on both sides of edge-on, and at either node."""
-    if not problem.model.astrometry.given_parallax:
+    astrometry = problem.model.astrometry
+    if not astrometry.given_parallax:
         # An orbit can spoil a single star's parallax, or make it negative.
-        parallax, error = problem.astrometry.least()[:, 4], problem.model.astrometry.single_star[1]
-        terms[:, PARALLAX] = np.log(np.maximum(parallax, error))
+        parallax = problem.quadratics[0].least()[:, 4]
+        terms[:, PARALLAX] = np.log(np.maximum(parallax, astrometry.single_star[1]))
     trials = []
     for tilt in _FIRST_TILTS:
         terms[:, TILT] = tilt
-        trials.append(problem.restart(terms, handicap=0))
+        trials.append(problem.solve(terms, how=ANEW)[0])
     better = problem.cost(trials[0]) <= problem.cost(trials[1])
     return np.where(better[:, None], *trials)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack
 
 from ..._core.typing import Array

@@ -29,6 +29,15 @@ enum { LINEAR, SEPARATION_ONLY, ANGLE_ONLY };
 enum { VELOCITY = 1, VARIANCE, SHARE, PRECISION, OUTLIER, SWAP, VELOCITY_COLUMNS };
 /* A group's terms are the factors of p and of q, its zero point and its jitter, as a variance. */
 enum { VELOCITY_TERMS = 4, VELOCITY_SUMS = 10 };
+/* An orbit's terms in a fit with absolute astrometry; the first one or two may be absent. */
+enum { LIGHT_LOGIT, SHARE_LOGIT, LOG_PARALLAX, LOG_RADIUS, NODE, TILT, LATITUDE, ORBIT_TERMS };
+/* What is the same for all its orbits: the fields of Setup in terms.py. */
+enum { FITS_LIGHT, FITS_SHARE, OWN_ELEMENTS, HAS_POSITIONS, GIVES_ANGLES, LIGHT, LEAST_SHARE, NOISE,
+       LOG_HEAVIEST, MASS_PRIORS, MASSES, PARTS = MASSES + 6, SETUP = PARTS + 4 };
+/* A row of its problems: two scales, then a matrix and a vector for each kind of data. */
+enum { SPEED_SCALE, LOG_MASS_SCALE, QUADRATICS };
+/* How much of a start is trusted: all of it, its tilt and u, or nothing. */
+enum { FROM_START, FROM_ANGLES, ANEW };
 
 /* Errors that measures share, as two sparse matrices stored by rows. */
 typedef struct {
@@ -76,6 +85,8 @@ typedef struct {
     void (*restrict_to)(size_t m, int n, int k, const double *matrix, const double *vector,
                         const double *columns, double *out);
     void (*factorise)(size_t m, int n, const double *matrix, const double *vector, double *out);
+    void (*best_terms)(size_t m, const double *setup, int velocities, const double *problems,
+                       const double *start, int held, int how, double *out);
 } ab_kernel;
 
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(_MSC_VER)

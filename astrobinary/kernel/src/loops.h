@@ -79,8 +79,10 @@ INLINE void store(double *restrict row, const double *restrict from, size_t star
 #include "robust.h"
 #include "screen.h"
 #include "small.h"
+#include "terms.h"
 #include "velocity.h"
 
 const ab_kernel BUILD = {
     kepler, basis, fit, fit_squares, robust, flips, screen, moments, mixture_density,
-    mixture_moments, velocity_basis, velocity_sums, velocity_likelihood, restrict_to, factorise};
+    mixture_moments, velocity_basis, velocity_sums, velocity_likelihood, restrict_to, factorise,
+    best_terms};
