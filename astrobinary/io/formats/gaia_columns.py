@@ -152,7 +152,7 @@ def text_columns(lines: list[str]) -> Columns:
         raise Fault(
             Code.COLUMNS,
             f"it is not epoch astrometry: it has no column {POSITION}, and no rows like those of "
-            "ESA's table for Gaia BH3",
+            "ESA's table for Gaia BH3 or of Hipparcos intermediate data",
             "for other scans, use ScanObservations.from_scans",
         )
     grid = split_text(lines, SCAN_WORDS)
