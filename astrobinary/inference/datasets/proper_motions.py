@@ -7,6 +7,9 @@ weighted sum of the photocentre's offsets at some times. Pairs are (north, east)
 
 from dataclasses import dataclass
 
+import numpy as np
+from scipy.linalg import block_diag
+
 from ..._core.typing import Array
 
 #: The order of the proper motions.
