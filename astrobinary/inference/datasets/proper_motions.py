@@ -13,6 +13,9 @@ import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 from scipy.sparse import csr_array
 
+import numpy as np
+from scipy.linalg import block_diag
+
 from ..._core.typing import Array
 from .linear_measures import LinearMeasures
 
