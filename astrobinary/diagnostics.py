@@ -62,7 +62,7 @@ class Diagnostics:
     single_star_chi_square: float | None = None
     #: For a photocentre, χ² of a star with an acceleration and its rate of change, but no orbit.
     acceleration_chi_square: float | None = None
-    #: For a photocentre or velocities alone, the probability that a single
+    #: Without relative positions, the probability that a single
     #: star would seem to have as good an orbit, or a photocentre as good an acceleration.
     false_alarm_probability: float | None = None
     #: Whether that is below 0.001, or velocities vary by far more than their errors.
@@ -88,7 +88,14 @@ class Diagnostics:
     velocity_outliers: list[int] = field(default_factory=list)
     #: and to be the other star's.
     swapped: list[int] = field(default_factory=list)
-    #: The cost in χ² of one orbit for both the positions and the velocities.
+    #: For a joint fit, an entry for each table of scans and then for any proper motions: its
+    #: ``kind``; the ``numbers`` that it gives; its ``chi_square`` and ``single_star_chi_square``;
+    #: its ``excess_noise`` in mas and ``error_scale``; and any ``radial_velocity`` in km/s whose
+    #: perspective acceleration was modelled.
+    astrometry: list[dict[str, Any]] = field(default_factory=list)
+    #: Whether those tables show the star's own motion about the centre of mass.
+    reflex_detected: bool | None = None
+    #: The cost in χ² of one orbit for all the kinds of data.
     dataset_tension: float | None = None
     #: The cost in χ² of the given parallax to such an orbit,
     parallax_tension: float | None = None
@@ -129,9 +136,15 @@ def diagnose(result: Result, rows: int) -> Diagnostics:
                 **dict(zip(names, line.values.tolist(), strict=True)),
                 **{f"{n}_error": e for n, e in zip(names, line.errors.tolist(), strict=True)},
             }
-    findings = result.findings
+    findings, fields = result.findings, fields | _of_rows(result, rows)
+    if absolute := result.absolute:
+        kept = "false_alarm_probability", "orbit_detected", "dataset_tension", "parallax_used"
+        fields |= {name: getattr(absolute, name) for name in (*kept, "reflex_detected")}
+        fields["astrometry"] = [table._asdict() for table in absolute.tables]
+        if result.solution.rows is None:
+            fields["outliers"] = []
     return Diagnostics(
-        **fields | _of_rows(result, rows),
+        **fields,
         offsets=[offset._asdict() for offset in findings.offsets],
         residual_correlation=findings.correlation[0] if findings.correlation else None,
         quadrant_doubt=findings.quadrant_doubt,

@@ -12,6 +12,7 @@ import numpy as np
 from ._core.units import is_count, to_parallax
 from .diagnostics import Diagnostics, diagnose
 from .exceptions import DataWarning, FitWarning
+from .inference.absolute.run import run_absolute
 from .inference.datasets.base import Dataset
 from .inference.joint.run import run_joint
 from .inference.noise.base import NoiseModel
@@ -24,8 +25,10 @@ from .inference.run import Method, run
 from .inference.workers import Workers
 from .observations.base import MAX_MEASURES, ObservationTable, numbers_of, to_dataset
 from .observations.combine import Tables, combine
+from .observations.photocentres import to_photocentres
 from .observations.velocities import to_velocities
 from .posterior import OrbitPosterior
+from .posterior.absolute_concerns import absolute_concerns
 from .posterior.concerns import Concern, concerns
 from .posterior.masses import impossible_mass
 from .posterior.velocity_concerns import velocity_concerns
@@ -174,7 +177,7 @@ class BayesianOrbitFitter:
         ----------
         observations : table or list of tables
             A `VisualBinaryObservations`, a `VelocityObservations` or a `ScanObservations`; or a
-            list of positions and velocities, in any order.
+            list of any of those and a `ProperMotionObservations`, in any order.
         rng : int or `numpy.random.Generator`, optional
             The seed. One seed gives one result; the posterior records it.
         progress : bool, optional
@@ -192,6 +195,10 @@ class BayesianOrbitFitter:
         """
         tables, seed = combine(observations), to_seed(rng)
         fit = self._fit_sky if tables.velocities is None else self._fit_velocities
+        if tables.scans or tables.proper_motions is not None:
+            fit = self._fit_absolute
+        else:
+            _refuse_unused_priors(self.priors, tables.main)
         with _progress_bar(progress) as bar, Workers(self.threads, bar) as workers:
             result, diagnostics, doubts = fit(tables, np.random.default_rng(seed), workers)
         if left_out := _left_out(tables.main, diagnostics):
@@ -208,12 +215,7 @@ class BayesianOrbitFitter:
             warnings.warn(message, FitWarning, stacklevel=2)
         settings = {"grid": self.grid, "profile": bool(self.profile), "noise": self.noise}
         return OrbitPosterior(
-            result.solution,
-            tables.main,
-            self.priors,
-            settings | {"seed": seed},
-            diagnostics,
-            tables.velocities,
+            result.solution, tables, self.priors, settings | {"seed": seed}, diagnostics
         )
 
     def _fit_sky(
@@ -246,6 +248,38 @@ class BayesianOrbitFitter:
         diagnostics = diagnose(result, len(tables.main))
         return result, diagnostics, velocity_concerns(diagnostics, result, prior)
 
+    def _fit_absolute(
+        self, tables: Tables, rng: np.random.Generator, workers: Workers
+    ) -> tuple[Result, Diagnostics, list[Concern]]:
+        if self.grid or self.profile:
+            raise ValueError("A joint fit needs the adaptive method: grid=None, profile=False.")
+        for table in (tables.main, tables.velocities, *tables.scans):
+            _check_length(table)
+        if self.noise == "robust" and not (tables.has_positions or tables.velocities):
+            raise ValueError("noise='robust' does not apply to a photocentre; use 'auto'.")
+        photocentres = to_photocentres(tables)
+        parallax, error, _ = photocentres.astrometry.single_star
+        prior = to_prior(self.priors, (max(parallax, error), error))
+        positions = to_dataset(tables.main) if tables.has_positions else None
+        velocities = None if tables.velocities is None else to_velocities(tables.velocities)
+        noise = NOISE_MODELS[self.noise]
+        result = run_absolute(photocentres, velocities, positions, prior, noise, rng, workers)
+        diagnostics = diagnose(result, len(tables.main))
+        return result, diagnostics, absolute_concerns(diagnostics, result, prior)
+
+
+def _refuse_unused_priors(priors: Priors, observations: ObservationTable) -> None:
+    if priors.primary_mass is not None:
+        raise ValueError(
+            "A primary_mass prior applies only to a joint fit with scans or proper motions; use a "
+            "total_mass prior, or companion_mass(primary_mass) after the fit."
+        )
+    if priors.flux_ratio is not None and not is_photocentre(observations):
+        raise ValueError(
+            "flux_ratio applies only to the scans or the proper motions of a photocentre; leave it "
+            "out."
+        )
+
 
 def _left_out(observations: ObservationTable, diagnostics: Diagnostics) -> int:
     """How many rows were not used, or not in full: a row may give an angle beside its limit."""
@@ -274,7 +308,7 @@ def _concerns(
     return found
 
 
-def _check_length(observations: ObservationTable) -> None:
+def _check_length(observations: ObservationTable | None) -> None:
     if isinstance(observations, ObservationTable) and len(observations) > MAX_MEASURES:
         raise ValueError(f"There are over {MAX_MEASURES:,} measures; average close ones first.")
 

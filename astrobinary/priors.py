@@ -28,6 +28,16 @@ def _pair(value: Any, unit: u.UnitBase, name: str, meaning: str) -> u.Quantity:
     return frozen
 
 
+def to_flux_ratio(value: Any) -> float:
+    """The argument ``flux_ratio``."""
+    ratio = to_scalar(value, u.one, "flux_ratio")
+    if not 0 <= ratio <= 1:
+        raise ValueError(
+            f"flux_ratio is the companion's light over the primary's, from 0 to 1, not {ratio}."
+        )
+    return ratio
+
+
 def _checked_eccentricity(prior: Any) -> Any:
     choices = "'uniform', 'thermal', one number or a frozen continuous scipy.stats distribution"
     if isinstance(prior, Real | u.Quantity) and not isinstance(prior, bool):
@@ -69,6 +79,11 @@ class Priors:
     total_mass : `~astropy.units.Quantity`, optional
         The (mean, standard deviation) of a Gaussian prior on the total mass. The observations
         must then have a parallax.
+    primary_mass : `~astropy.units.Quantity`, optional
+        The same for the primary's mass, in a joint fit with scans or proper motions.
+    flux_ratio : float, optional
+        The secondary's light over the primary's, in the band of the scans or the proper motions.
+        The default is a dark secondary, unless its velocities were measured; then it is fitted.
 
     Examples
     --------
@@ -82,6 +97,8 @@ class Priors:
     eccentricity: Any = "uniform"
     geometry: str = "thiele-innes"
     total_mass: u.Quantity | None = None
+    primary_mass: u.Quantity | None = None
+    flux_ratio: float | None = None
 
     def __post_init__(self) -> None:
         if self.period is not None:
@@ -99,9 +116,11 @@ class Priors:
             raise ValueError(
                 f"geometry must be 'thiele-innes' or 'isotropic', not {self.geometry!r}."
             )
-        if self.total_mass is not None:
-            meaning = "(mean, standard deviation)"
-            vars(self)["total_mass"] = _pair(self.total_mass, u.solMass, "total_mass", meaning)
+        for name in ("total_mass", "primary_mass"):
+            if (mass := getattr(self, name)) is not None:
+                vars(self)[name] = _pair(mass, u.solMass, name, "(mean, standard deviation)")
+        if self.flux_ratio is not None:
+            vars(self)["flux_ratio"] = to_flux_ratio(self.flux_ratio)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Priors):
@@ -146,6 +165,7 @@ def to_prior(priors: Priors, parallax: tuple[float, float] | None) -> Prior:
     elif not isinstance(prior, str):
         low, high = np.clip(prior.support(), 0, 1)
         bounds = low + 1e-6 * (high - low), high - 1e-6 * (high - low)
+    ratio = priors.flux_ratio
     return Prior(
         eccentricities=bounds,
         periods=None if priors.period is None else tuple(priors.period.value),
@@ -154,6 +174,8 @@ def to_prior(priors: Priors, parallax: tuple[float, float] | None) -> Prior:
         isotropic=priors.geometry == "isotropic",
         mass=mass,
         parallax=parallax,
+        primary_mass=None if priors.primary_mass is None else tuple(priors.primary_mass.value),
+        light_share=None if ratio is None else ratio / (1 + ratio),
     )
 
 
@@ -165,6 +187,11 @@ def priors_to_record(priors: Priors) -> dict[str, Any]:
         "geometry": priors.geometry,
         "total_mass": None if priors.total_mass is None else priors.total_mass.value.tolist(),
     }
+    # Left out unless given, so that a batch that was begun without them can resume.
+    if priors.primary_mass is not None:
+        record["primary_mass"] = priors.primary_mass.value.tolist()
+    if priors.flux_ratio is not None:
+        record["flux_ratio"] = priors.flux_ratio
     if not isinstance(prior := priors.eccentricity, str | float):
         from scipy import stats
 
@@ -197,4 +224,6 @@ def priors_from_record(record: dict[str, Any]) -> Priors:
         eccentricity=prior,
         geometry=record["geometry"],
         total_mass=record["total_mass"] and record["total_mass"] * u.solMass,
+        primary_mass=record.get("primary_mass") and record["primary_mass"] * u.solMass,
+        flux_ratio=record.get("flux_ratio"),
     )

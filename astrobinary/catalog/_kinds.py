@@ -99,7 +99,7 @@ def one_star(tables: list[Any] | tuple[Any, ...]) -> Found:
                 f"The list of one star's tables holds a {type(table).__name__}; read its files "
                 "first, with VisualBinaryObservations.read and VelocityObservations.read."
             )
-    main, velocities = combine(tables)
+    main, velocities = combine(tables)[:2]
     if velocities is None or velocities is main:
         return main.name, main
     velocities.parallax = velocities.parallax_error = None

@@ -24,7 +24,7 @@ from .search.core import Search
 FALSE_ALARM = 1e-3
 # Independent orbits that a search tries per revolution of its shortest period. It is an upper
 # estimate: benchmarks/gaia.py measures the rate of false alarms that results.
-_TRIALS = 100
+TRIALS = 100
 _CURVATURE_TERMS = 2, 4  # an acceleration, and that with its rate of change
 _CURVATURE_TRIALS = 4  # those two tests share half of the false alarms that are allowed
 #: Three more elements gain this much in χ² by chance three times in a thousand.
@@ -216,7 +216,7 @@ def detect(dataset: Photocentre, orbits: Array, shortest: float) -> FalseAlarms:
         acceleration = min(chdtrc(n, max(gain, 0)) for n, gain in gains.items())
     revolutions = max(np.ptp(stated.time) / shortest, 1)
     return FalseAlarms(
-        orbit=float(min(max(of_orbit) * _TRIALS * revolutions, 1)),
+        orbit=float(min(max(of_orbit) * TRIALS * revolutions, 1)),
         acceleration=float(min(acceleration * _CURVATURE_TRIALS, 1)),
         noisy_acceleration=float(min(noisy * _CURVATURE_TRIALS, 1)),
     )

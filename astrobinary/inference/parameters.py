@@ -66,6 +66,10 @@ PARAMETERS = {
         _speed("secondary_semiamplitude", "secondary's amplitude", "$K_2$", "K2"),
         _speed("relative_semiamplitude", "relative amplitude", "$K_1 + K_2$", "K"),
         _speed("systemic_velocity", "systemic velocity", r"$\gamma$", "γ"),
+        Parameter(
+            "photocentre_semimajor_axis", "photocentre's axis", "$a_0$", "a0", "arcsec", "mas"
+        ),
+        Parameter("flux_ratio", "flux ratio", "$L_2 / L_1$", "L2/L1"),
         Parameter("mass_ratio", "mass ratio", "$M_2 / M_1$", "M2/M1"),
         Parameter("primary_mass", "primary's mass", "$M_1$", "M1", "solMass"),
         Parameter("secondary_mass", "secondary's mass", "$M_2$", "M2", "solMass"),

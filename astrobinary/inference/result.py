@@ -56,7 +56,7 @@ class Solution:
     cuts: BranchCuts
     #: Exact means and standard deviations, for a fixed grid.
     moments: dict[str, tuple[float, float]]
-    #: Of the measures on the sky, and of the velocities; a fit has one or both.
+    #: Of the measures on the sky, and of the velocities; absolute astrometry has none.
     rows: RowFit | None
     velocity_rows: VelocityFit | None = None
 
@@ -219,6 +219,43 @@ class VelocityFindings:
     scatter: float
 
 
+class PhotocentreTable(NamedTuple):
+    """What a joint fit says of a table of scans or of proper motions."""
+
+    kind: str
+    #: How many numbers it gives beyond the position and the proper motion of the centre of mass.
+    numbers: int
+    #: Under the adopted errors: of the best orbit, and of a single star.
+    chi_square: float
+    single_star_chi_square: float
+    #: In mas, and the factor on the errors.
+    excess_noise: float
+    error_scale: float
+    #: In km/s, if the fit allowed for the perspective acceleration.
+    radial_velocity: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class AbsoluteFindings:
+    """What a joint fit with scans or proper motions has found beyond the orbit."""
+
+    tables: list[PhotocentreTable]
+    false_alarm_probability: float | None
+    orbit_detected: bool | None
+    #: Whether those tables depart from a single star's motion.
+    reflex_detected: bool
+    dataset_tension: float
+    #: The probability of more, by chance.
+    tension_probability: float
+    parallax_used: bool
+    #: The share of the posterior with periods too short for the model of the proper motions.
+    short_period_share: float
+    #: Whether a radial velocity that is not known could change the result.
+    perspective_matters: bool
+    #: The masses that follow the prior: "primary", "secondary" or "mass function".
+    undetermined: list[str]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result:
     """A solution, and the numbers that say how far it can be trusted."""
@@ -231,3 +268,4 @@ class Result:
     detection: Detection | None
     line: Line | None
     velocities: VelocityFindings | None = None
+    absolute: AbsoluteFindings | None = None

@@ -10,8 +10,11 @@ from astropy.table import Table, vstack
 
 from .._core.units import to_time
 from ..exceptions import DataWarning
-from .base import ObservationTable
+from ..scans import ScanObservations, is_photocentre, scan_measures
+from .base import ObservationTable, to_dataset
 from .positions import VisualBinaryObservations
+from .proper_motions import ProperMotionObservations
+from .repeats import refuse_repeats
 from .velocities import VelocityObservations, labels_of
 
 T = TypeVar("T", bound=ObservationTable)
@@ -22,10 +25,22 @@ _VELOCITY, _POSITION = "radial velocity", "position"
 
 
 class Tables(NamedTuple):
-    """Copies, which agree on the star's attributes. ``main`` is on the sky, if any table is."""
+    """Copies, which agree on the star's attributes.
+
+    ``main`` is the first that there is of: relative measures, scans of a photocentre, proper
+    motions and velocities.
+    """
 
     main: Any
     velocities: VelocityObservations | None
+    #: In a joint fit: the scans of a photocentre, the most precise first, and any proper motions.
+    scans: tuple[ScanObservations, ...] = ()
+    proper_motions: ProperMotionObservations | None = None
+
+    @property
+    def has_positions(self) -> bool:
+        """Whether ``main`` holds measures of the secondary relative to the primary."""
+        return all(self.main is not t for t in (self.velocities, self.proper_motions, *self.scans))
 
 
 def combine(observations: Any) -> Tables:
@@ -35,31 +50,67 @@ def combine(observations: Any) -> Tables:
     for table in tables:
         if not isinstance(table, ObservationTable):
             raise TypeError(
-                "observations must be a VisualBinaryObservations, a VelocityObservations or a "
-                f"ScanObservations, or a list of them, not a {type(table).__name__}; "
-                "VisualBinaryObservations.read makes one."
+                "observations must be a VisualBinaryObservations, a VelocityObservations, a "
+                "ScanObservations or a ProperMotionObservations, or a list of them, not a "
+                f"{type(table).__name__}; VisualBinaryObservations.read makes one."
             )
     if not tables or (listed and not all(map(len, tables))):
         raise ValueError("observations is empty, or holds an empty table; give some measures.")
+    if all(isinstance(table, ProperMotionObservations) for table in tables):
+        raise ValueError(
+            "Proper motions alone give an acceleration but no orbit and no mass; fit them in a "
+            "list with positions of the companion, or with radial velocities."
+        )
     if len(tables) == 1:
         table = tables[0].copy()
         return Tables(table, table if isinstance(table, VelocityObservations) else None)
+    refuse_repeats(tables)
+    scans = [table for table in tables if isinstance(table, ScanObservations)]
+    motions = [table for table in tables if isinstance(table, ProperMotionObservations)]
     positions = [table for table in tables if isinstance(table, VisualBinaryObservations)]
+    positions += [_as_positions(table) for table in scans if not is_photocentre(table)]
     velocities = [table for table in tables if isinstance(table, VelocityObservations)]
-    if len(positions) + len(velocities) < len(tables):
-        raise ValueError("Scans cannot be fitted together with other tables; fit them alone.")
-    star = _attributes([*positions, *velocities])
+    scans = sorted(filter(is_photocentre, scans), key=_precision, reverse=True)
+    star = _attributes([*positions, *velocities, *scans, *motions])
+    scans, motions = [_copy(t, star) for t in scans], [_copy(t, star) for t in motions]
     stacked = _stack(_with_instruments(velocities), star) if velocities else None
-    main = _stack(positions, star) if positions else stacked
-    if main is not None and stacked is not None and positions:
+    main: Any = _stack(positions, star) if positions else [*scans, *motions, stacked][0]
+    if stacked is not None and positions:
         # Each reader of a file that has both kinds lists the other's rows as left out.
         for table, other in ((main, _VELOCITY), (stacked, _POSITION)):
             table.meta["unused"] = [row for row in table.meta["unused"] if row["reason"] != other]
-    return Tables(main, stacked)
+    return Tables(main, stacked, tuple(scans), motions[0] if motions else None)
+
+
+def _precision(scans: ScanObservations) -> float:
+    return float((scan_measures(scans).error[:, 0] ** -2).sum())
+
+
+def _as_positions(scans: ScanObservations) -> VisualBinaryObservations:
+    """Relative scans as one-dimensional positions, one for each transit."""
+    transits = to_dataset(scans).measures
+    along = transits.value[:, 0]
+    table = VisualBinaryObservations.from_polar(
+        transits.time * u.yr,
+        separation=np.abs(along) * u.arcsec,
+        position_angle=np.degrees(transits.direction + np.pi * (along < 0)) % 360 * u.deg,
+        separation_error=transits.error[:, 0] * u.arcsec,
+        one_dimensional=True,
+        quadrant_known=True,
+    )
+    table.meta.update({k: v for k, v in scans.meta.items() if k in (*_ATTRIBUTES, "unused")})
+    return table
+
+
+def _copy(table: T, star: dict[str, Any]) -> T:
+    """With the star's attributes in the place of its own."""
+    copy = table.copy()
+    copy.meta = {k: v for k, v in copy.meta.items() if k not in _ATTRIBUTES} | star
+    return copy
 
 
 def _attributes(tables: Sequence[ObservationTable]) -> dict[str, Any]:
-    """The first name and place, and the one parallax; one from a file's header gives way."""
+    """The first name and place, and the one parallax; the user's own comes before a file's."""
     star = {
         key: table.meta[key]
         for table in tables[::-1]
@@ -67,7 +118,10 @@ def _attributes(tables: Sequence[ObservationTable]) -> dict[str, Any]:
         if key in table.meta
     }
     given = [table for table in tables if table.parallax is not None]
-    given = [table for table in given if "parallax_origin" not in table.meta] or given
+    for origin in (None, "catalogue"):
+        if chosen := [table for table in given if table.meta.get("parallax_origin") == origin]:
+            given = chosen
+            break
     if not given:
         return star
     if not all(u.isclose(table.parallax, given[0].parallax) for table in given):
@@ -77,8 +131,8 @@ def _attributes(tables: Sequence[ObservationTable]) -> dict[str, Any]:
             raise ValueError(f"{message}, and set the others to None.")
         warnings.warn(f"{message}. The first is taken.", DataWarning, stacklevel=4)
         given = given[:1]
-    chosen = max(given, key=lambda table: table.parallax_error is not None)
-    return star | {key: chosen.meta[key] for key in _ATTRIBUTES[1:4] if key in chosen.meta}
+    meta = max(given, key=lambda table: table.parallax_error is not None).meta
+    return star | {key: meta[key] for key in _ATTRIBUTES[1:4] if key in meta}
 
 
 def _with_instruments(tables: list[VelocityObservations]) -> list[VelocityObservations]:

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from .._core.typing import Array, Indices
 from .._core.units import to_scalar, to_years
-from ..inference.datasets.proper_motions import MOTIONS, ProperMotions
+from ..inference.datasets.proper_motions import MISSION_LENGTHS, MOTIONS, ProperMotions
 from .base import ObservationTable, StoredAttribute, numbers_of, refuse
-from .mission_scans import LIFETIMES, MISSIONS, attach_scans, stored_scans
+from .mission_scans import GAIA_RELEASES, LIFETIMES, MISSIONS, attach_scans, stored_scans
 from .velocities import KM_S
 
 MAS_YR = u.mas / u.yr
@@ -234,6 +234,11 @@ def _check_epochs(numbers: Mapping[str, Array], order: Indices) -> None:
     )
 
 
+def gaia_interval(table: ProperMotionObservations) -> tuple[float, float]:
+    """The Julian years of the scans behind Gaia's proper motion."""
+    return GAIA_RELEASES[table.meta.get("gaia_release", "DR3")]
+
+
 def to_proper_motions(table: ProperMotionObservations) -> ProperMotions:
     """The checked rows as inference takes them."""
     numbers = numbers_of(table)
@@ -259,7 +264,9 @@ def to_proper_motions(table: ProperMotionObservations) -> ProperMotions:
 
     error = pairs("pm_dec_error", "pm_ra_error")
     correlation = np.where(np.eye(2), 1.0, numbers["correlation"][order, None, None])
+    first, last = gaia_interval(table)
     return ProperMotions(
+        lengths=(MISSION_LENGTHS[0], last - first),
         value=pairs("pm_dec", "pm_ra"),
         covariance=correlation * (error[:, :, None] * error[:, None, :]),
         epoch=pairs("dec_epoch", "ra_epoch")[[0, -1]],

@@ -38,10 +38,12 @@ TITLES = {
     "mass-prior-decides": "The mass prior, not the data, decides the mass",
     "prior-decides": "The prior, not the data, decides the mass",
     "chance-orbit": "So few velocities could fit an orbit by chance",
-    "datasets-disagree": "The positions and the velocities disagree",
+    "datasets-disagree": "The kinds of data disagree",
     "parallax-disagrees": "The given parallax disagrees with the orbit",
     "stars-in-step": "The two stars' velocities move together",
     "constant-velocities": "The velocities do not show the orbit",
+    "no-reflex": "The scans or the proper motions do not show the orbit",
+    "short-period": "The period is too short for the proper motions",
     "velocity-scatter": "The orbit leaves much of the velocities unexplained",
     "velocity-trend": "The velocities' residuals run with time",
 }
@@ -78,7 +80,7 @@ _NO_CURVATURE = Concern(
 
 def no_orbit(found: Diagnostics) -> Concern:
     """For a photocentre, or velocities, whose orbit was not detected."""
-    measures = "velocities" if found.instruments else "scans"
+    measures = "measures" if found.astrometry else "velocities" if found.instruments else "scans"
     return Concern(
         "no-orbit",
         f"There is no evidence for an orbit: a single star with noisy {measures} would seem to "
@@ -309,8 +311,8 @@ def _of_grid(found: Diagnostics) -> Iterator[Concern]:
         )
 
 
-def of_ambiguity(found: Diagnostics, findings: Findings, mass_prior: bool) -> Iterator[Concern]:
-    """Separate modes, or a mass that is the prior's."""
+def of_modes(found: Diagnostics, findings: Findings) -> Iterator[Concern]:
+    """Separate modes."""
     shares = found.mode_shares
     only_quadrant = (
         findings.distinct_modes == 1 and (found.quadrant_doubt or 0) > (1 - shares[0]) / 2
@@ -321,6 +323,11 @@ def of_ambiguity(found: Diagnostics, findings: Findings, mass_prior: bool) -> It
             f"The posterior has {len(shares)} separate modes, the largest with {shares[0]:.0%} of "
             "it; means and intervals may span them. Read each mode, and observe where they differ.",
         )
+
+
+def of_ambiguity(found: Diagnostics, findings: Findings, mass_prior: bool) -> Iterator[Concern]:
+    """Separate modes, or a mass that is the prior's."""
+    yield from of_modes(found, findings)
     if found.prior_dominated and mass_prior:
         yield Concern(
             "mass-prior-decides",

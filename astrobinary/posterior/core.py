@@ -21,10 +21,13 @@ from ..exceptions import FitWarning
 from ..inference.joint.quantities import least_masses
 from ..inference.parameters import ASTROMETRY, ELEMENTS, PARAMETERS
 from ..inference.result import Solution
-from ..observations import VelocityObservations, VisualBinaryObservations
+from ..observations import VisualBinaryObservations
+from ..observations.combine import Tables
 from ..orbit import Orbit
 from ..priors import Priors
-from ..scans import ScanObservations
+from ..scans import ScanObservations, is_photocentre
+from .absolute_residuals import joint_scan_residuals, proper_motion_residuals
+from .absolute_weighing import AbsoluteWeighing, photocentre_mass_function
 from .concerns import no_orbit
 from .predict import best_next_epochs, predict
 from .residuals import position_residuals, scan_residuals
@@ -71,10 +74,15 @@ class OrbitPosterior:
 
     Attributes
     ----------
-    observations : `VisualBinaryObservations`, `ScanObservations` or `VelocityObservations`
-        A copy of the measures that were fitted; of a joint fit, the positions.
+    observations : table
+        A copy of the measures that were fitted. Of a joint fit it is the first that there is of
+        the positions, the scans and the proper motions.
     velocities : `VelocityObservations` or `None`
         A copy of any velocities that were fitted, in one table.
+    scans : tuple of `ScanObservations`
+        Of a joint fit, copies of any scans of a photocentre, the most precise table first.
+    proper_motions : `ProperMotionObservations` or `None`
+        A copy of any proper motions that were fitted.
     priors : `Priors`
         The priors as given; ``diagnostics.period_range`` holds the periods that were used.
     diagnostics : `Diagnostics`
@@ -84,15 +92,14 @@ class OrbitPosterior:
     def __init__(
         self,
         solution: Solution,
-        observations: VisualBinaryObservations | ScanObservations | VelocityObservations,
+        tables: Tables,
         priors: Priors,
         settings: dict[str, Any],
         diagnostics: Diagnostics,
-        velocities: VelocityObservations | None = None,
     ) -> None:
-        self.velocities = velocities
         self._solution, self._settings = solution, settings
-        self.observations, self.priors, self.diagnostics = observations, priors, diagnostics
+        self.observations, self.velocities, self.scans, self.proper_motions = tables
+        self.priors, self.diagnostics = priors, diagnostics
 
     def __str__(self) -> str:
         return summary_text(self)
@@ -119,7 +126,9 @@ class OrbitPosterior:
         Beside the elements and A, B, F, G are each draw's ``log_likelihood`` and the number of
         its ``mode``. A photocentre adds its position, proper motion and parallax, and a mass
         prior adds the parallax. Velocities add the semi-amplitudes, ``systemic_velocity``,
-        ``mass_ratio`` and ``parallax``, where they give them.
+        ``mass_ratio`` and ``parallax``, where they give them. A joint fit with scans or proper
+        motions adds ``photocentre_semimajor_axis``; unless it has a ``mass_ratio`` too,
+        ``semimajor_axis`` is the photocentre's as well.
         """
         columns = {}
         for name, values in self._solution.samples.items():
@@ -160,24 +169,29 @@ class OrbitPosterior:
                 part = replace(part, velocity_rows=rows)
             # The other geometry's figures say nothing of a mode taken alone.
             diagnostics = replace(self.diagnostics, mode_shares=[1.0], other_geometry=None)
-            posterior = type(self)(
-                part, self.observations, self.priors, self._settings, diagnostics, self.velocities
-            )
+            posterior = type(self)(part, self._tables, self.priors, self._settings, diagnostics)
             modes.append(Mode(share, posterior.best, posterior))
         return modes
+
+    @property
+    def _tables(self) -> Tables:
+        return Tables(self.observations, self.velocities, self.scans, self.proper_motions)
 
     @cached_property
     def _values(self) -> dict[str, Array]:
         """The named quantities, with no jumps in the circular ones."""
         values = self._solution.cuts.unwrap(self._solution.samples)
         del values["log_likelihood"], values["mode"]
-        return values if self.velocities is None else values | least_masses(values)
+        if self.velocities is not None:
+            values |= least_masses(values)
+        if self.diagnostics.astrometry:
+            values["mass_function"] = photocentre_mass_function(values)
+        return values
 
     @property
     def _weighing(self) -> Weighing:
-        return Weighing(
-            self._values, self.observations, self.velocities, self.priors, self.diagnostics
-        )
+        kind = AbsoluteWeighing if self.diagnostics.astrometry else Weighing
+        return kind(self._values, self.observations, self.velocities, self.priors, self.diagnostics)
 
     def estimate(self, name: str | Callable[[QTable], Any]) -> Estimate:
         """The posterior of an element, or of any function of the elements.
@@ -269,7 +283,7 @@ class OrbitPosterior:
     def component_masses(
         self, parallax: u.Quantity | None = None, parallax_error: u.Quantity | None = None
     ) -> tuple[Estimate, Estimate]:
-        """Each star's own mass, from positions with velocities.
+        """Each star's own mass, from a joint fit.
 
         Parameters
         ----------
@@ -305,6 +319,9 @@ class OrbitPosterior:
     ) -> Estimate:
         """The mass of the companion that moves a photocentre, or a star's velocities.
 
+        If a joint fit with scans or proper motions gave both masses, this is the secondary's once
+        the primary's is known.
+
         One star's velocities alone give the least mass, that for an orbit seen edge-on, with a
         warning that says so.
 
@@ -314,7 +331,8 @@ class OrbitPosterior:
             The mass of the brighter star.
         flux_ratio : float, optional
             The companion's light over the primary's. It is taken to be below the mass ratio,
-            as it is for a dark or a main-sequence companion. It applies only to a photocentre.
+            as it is for a dark or a main-sequence companion. It applies only to a photocentre,
+            and the default is that of the `priors`.
         primary_mass_error : `~astropy.units.Quantity`, optional
             The standard error of ``primary_mass``.
 
@@ -337,13 +355,17 @@ class OrbitPosterior:
         """
         return summary_table(self)
 
-    def residuals(self, *, velocities: bool = False) -> QTable:
+    def residuals(
+        self, *, velocities: bool = False, proper_motions: bool = False, scans: int | None = None
+    ) -> QTable:
         """Observed minus computed, about the best orbit.
 
         Parameters
         ----------
-        velocities : bool, optional
-            For a joint fit, whether to give those of the velocities instead of the positions.
+        velocities, proper_motions : bool, optional
+            For a joint fit, whether to give those of that table instead of the ``observations``.
+        scans : int, optional
+            The same for a table of ``scans``, by its place among them; 0 is the first.
 
         Returns
         -------
@@ -354,9 +376,21 @@ class OrbitPosterior:
             probability of being false, as ``outlier_probability``. For scans it has the
             ``orbital_position``, which is the measure less any proper motion and parallax. For
             velocities it has the ``phase``, the ``orbital_velocity``, which is the measure less its
-            zero point, and whether the residual is taken with the two stars ``swapped``.
+            zero point, and whether the residual is taken with the two stars ``swapped``. For
+            proper motions it has ``orbital_pm_ra`` and ``orbital_pm_dec``, which are the measures
+            less the motion of the centre of mass.
         """
         solution = self._solution
+        if velocities + proper_motions + (scans is not None) > 1:
+            raise ValueError("Choose one of velocities, proper_motions and scans.")
+        if self.diagnostics.astrometry and not (velocities or proper_motions or solution.rows):
+            proper_motions, scans = not self.scans and scans is None, scans or 0
+        if proper_motions:
+            return proper_motion_residuals(self._tables, solution.best, self.diagnostics)
+        if scans is not None and (
+            self.diagnostics.astrometry or not is_photocentre(self.observations)
+        ):
+            return joint_scan_residuals(self._tables, scans, solution.best, self.diagnostics)
         if velocities or solution.rows is None:
             if self.velocities is None or solution.velocity_rows is None:
                 raise ValueError("No velocities were fitted; leave out velocities=True.")
@@ -447,7 +481,7 @@ class OrbitPosterior:
         overwrite : bool, optional
             Whether to replace a file that exists.
         """
-        parts = self.observations, self.priors, self._settings, self.diagnostics, self.velocities
+        parts = self._tables, self.priors, self._settings, self.diagnostics
         files.write(Contents(self._solution, *parts), path, overwrite=overwrite)
 
     @classmethod

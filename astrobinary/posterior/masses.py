@@ -15,6 +15,7 @@ from ..inference.joint.selection import PARALLAX_CONFLICT
 from ..inference.prior import positive_normal
 from ..inference.quantities import Quantities
 from ..observations.base import ObservationTable
+from ..priors import to_flux_ratio
 
 _UNCERTAIN = 0.2  # of the parallax: the mass is then uncertain by a factor of two
 HEAVIEST = 200.0  # solar masses: the heaviest pairs that have been weighed are below this
@@ -96,11 +97,7 @@ def companion_masses(function: Array, primary: Any, primary_error: Any, flux_rat
     This is the root at which the photocentre is on the primary's side of the centre of mass.
     """
     primaries = primary_masses(primary, primary_error, len(function))
-    ratio = to_scalar(flux_ratio, u.one, "flux_ratio")
-    if not 0 <= ratio <= 1:
-        raise ValueError(
-            f"flux_ratio is the companion's light over the primary's, from 0 to 1, not {ratio}."
-        )
+    ratio = to_flux_ratio(flux_ratio)
     light = ratio / (1 + ratio)
     low, high = np.full((2, len(function)), [[-40.0], [60.0]])
     for _ in range(50):
@@ -145,11 +142,16 @@ def split_mass(total: Array, share: Array) -> tuple[Array, Array]:
     return (total * (1 - share))[possible], (total * share)[possible]
 
 
+def agrees_with(given: tuple[float, float], draws: Array) -> bool:
+    """Whether a parallax and its error agree with draws of another."""
+    lower, median, upper = np.quantile(draws, ONE_SIGMA_QUANTILES)
+    error = np.hypot(given[1], upper - median if given[0] > median else median - lower)
+    return bool(((given[0] - median) / error) ** 2 <= PARALLAX_CONFLICT)
+
+
 def compare_parallaxes(given: tuple[float, float], orbital: Array) -> None:
     """Warn if a parallax and its error disagree with draws of the orbital one."""
-    lower, median, upper = np.quantile(orbital, ONE_SIGMA_QUANTILES)
-    error = np.hypot(given[1], upper - median if given[0] > median else median - lower)
-    if ((given[0] - median) / error) ** 2 > PARALLAX_CONFLICT:
+    if not agrees_with(given, orbital):
         warnings.warn(
             f"The given parallax, {1e3 * given[0]:.4g} mas, disagrees with the orbital parallax, "
             f"{describe_parallax(orbital)}. Check it, or leave it out to use the orbital one.",

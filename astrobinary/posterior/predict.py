@@ -14,12 +14,12 @@ from .._core.rounding import decimals_for
 from .._core.typing import Array
 from .._core.units import bare, to_scalar, to_time
 from ..estimate import Estimate, numbers_in
+from ..inference.absolute.quantities import photocentre_offsets
 from ..inference.analysis.forecast import Planner, offsets, region
 from ..inference.quantities import Quantities
 from ..observations.velocities import KM_S
-from ..scans import is_photocentre
 from .velocities import predicted_velocities, velocities_at
-from .weighing import measured_stars
+from .weighing import measured_stars, shows_photocentre
 
 if TYPE_CHECKING:
     from .core import OrbitPosterior
@@ -68,15 +68,17 @@ def predict(
     turn = np.zeros(len(years))
     if equinox is not None:
         turn += precession(primary, J2000, equinox_years(equinox, years))
+    photocentre = shows_photocentre(posterior.observations, samples)
+    place = photocentre_offsets if photocentre else offsets
     rows = [
-        region(offsets(samples, year) * np.exp(1j * angle), level)
+        region(place(samples, year) * np.exp(1j * angle), level)
         for year, angle in zip(years, turn, strict=True)
     ]
     table = _table(time, rows)
     table.meta["level"] = float(level)
     for name, column in velocities.items():
         table[name] = column
-    if primary is not None and not is_photocentre(posterior.observations):
+    if primary is not None and not photocentre:
         angle = table["position_angle"] - turn * u.rad
         table["coord"] = primary.directional_offset_by(angle, table["separation"])
     return table
@@ -86,12 +88,13 @@ def best_next_epochs(
     posterior: OrbitPosterior, samples: Quantities, candidates: Any, error: Any
 ) -> QTable:
     """See `OrbitPosterior.best_next_epochs`."""
-    if is_photocentre(posterior.observations):
+    of_velocity = getattr(error, "unit", u.one).is_equivalent(KM_S)
+    photocentre = shows_photocentre(posterior.observations, samples)
+    if photocentre and not (of_velocity and posterior.velocities is not None):
         raise ValueError(
             "best_next_epochs plans a measure of the secondary's position for the total mass, and "
             "a photocentre's orbit gives neither; use predict."
         )
-    of_velocity = getattr(error, "unit", u.one).is_equivalent(KM_S)
     if of_velocity and posterior.velocities is None:
         raise ValueError("No velocities were fitted, so error must be an angle, such as 5 * u.mas.")
     if not of_velocity and posterior.observations is posterior.velocities:

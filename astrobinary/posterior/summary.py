@@ -16,12 +16,13 @@ from ..diagnostics import Diagnostics
 from ..estimate import Estimate, numbers_in
 from ..exceptions import FitWarning
 from ..inference.parameters import ASTROMETRY, ELEMENTS, PARAMETERS
-from ..observations.positions import why_unused
+from ..observations.positions import VisualBinaryObservations, why_unused
 from ..scans import has_only_offsets, is_photocentre
-from . import velocity_summary
+from . import absolute_summary, velocity_summary
 from .concerns import describe_offset
 from .line import binding, rate_lines
 from .table import Summary
+from .usual_units import in_usual_units
 
 if TYPE_CHECKING:
     from .core import OrbitPosterior
@@ -32,6 +33,8 @@ _MOST_LISTED = 6  # dates or modes; the rest are counted
 
 def estimates(posterior: OrbitPosterior) -> dict[str, Estimate]:
     """Everything that the posterior has grounds to quote."""
+    if posterior.diagnostics.astrometry:
+        return absolute_summary.absolute_estimates(posterior)
     if posterior.velocities is not None:
         return velocity_summary.velocity_estimates(posterior)
     has_orbit = posterior.diagnostics.orbit_detected is not False
@@ -89,17 +92,35 @@ def _results(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Iterator[
                 "A mass prior (--total-mass) would give the orbits that it allows.",
             ]
             return
-    if posterior.velocities is None:
-        yield list(_estimate_lines(posterior, found))
+    yield list(_estimate_lines(posterior, _as_printed(posterior, found)))
+    if posterior.diagnostics.astrometry:
+        yield [_paragraph(note) for note in absolute_summary.result_notes(posterior, found)]
+    elif posterior.velocities is None:
         yield [
             *_scan_lines(posterior),
             *_mass_lines(posterior, found),
             *_geometry_lines(posterior, found),
         ]
     else:
-        yield list(_estimate_lines(posterior, velocity_summary.in_usual_units(found)))
         yield [_paragraph(note) for note in velocity_summary.result_notes(posterior, found)]
     yield list(_mode_lines(posterior))
+
+
+def _as_printed(posterior: OrbitPosterior, found: dict[str, Estimate]) -> dict[str, Estimate]:
+    """Relative orbits alone are always in years and arcsec, as their catalogue has them."""
+    plain = len(fitted_tables(posterior)) == 1 and not is_photocentre(posterior.observations)
+    return found if plain and posterior.velocities is None else in_usual_units(found)
+
+
+def fitted_tables(posterior: OrbitPosterior) -> list[Any]:
+    """Each of them once, with the observations first and any velocities last."""
+    tables = (
+        posterior.observations,
+        *posterior.scans,
+        posterior.proper_motions,
+        posterior.velocities,
+    )
+    return list({id(table): table for table in tables if table is not None}.values())
 
 
 def _paragraph(words: str, lead: str = "") -> str:
@@ -115,16 +136,22 @@ def _count(number: int, one: str, many: str) -> str:
 
 
 def _heading(posterior: OrbitPosterior) -> str:
-    observations, unused = posterior.observations, posterior.diagnostics.unused
-    years = np.delete(observations["epoch"].jyear, unused)
-    name = f"{observations.name}: " if observations.name else ""
-    counts = _count(len(years), "measure", "measures")
-    if (velocities := posterior.velocities) is not None:
-        counts = _count(len(velocities), "velocity", "velocities")
-        if observations is not velocities:
-            counts = f"{_count(len(years), 'position', 'positions')} and {counts}"
-            years = np.append(years, velocities["epoch"].jyear)
-    return f"{name}{counts}, {years.min():.2f} to {years.max():.2f}"
+    tables, counts = fitted_tables(posterior), []
+    years = [table["epoch"].jyear for table in tables]
+    years[0] = np.delete(years[0], posterior.diagnostics.unused)
+    for table, own in zip(tables, years, strict=True):
+        words = ("scan", "scans") if is_photocentre(table) else ("position", "positions")
+        if table is posterior.velocities:
+            words = "velocity", "velocities"
+        elif table is posterior.proper_motions:
+            words = "proper motion", "proper motions"
+        elif len(tables) == 1:
+            words = "measure", "measures"
+        counts.append(_count(len(own), *words))
+    listed = " and ".join(filter(None, [", ".join(counts[:-1]), counts[-1]]))
+    name, every = posterior.observations.name, np.concatenate(years)
+    heading = f"{listed}, {every.min():.2f} to {every.max():.2f}"
+    return f"{name}: {heading}" if name else heading
 
 
 def _estimate_lines(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Iterator[str]:
@@ -196,15 +223,18 @@ def _geometry_lines(posterior: OrbitPosterior, found: dict[str, Estimate]) -> It
 
 def _mode_parts(posterior: OrbitPosterior, found: dict[str, Estimate]) -> list[str]:
     names = ["period", "eccentricity", "inclination", "periastron_argument"]
-    if posterior.velocities is not None:
-        found, names = velocity_summary.in_usual_units(found), [*names, "node"]
+    if joint := posterior.velocities is not None or posterior.diagnostics.astrometry:
+        found, names = in_usual_units(found), [*names, "node"]
     parts = [
         f"{PARAMETERS[name].symbol} = {rounded(*numbers_in(found[name]).quantiles)[0]}"
         for name in names
         if name in found
     ]
-    if posterior.velocities is not None:
-        return [f"{parts[0]} {found['period'].unit}", *parts[1:], velocity_summary.mode_mass(found)]
+    if joint:
+        mass = velocity_summary.mode_mass(found)
+        if posterior.diagnostics.astrometry and "secondary_mass" in found:
+            mass = f"M2 = {found['secondary_mass'].median:.3g}"
+        return [f"{parts[0]} {found['period'].unit}", *parts[1:], mass]
     if "total_mass" in found:
         return [*parts, f"M = {found['total_mass']}"]
     return [*parts, f"log a³/P² = {found['log_mass_parameter']}"]
@@ -233,9 +263,12 @@ def _factors(scales: dict[str, float]) -> str:
 
 def _noise_lines(posterior: OrbitPosterior) -> Iterator[str]:
     found = posterior.diagnostics
+    if found.astrometry:
+        yield from absolute_summary.table_lines(posterior)
     if posterior.velocities is not None:
         yield from velocity_summary.instrument_lines(posterior)
-        if posterior.observations is not posterior.velocities:
+    if found.astrometry or posterior.velocities is not None:
+        if isinstance(posterior.observations, VisualBinaryObservations):
             yield _paragraph(f"{found.noise} ({found.noise_reason}).", "Noise of the positions: ")
         if any(scale != 1 for scale in found.error_scales.values()):
             yield _factors(found.error_scales)
@@ -257,10 +290,7 @@ def _noise_lines(posterior: OrbitPosterior) -> Iterator[str]:
 
 def left_unread(posterior: OrbitPosterior) -> list[dict[str, Any]]:
     """The rows that the readers left out of the tables."""
-    tables = {id(table): table for table in (posterior.observations, posterior.velocities)}
-    return [
-        row for table in tables.values() for row in getattr(table, "meta", {}).get("unused", [])
-    ]
+    return [row for table in fitted_tables(posterior) for row in table.meta.get("unused", [])]
 
 
 def _row_lines(posterior: OrbitPosterior) -> Iterator[str]:
@@ -304,12 +334,18 @@ def _setting_lines(posterior: OrbitPosterior) -> Iterator[str]:
         f"P from {low} to {high} yr" + (" (chosen from the data)" if priors.period is None else ""),
         _describe_eccentricity(priors.eccentricity),
     ]
-    if posterior.velocities is None:
+    if found.astrometry:
+        parts.append("isotropic geometry, as always in a joint fit")
+    elif posterior.velocities is None:
         parts.append(f"{priors.geometry} geometry")
     elif posterior.observations is not posterior.velocities:
         parts.append("isotropic geometry, as always with velocities")
     if priors.total_mass is not None:
         parts.append("mass {:g} ± {:g} solMass".format(*priors.total_mass.value))
+    if priors.primary_mass is not None:
+        parts.append("primary's mass {:g} ± {:g} solMass".format(*priors.primary_mass.value))
+    if priors.flux_ratio is not None:
+        parts.append(f"flux ratio {priors.flux_ratio:g}")
     yield _paragraph(f"{'; '.join(parts)}.", "Priors: ")
     grid = settings["grid"]
     method = "adaptive" if grid is None else "grid of {} × {} × {}".format(*grid)

@@ -70,13 +70,18 @@ def _of_parallax(found: Diagnostics, samples: Quantities, prior: Prior) -> Itera
         yield Concern("impossible-mass", f"{message} Check the unit of the velocities too.")
 
 
-def _of_velocities(found: Diagnostics, findings: VelocityFindings) -> Iterator[Concern]:
+def of_stars_in_step(findings: VelocityFindings) -> Iterator[Concern]:
+    """Velocities that are not those of a pair."""
     if findings.in_step:
         yield Concern(
             "stars-in-step",
             "The velocities of the two stars rise and fall together, so they are not those of a "
             "pair, and the masses are wrong. Check which star each row or file is of.",
         )
+
+
+def _of_velocities(found: Diagnostics, findings: VelocityFindings) -> Iterator[Concern]:
+    yield from of_stars_in_step(findings)
     if found.dataset_tension is not None and findings.constant:
         yield Concern(
             "constant-velocities",
@@ -100,10 +105,16 @@ def _of_velocities(found: Diagnostics, findings: VelocityFindings) -> Iterator[C
             "the joint orbit suits neither. Fit each alone, and compare P, T, e and ω. Check the "
             "zero of the dates, and that both are of the same pair: a third star may have its own.",
         )
+    yield from of_chance(found, "velocities")
+    yield from of_velocity_residuals(found, findings)
+
+
+def of_chance(found: Diagnostics, measures: str) -> Iterator[Concern]:
+    """Too few ``measures`` to be sure of the orbit."""
     if (found.false_alarm_probability or 0) > FALSE_ALARM:
         yield Concern(
             "chance-orbit",
-            "The velocities vary, but among so many periods random ones would fit as well with "
+            f"The {measures} vary, but among so many periods random ones would fit as well with "
             f"probability {found.false_alarm_probability:.2g}, so the orbit may be spurious. "
             "Observe more, or narrow the period prior (--period) from what else is known.",
         )
@@ -113,6 +124,10 @@ def _of_velocities(found: Diagnostics, findings: VelocityFindings) -> Iterator[C
             f"With only {found.degrees_of_freedom} more numbers than the orbit takes, a wrong "
             "measure could pass unnoticed and change it. Check each one, or add more.",
         )
+
+
+def of_velocity_residuals(found: Diagnostics, findings: VelocityFindings) -> Iterator[Concern]:
+    """Residuals that are too large, or not random."""
     rows, outliers = sum(entry["rows"] for entry in found.instruments), len(found.velocity_outliers)
     unexplained = None
     if (findings.error_factor or 0) > _LARGE_FACTOR and findings.scatter > _LARGE_SCATTER:

@@ -15,9 +15,6 @@ from .weighing import measured_stars
 if TYPE_CHECKING:
     from .core import OrbitPosterior
 
-_DAYS = 365.25  # in a Julian year
-_J2000 = 2451545.0  # its Julian date
-_LONGEST_IN_DAYS = 3.0  # years: a shorter period is printed in days
 _MOST_INSTRUMENTS = 20  # lines; the rest are counted
 _LEAST_MASSES = ("primary_minimum_mass", "secondary_minimum_mass")
 
@@ -50,17 +47,6 @@ def velocity_estimates(posterior: OrbitPosterior) -> dict[str, Estimate]:
     return found
 
 
-def in_usual_units(found: dict[str, Estimate]) -> dict[str, Estimate]:
-    """With a short period in days, and its periastron as a Julian date."""
-    if "period" not in found or found["period"].median.value > _LONGEST_IN_DAYS:
-        return found
-    period, passage = (found[name].samples.value for name in ("period", "periastron_epoch"))
-    return found | {
-        "period": Estimate(period * _DAYS, u.day),
-        "periastron_epoch": Estimate(_J2000 + (passage - 2000) * _DAYS, "(JD)"),
-    }
-
-
 def conventions(posterior: OrbitPosterior) -> dict[str, str | None]:
     """Whose ω it is, which node Ω is, and whose zero point γ is."""
     first = posterior.diagnostics.instruments[0]
@@ -72,18 +58,24 @@ def conventions(posterior: OrbitPosterior) -> dict[str, str | None]:
     }
 
 
+def describe_angles(posterior: OrbitPosterior) -> str:
+    """Whose ω it is, and which node Ω is."""
+    angle = "ω is the secondary's; the primary's is 180° away."
+    if posterior.priors.eccentricity == 0:
+        angle = "T is when the secondary recedes fastest."
+    if posterior.observations is posterior.velocities:
+        return angle
+    return f"{angle} Ω is the node at which the secondary recedes."
+
+
 def result_notes(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Iterator[str]:
     """What the numbers mean, and what would give more."""
     if posterior.diagnostics.orbit_detected is False:
         return
-    angle = "ω is the secondary's; the primary's is 180° away."
-    if posterior.priors.eccentricity == 0:
-        angle = "T is when the secondary recedes fastest."
-    if posterior.observations is not posterior.velocities:
-        yield f"{angle} Ω is the node at which the secondary recedes."
+    yield describe_angles(posterior)
+    if "semimajor_axis" in found:
         yield from _parallax_notes(posterior, found)
         return
-    yield angle
     if "mass_function" in found:
         yield "Velocities give no inclination; --primary-mass gives the companion's least mass."
     else:

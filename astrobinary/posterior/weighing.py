@@ -1,6 +1,7 @@
 """Which masses a fit gives, and with which parallax."""
 
 import warnings
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from .._core.typing import Array
 from ..diagnostics import Diagnostics
 from ..exceptions import FitWarning
+from ..inference.absolute.quantities import PHOTOCENTRE_AXIS
 from ..inference.quantities import Quantities
 from ..observations.base import ObservationTable
 from ..observations.velocities import VelocityObservations, labels_of
@@ -20,6 +22,11 @@ from . import masses
 def measured_stars(velocities: VelocityObservations | None) -> set[str]:
     """The components that have velocities."""
     return set() if velocities is None else set(labels_of(velocities, "component").tolist())
+
+
+def shows_photocentre(observations: ObservationTable, names: Container[str]) -> bool:
+    """Whether the size of an orbit with these named quantities is that of a photocentre."""
+    return "mass_ratio" not in names and (PHOTOCENTRE_AXIS in names or is_photocentre(observations))
 
 
 @dataclass(frozen=True)
@@ -82,8 +89,8 @@ class Weighing:
         """The masses of the primary and the secondary."""
         if self.velocities is None:
             raise ValueError(
-                "Each star's own mass needs radial velocities as well as positions; fit a list of "
-                "both, or use total_mass() or companion_mass()."
+                "Each star's own mass needs radial velocities, proper motions or scans as well as "
+                "positions; fit a list of them, or use total_mass() or companion_mass()."
             )
         term = self.log_parallax_term(parallax, error)[0]
         stars = measured_stars(self.velocities)
@@ -97,8 +104,7 @@ class Weighing:
                 "Only a photocentre has a mass function, or a star's own velocities; use "
                 "total_mass()."
             )
-        if self.diagnostics.orbit_detected is False:
-            raise ValueError("There is no evidence for an orbit, and so no mass.")
+        self._require_orbit()
         if self.velocities is not None:
             return self.values["mass_function"]
         parallax = self._photocentre_parallax()
@@ -107,6 +113,10 @@ class Weighing:
         masses.doubt_parallax(float(np.median(parallax)), float(parallax.std()))
         mass_parameter = 10 ** self.values["log_mass_parameter"]
         return mass_parameter[parallax > 0] / parallax[parallax > 0] ** 3
+
+    def _require_orbit(self) -> None:
+        if self.diagnostics.orbit_detected is False:
+            raise ValueError("There is no evidence for an orbit, and so no mass.")
 
     def _photocentre_parallax(self) -> Array:
         """Draws of the fitted one or, if that is only an offset, of the observations' own."""
@@ -124,7 +134,8 @@ class Weighing:
         """The secondary's mass, given the primary's."""
         function, stars = self.mass_function(), measured_stars(self.velocities)
         if not stars:
-            return masses.companion_masses(function, primary, error, flux_ratio)
+            ratio = flux_ratio or self.priors.flux_ratio or 0
+            return masses.companion_masses(function, primary, error, ratio)
         if flux_ratio:
             raise ValueError("flux_ratio applies only to a photocentre; leave it out.")
         if len(stars) > 1:

@@ -104,7 +104,7 @@ class Astrometry:
     @property
     def count(self) -> int:
         """How many numbers are left for the orbit and the parallax."""
-        return len(self.value) - self._own[1].shape[0]
+        return len(self.value) - sum(len(table.value) - table.count for table in self.tables)
 
     @cached_property
     def single_star(self) -> tuple[float, float, float]:
@@ -113,6 +113,11 @@ class Astrometry:
         parallax = self.by_parallax @ self.value / precision
         chi2 = ((self.value - parallax * self.by_parallax) ** 2).sum()
         return float(parallax), float(precision**-0.5), float(chi2)
+
+    @property
+    def single_star_residuals(self) -> Array:
+        """Over the errors."""
+        return self.value - self.single_star[0] * self.by_parallax
 
     @cached_property
     def noise_level(self) -> float:

@@ -47,7 +47,9 @@ class Conditional(Approximation):
     @classmethod
     def about(cls, model: AbsoluteModel, peak: Peaks, free: bool = False) -> Self:
         """The first of some peaks."""
-        velocities = model.spectra and VelocityApproximation.about(model.spectra, peak.best)
+        velocities = (
+            VelocityApproximation.about(model.spectra, peak.best) if model.spectra else None
+        )
         positions = PositionApproximation.about(model, peak)
         return cls(model, peak.best.select(model.terms).T, velocities, positions, free)
 

@@ -39,7 +39,7 @@ _PARTS = dict(zip(SEMIAMPLITUDES, [(0.0, 1.0), (1.0, -1.0), (1.0, 0.0)], strict=
 
 
 def log_sine(tilt: Array) -> Array:
-    """Ln sin i."""
+    """The log of sin i."""
     return np.log(2) - np.abs(tilt) - np.log1p(np.exp(-2 * np.abs(tilt)))
 
 
@@ -86,13 +86,22 @@ class AbsoluteModel(JointModel):
     spectra: Model | None
 
     @cached_property
-    def span(self) -> float:
+    def _times(self) -> Array:
         times = [self.astrometry.time]
         if self.positions:
             times.append(self.positions.measures.time)
         if self.spectra:
             times.append(self.spectra.velocities.time)
-        return float(np.ptp(np.concatenate(times)))
+        return np.concatenate(times)
+
+    @property
+    def first_epoch(self) -> float:
+        """Of all the measures."""
+        return float(self._times.min())
+
+    @cached_property
+    def span(self) -> float:
+        return float(np.ptp(self._times))
 
     @property
     def velocity_count(self) -> int:

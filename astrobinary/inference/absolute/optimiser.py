@@ -98,8 +98,8 @@ class AbsoluteOptimiser(LevenbergMarquardt):
             else:
                 terms = problem.solve(terms, how=FROM_START if done else how)[0]
             coefficients = coefficients_of(model, scales, terms)
-            for state, own in zip(states, coefficients[1:], strict=True):
-                state.reweight(own, how != FROM_START and not done)
+            for state, values in zip(states, coefficients[1:], strict=True):
+                state.reweight(values, how != FROM_START and not done)
 
         rows = [astrometry, *(state.rows for state in states)]
         reduced = _normal_equations(model, terms, Scales.of(stepped), rows)
@@ -159,9 +159,9 @@ def _normal_equations(model: AbsoluteModel, terms: Array, at: Scales, rows: list
         return values[:, 0], (values[:, 1:] - values[:, :1]) / DIFFERENCE_STEP
 
     normal = np.zeros((size, 4 + count, 4 + count))
-    for own, each in zip(rows, coefficients_of(model, scales, moved), strict=True):
+    for data, each in zip(rows, coefficients_of(model, scales, moved), strict=True):
         values, slopes = linearised(each)
-        normal += own.normal(values, slopes[:, 3:].mT, slopes[:, :3])
+        normal += data.normal(values, slopes[:, 3:].mT, slopes[:, :3])
     if model.mass_priors:
         values, slopes = linearised(_mass_residuals(model, scales, moved))
         columns = np.hstack([-slopes, values[:, None]])

@@ -35,6 +35,11 @@ class ScanTable:
     #: Their own peaks, if they show an orbit by themselves.
     alone: Search | None = None
 
+    @property
+    def lacks_perspective(self) -> bool:
+        """Whether a radial velocity is yet to be allowed for; offsets alone cannot do that."""
+        return self.whole and self.data.radial_velocity is None
+
     def searched(self, noise: type[NoiseModel] | None, prior: Prior, workers: Workers) -> Self:
         """With the noise that their own best orbit leaves or, if they show none, a single star."""
         if len(self.data.measures) < self.data.fewest_numbers:
@@ -42,11 +47,12 @@ class ScanTable:
         found = select(self.data, noise, prior, workers, conjugate=True)
         motion = choose_motion(found, refit_noise=noise is None)[0]
         scale = np.sqrt(motion.chi_square / motion.dof) if noise is Scaled else 1.0
+        assert isinstance(motion.found.dataset, Photocentre)
         alone = found if motion.has_orbit else None
         return replace(self, data=motion.found.dataset, scale=scale, alone=alone)
 
     def about(self, orbit: Draws, noise: type[NoiseModel] | None) -> Self:
-        """With the noise that a photocentre's ``orbit`` leaves, if they have no orbit of their own."""
+        """With the noise that a photocentre's ``orbit`` leaves, unless they have their own."""
         stated = self.data.stated
         if self.alone or (noise and noise.trusts_errors) or stated.dof < 1:
             return self
@@ -71,13 +77,8 @@ class Photocentres:
 
     scans: tuple[ScanTable, ...]
     motions: ProperMotions | None
-    #: With its error, in arcsec. It is used only if no scans give one.
+    #: A given one with its error, in arcsec.
     parallax: tuple[float, float] | None
-
-    @property
-    def measure_parallax(self) -> bool:
-        """Whether scans give the parallax."""
-        return any(table.whole for table in self.scans)
 
     @cached_property
     def astrometry(self) -> Astrometry:
@@ -86,7 +87,7 @@ class Photocentres:
         scaled = any(not table.data.noise.trusts_errors for table in self.scans)
         return Astrometry(
             (*tables, self.motions.linear()) if self.motions else tuple(tables),
-            None if self.measure_parallax else self.parallax,
+            self.parallax,
             scaled=scaled and not self.motions,
         )
 
@@ -94,7 +95,18 @@ class Photocentres:
     def own_elements(self) -> int:
         """How many numbers the tables would fit if each had its own orbit and parallax."""
         own = sum((FITTED_ELEMENTS if t.alone else FITTED_CONSTANTS) + t.whole for t in self.scans)
-        return own + FITTED_CONSTANTS * bool(self.motions) + (not self.measure_parallax)
+        return own + FITTED_CONSTANTS * bool(self.motions) + bool(self.parallax)
+
+    def with_radial_velocity(self, km_per_s: float) -> Self:
+        """With its perspective acceleration, in the tables that have not allowed for one."""
+        scans = [
+            replace(t, data=t.data.with_radial_velocity(km_per_s)) if t.lacks_perspective else t
+            for t in self.scans
+        ]
+        motions, parallax = self.motions, self.astrometry.single_star[0]
+        if motions and motions.lacks_perspective:
+            motions = motions.with_radial_velocity(km_per_s, parallax)
+        return replace(self, scans=tuple(scans), motions=motions)
 
     def with_scans(self, scans: list[ScanTable]) -> Self:
         """With others in the place of its own."""

@@ -45,7 +45,7 @@ def depth_for(model: AbsoluteModel) -> float:
 
 def search(model: AbsoluteModel, tables: Photocentres, alone: Alone, workers: Workers) -> Peaks:
     """The peaks, from those of each kind of data alone and from a mesh of all."""
-    sky = alone.positions and alone.positions.peaks
+    sky = alone.positions.peaks if alone.positions else None
     flips = None if sky is None else np.sign(sky.sign[:1])
     starts = [Starts(_mesh_starts(model, tables, flips, workers), flips=flips)]
     if sky is not None:

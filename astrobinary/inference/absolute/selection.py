@@ -22,6 +22,7 @@ from .photocentres import Photocentres
 from .search import Alone, search, under, with_mirror_images
 
 _FEWEST_SHARED = 4  # two kinds of data share at least so many elements: P, T, e and ω
+_LEAST_SYSTEMIC = 1.0  # km/s: velocities that lie nearer zero are mostly differential ones
 _CAUTION = 3.0  # errors: an orbit can put a single star's parallax so far off
 
 
@@ -54,6 +55,8 @@ def select_model(
     workers: Workers,
 ) -> Selection:
     """Search under the user's noise model or, if that is `None`, under one that suits."""
+    if velocities and (systemic := _systemic_velocity(velocities)) is not None:
+        tables = tables.with_radial_velocity(systemic)
     model, tables = _first_model(tables, velocities, positions, noise, prior)
     _check_size(model)
     # A photocentre has no robust model.
@@ -86,6 +89,16 @@ def select_model(
     if model.spectra:
         model = replace(model, spectra=joint.settled(model.spectra, peaks))
     return Selection(model, peaks, tables, alone, reason, *tension)
+
+
+def _systemic_velocity(data: Velocities) -> float | None:
+    """Near enough for the perspective; `None` if the velocities may be from some mean of theirs."""
+    if data.anchored.all():
+        return None
+    main = data.zero_points[:, data.zero_points.sum(axis=0).argmax()] > 0
+    # An error as large as the orbit's speed changes the path by far less than the orbit does.
+    centre = float(np.median(data.value[main]))
+    return centre if abs(centre) > max(np.ptp(data.value[main]) / 2, _LEAST_SYSTEMIC) else None
 
 
 def _first_model(

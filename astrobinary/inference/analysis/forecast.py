@@ -12,8 +12,8 @@ _NEIGHBOURS = 48  # the draws that inform each outcome, at the least
 _MOST_DRAWS = 8192
 
 
-def offsets(samples: Quantities, year: float) -> Array:
-    """North + i east of every draw at one epoch."""
+def offsets(samples: Quantities, year: Array | float) -> Array:
+    """North + i east of every draw at one epoch, or of one orbit at many."""
     constants = np.array([samples[name] for name in "ABFG"])
     phase = (year - samples["periastron_epoch"]) / samples["period"]
     north, east = positions(constants, phase, samples["eccentricity"])

@@ -13,11 +13,9 @@ import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 from scipy.sparse import csr_array
 
-import numpy as np
-from scipy.linalg import block_diag
-
 from ..._core.typing import Array
 from .linear_measures import LinearMeasures
+from .perspective import radial_proper_motion
 
 #: The order of the proper motions.
 MOTIONS = ("hipparcos", "hipparcos-gaia", "gaia")
@@ -62,16 +60,28 @@ class ProperMotions:
     #: The central epochs of Hipparcos and of Gaia, shape (2, 2).
     epoch: Array
     scans: tuple[MissionScans | None, MissionScans | None] = (None, None)
+    lengths: tuple[float, float] = MISSION_LENGTHS
     #: Whether the catalogue has taken the perspective acceleration out.
     perspective_removed: bool = True
-    #: The share by which the distance grows in a year, if that is still to be allowed for.
+    #: If it has not: a radial velocity in km/s, and the μ_r that it gave.
+    radial_velocity: float | None = None
     radial_proper_motion: float = 0.0
     #: The variances that the unknown pattern of the scans adds to each of the three.
     doubt: Array = field(default_factory=lambda: np.zeros(3))
 
+    @property
+    def lacks_perspective(self) -> bool:
+        """Whether a radial velocity is yet to be allowed for."""
+        return not self.perspective_removed and self.radial_velocity is None
+
+    def with_radial_velocity(self, km_per_s: float, parallax: float) -> Self:
+        """With the perspective acceleration of a star that recedes so fast."""
+        rate = radial_proper_motion(km_per_s, parallax)
+        return replace(self, radial_velocity=km_per_s, radial_proper_motion=rate)
+
     @cached_property
     def _fits(self) -> list[_Fit]:
-        missions = zip(self.epoch, MISSION_LENGTHS, self.scans, strict=True)
+        missions = zip(self.epoch, self.lengths, self.scans, strict=True)
         return [
             _even_fit(epoch, length) if scans is None else _scanned_fit(epoch, scans)
             for epoch, length, scans in missions

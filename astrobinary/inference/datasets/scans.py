@@ -169,6 +169,10 @@ class Photocentre(Scans):
 
     def check_size(self) -> None:
         super().check_size()
+        self.check_columns()
+
+    def check_columns(self) -> None:
+        """Refuse scans that cannot fit even a single star."""
         if np.linalg.matrix_rank(self._columns) < len(self.parameters):
             raise ValueError(
                 "The scans cannot separate position, proper motion and parallax; their angles and "

@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 from ..._core.typing import Array
 from ..analysis.checks import quadrant_doubt, technique_shares
 from ..analysis.systematics import Systematics, successive_correlation
+from ..datasets.base import Dataset
 from ..datasets.measures import NIGHT
 from ..datasets.velocities import COMPONENTS, PRIMARY, SECONDARY
 from ..draws import Draws
@@ -115,22 +116,10 @@ class Checks:
 
     def findings(self, distinct_modes: int, automatic_periods: bool) -> Findings:
         """What the positions' residuals hold against the result."""
-        dataset, sky, systematics = self._model.positions, self.positions, None
-        if dataset and sky and dataset.projections.dof >= _SPARE_POSITIONS:
-            systematics = Systematics(dataset, self.best, sky)
-        offsets = systematics.offsets() if systematics else []
-        return Findings(
-            offsets=offsets,
-            harmful_offsets=systematics.harmful_offsets() if systematics and offsets else [],
-            offset_stretch=systematics.offset_stretch() if systematics else None,
-            correlation=systematics.correlation() if systematics else None,
-            technique_shares=technique_shares(dataset) if dataset else {},
-            quadrant_doubt=quadrant_doubt(dataset, self.draws, sky) if dataset and sky else None,
-            alias_periods=exact_aliases(self._model, float(self.best["frequency"][0]))
-            if automatic_periods
-            else [],
-            distinct_modes=distinct_modes,
-        )
+        model, frequency = self._model, float(self.best["frequency"][0])
+        found = position_findings(model.positions, self.positions, self.draws, self.best)
+        aliases = exact_aliases(model, frequency) if automatic_periods else []
+        return replace(found, alias_periods=aliases, distinct_modes=distinct_modes)
 
     def of_velocities(self) -> VelocityFindings:
         """And what the velocities do."""
@@ -189,6 +178,26 @@ class Checks:
             if both[0] @ both[1] < -_IN_STEP * np.linalg.norm(both, axis=1).prod():
                 return True
         return False
+
+
+def position_findings(
+    dataset: Dataset | None, sky: Assessment | None, draws: Draws, best: Draws
+) -> Findings:
+    """What the residuals of any positions hold against the result, as if it had one mode."""
+    systematics = None
+    if dataset and sky and dataset.projections.dof >= _SPARE_POSITIONS:
+        systematics = Systematics(dataset, best, sky)
+    offsets = systematics.offsets() if systematics else []
+    return Findings(
+        offsets=offsets,
+        harmful_offsets=systematics.harmful_offsets() if systematics and offsets else [],
+        offset_stretch=systematics.offset_stretch() if systematics else None,
+        correlation=systematics.correlation() if systematics else None,
+        technique_shares=technique_shares(dataset) if dataset else {},
+        quadrant_doubt=quadrant_doubt(dataset, draws, sky) if dataset and sky else None,
+        alias_periods=[],
+        distinct_modes=1,
+    )
 
 
 def _correlation(whitened: Array, night: np.ndarray) -> tuple[float, int] | None:

@@ -100,7 +100,7 @@ class Conditional(Approximation):
         """
         model, size = self.model, orbits.shape[1]
         velocities, zero_points = self.velocities.at(orbits, log_jitter, workers)
-        sky = self.positions and self.positions.at(orbits, noise, workers)
+        sky = self.positions.at(orbits, noise, workers) if self.positions else None
         problem = Problem(model, orbits, velocities, sky)
         values = Values(
             terms=given.select(model.terms).T if given else np.ones((size, len(model.terms))),

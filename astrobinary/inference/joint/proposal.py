@@ -78,7 +78,7 @@ class JointProposal(AdaptiveProposal[Part]):
         return cls([_component(model, c, own, part / total) for c, own, part in components], model)
 
     def with_component(self, conditional: Approximation, peaks: Peaks, share: float) -> Self:
-        """With a ``share`` of the whole given to one more, which has a term on each of ``peaks``."""
+        """With a ``share`` of the whole given to one more, with a term on each of ``peaks``."""
         own = first_shares(peaks)
         new = _component(self.model, conditional, peaks, share * own / own.sum())
         others = [replace(c, share=c.share * (1 - share)) for c in self.components]

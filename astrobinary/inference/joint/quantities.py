@@ -25,20 +25,23 @@ def zero_points(model: Model, draws: Draws) -> Array:
     return draws.select(model.zero_points) + model.velocities.centre[zero.argmax(axis=0), None]
 
 
-def joint_quantities(model: Model, draws: Draws) -> Quantities:
-    """The elements, each within its conventional range, and what follows from them."""
-    place, data = place_at_epoch(draws.orbits), model.velocities
-    first = min(data.time.min(), model.positions.measures.time.min() if model.positions else np.inf)
-    values = timing(draws.orbits, model.epoch, first)
+def elements_of(draws: Draws, epoch: float, first_epoch: float) -> Quantities:
+    """Those that the draws have, each within its conventional range."""
+    place, values = place_at_epoch(draws.orbits), timing(draws.orbits, epoch, first_epoch)
     argument = wrap(draws["latitude"] - np.angle(place), 2 * np.pi)
-    if model.positions:
-        size, node = np.exp(draws["log_radius"]) / np.abs(place), wrap(draws["node"], 2 * np.pi)
-        constants = thiele_innes(size, draws["inclination"], argument, node)
-        values |= {"semimajor_axis": size, "inclination": np.degrees(draws["inclination"])}
-        values |= {"periastron_argument": np.degrees(argument), "node": np.degrees(node)}
-        values |= dict(zip("ABFG", constants, strict=True))
-    else:
-        values["periastron_argument"] = np.degrees(argument)
+    if "node" not in draws.names:
+        return values | {"periastron_argument": np.degrees(argument)}
+    size, node = np.exp(draws["log_radius"]) / np.abs(place), wrap(draws["node"], 2 * np.pi)
+    constants = thiele_innes(size, draws["inclination"], argument, node)
+    values |= {"semimajor_axis": size, "inclination": np.degrees(draws["inclination"])}
+    values |= {"periastron_argument": np.degrees(argument), "node": np.degrees(node)}
+    return values | dict(zip("ABFG", constants, strict=True))
+
+
+def joint_quantities(model: Model, draws: Draws) -> Quantities:
+    """The elements, and what follows from them."""
+    first = model.positions.measures.time.min() if model.positions else np.inf
+    values = elements_of(draws, model.epoch, min(model.velocities.time.min(), first))
     values |= {name: draws[name] for name in model.amplitudes}
     if (main := main_zero_point(model)) is not None:
         values["systemic_velocity"] = zero_points(model, draws)[main]

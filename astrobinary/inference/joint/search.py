@@ -8,6 +8,7 @@ from scipy.special import betainc, chdtri
 
 from ..._core.typing import Array
 from ..datasets.velocities import PRIMARY
+from ..motion import TRIALS
 from ..search.coarse import CELLS_PER_REVOLUTION, MESH_ERROR, ChiSquare, coarse_search
 from ..search.core import ACCEPTABLE
 from ..search.optimiser import Optimiser
@@ -39,7 +40,6 @@ _SHARPENED = 3  # the best starts, at whose periods very eccentric orbits are tr
 _CONVINCING = 1e-8
 # and if its residuals are under this share of the velocities' range, or near their stated errors.
 _CONVINCING_SCATTER = 0.1
-_TRIALS = 100  # independent orbits that a search tries per revolution: an upper estimate
 _FEWEST_PAIRS = 8  # with fewer, any orbit would fit if the stars could change places at will
 # Stars that are swapped in over this share of the spectra are twins, whose lines have one zero
 # point. With two, wrong orbits would fit them.
@@ -89,7 +89,7 @@ class Found:
             return 1.0
         left = np.exp(-2 * self.gain_over_constant / len(model.velocities))
         revolutions = max(model.span * self.peaks.draws["frequency"][0], 1)
-        trials = _TRIALS * revolutions * max(np.log(np.divide(*model.prior.periods[::-1])), 1)
+        trials = TRIALS * revolutions * max(np.log(np.divide(*model.prior.periods[::-1])), 1)
         return float(min(betainc(dof / 2, (len(model.amplitudes) + 1) / 2, left) * trials, 1))
 
     def is_convincing(self) -> bool:

@@ -9,9 +9,9 @@ import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 
-from ...inference.datasets.proper_motions import MISSION_LENGTHS, MOTIONS
+from ...inference.datasets.proper_motions import MOTIONS
 from ...observations.base import RowError
-from ...observations.mission_scans import GAIA_RELEASES, attach_scans
+from ...observations.mission_scans import attach_scans
 from ...observations.proper_motions import MAS_YR, USUAL_EPOCHS, ProperMotionObservations
 from ...observations.velocities import KM_S
 from ..builder import warn
@@ -186,27 +186,20 @@ def _release(row: StarRow, source: Source) -> str:
     return "DR2" if "vdr2" in os.path.basename(source.name).lower() else "DR3"
 
 
-def _release_notes(release: str, star: Any, has_scans: bool) -> list[Note]:
+def _release_notes(release: str, star: Any) -> list[Note]:
     notes = []
     if (named := re.search(r"DR\d", str(star).upper())) and named[0] != release:
         fact = f"its source ids are those of Gaia {release}, which may differ from {named[0]}'s"
         notes.append(Note(Code.STAR, fact, "check the star, or give its HIP number"))
-    if release == "DR2" and not has_scans:
-        first, last = GAIA_RELEASES[release]
-        fact = (
-            f"it is the DR2 edition, whose Gaia data span {last - first:.2f} yr, but a fit without "
-            f"scans takes {MISSION_LENGTHS[1]} yr"
-        )
-        notes.append(Note(Code.EPOCH, fact, "give gaia_scans, or use the EDR3 edition"))
     return notes
 
 
-def _from_catalogue(source: Source, star: Any, has_scans: bool) -> ProperMotionObservations:
+def _from_catalogue(source: Source, star: Any) -> ProperMotionObservations:
     row = find_row(source, star)
     found = _Star(row)
     table = found.table()
     release = table.meta["gaia_release"] = _release(row, source)
-    for note in found.notes + _release_notes(release, star, has_scans):
+    for note in found.notes + _release_notes(release, star):
         table.meta["assumed"].append(str(note))
         warn(note.about(source.name))
     return table
@@ -279,6 +272,6 @@ def read(
             table = _from_saved(saved, source, star)
         else:
             wanted_ids(star)  # A mistyped option is named before the file is gone through.
-            table = _from_catalogue(source, star, has_scans=gaia_scans is not None)
+            table = _from_catalogue(source, star)
     attach_scans(table, hipparcos_scans, gaia_scans)
     return table

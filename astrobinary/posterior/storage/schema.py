@@ -18,11 +18,12 @@ from ...inference.elements import radii
 from ...inference.parameters import PARAMETERS, SEMIAMPLITUDES
 from ...inference.quantities import BranchCuts, Quantities
 from ...inference.result import RowFit, Solution, VelocityFit
-from ...observations import VelocityObservations, VisualBinaryObservations
+from ...observations import ProperMotionObservations, VelocityObservations, VisualBinaryObservations
+from ...observations.combine import Tables
 from ...priors import Priors, priors_from_record, priors_to_record
 from ...scans import ScanObservations
 
-VERSION = 2
+VERSION = 3
 
 Record = dict[str, Any]
 
@@ -30,6 +31,7 @@ _KINDS = {
     "positions": VisualBinaryObservations,
     "scans": ScanObservations,
     "velocities": VelocityObservations,
+    "proper motions": ProperMotionObservations,
 }
 _SETTINGS = ("grid", "profile", "noise", "seed")
 _CUTS = ("node", "argument", "tau", "phase", "epoch")
@@ -57,6 +59,8 @@ _OF_VELOCITIES = (
     "parallax_tension",
     "parallax_used",
 )
+# And these only with scans or proper motions in a joint fit.
+_OF_ASTROMETRY = ("astrometry", "reflex_detected", "dataset_tension", "parallax_used")
 # Each with the unit in which it is saved, if it has one.
 _DIAGNOSTICS = {
     "noise": None,
@@ -101,7 +105,7 @@ _RANGES = {
     "inclination": (0, 180),
     "periastron_argument": (0, 360),
     "node": (0, 360),
-    **dict.fromkeys([*SEMIAMPLITUDES, "mass_ratio"], (0, np.inf)),
+    **dict.fromkeys([*SEMIAMPLITUDES, "mass_ratio", "flux_ratio"], (0, np.inf)),
 }
 
 
@@ -114,11 +118,10 @@ class Contents:
     """All that an `OrbitPosterior` holds."""
 
     solution: Solution
-    observations: VisualBinaryObservations | ScanObservations | VelocityObservations
+    tables: Tables
     priors: Priors
     settings: dict[str, Any]
     diagnostics: Diagnostics
-    velocities: VelocityObservations | None = None
 
 
 def _unit(name: str) -> u.UnitBase | None:
@@ -152,13 +155,16 @@ def to_saved(contents: Contents) -> tuple[QTable, Record]:
     for key, unit in _DIAGNOSTICS.items():
         if unit and diagnostics[key] is not None:
             diagnostics[key] = diagnostics[key].to(unit).value.tolist()
+    tables = contents.tables
     if solution.rows:
-        datasets.append(_saved_dataset(contents.observations, solution.rows, _ROWS))
+        datasets.append(_saved_dataset(tables.main, solution.rows, _ROWS))
         if rate := solution.rows.radial_proper_motion:
             datasets[0]["radial_proper_motion"] = rate
-    if contents.velocities is not None:
-        datasets.append(_saved_dataset(contents.velocities, solution.velocity_rows, _VELOCITY_ROWS))
-        diagnostics |= {key: getattr(contents.diagnostics, key) for key in _OF_VELOCITIES}
+    joint = [table for table in (*tables.scans, tables.proper_motions) if table is not None]
+    datasets += [_saved_dataset(table, None, {}) for table in joint]
+    if tables.velocities is not None:
+        datasets.append(_saved_dataset(tables.velocities, solution.velocity_rows, _VELOCITY_ROWS))
+    diagnostics |= {key: getattr(contents.diagnostics, key) for key in _further_keys(tables)}
     samples = QTable(solution.samples, units=[_unit(name) for name in solution.samples])
     return samples, {
         "format": "astrobinary posterior",
@@ -177,14 +183,7 @@ def to_saved(contents: Contents) -> tuple[QTable, Record]:
 
 def from_saved(samples: QTable, record: Record) -> Contents:
     """The inverse of `to_saved`."""
-    first, last = record["datasets"][0], record["datasets"][-1]
-    rows = velocities = velocity_rows = None
-    if last["kind"] == "velocities":
-        velocities, columns = _read_dataset(last, _VELOCITY_ROWS)
-        observations, velocity_rows = velocities, VelocityFit(**columns)
-    if first["kind"] != "velocities":
-        observations, columns = _read_dataset(first, _ROWS)
-        rows = RowFit(**columns, radial_proper_motion=first.get("radial_proper_motion", 0.0))
+    tables, rows, velocity_rows = _read_tables(record["datasets"])
     solution = Solution(
         samples=_checked_draws(samples, record),
         best=record["best"],
@@ -199,12 +198,37 @@ def from_saved(samples: QTable, record: Record) -> Contents:
     for key, unit in _DIAGNOSTICS.items():
         if unit and diagnostics[key] is not None:
             diagnostics[key] = diagnostics[key] * unit
-    if velocities is not None:
-        diagnostics |= {key: record["diagnostics"][key] for key in _OF_VELOCITIES}
+    diagnostics |= {key: record["diagnostics"][key] for key in _further_keys(tables)}
     priors = priors_from_record(record["priors"])
-    return Contents(
-        solution, observations, priors, settings, Diagnostics(**diagnostics), velocities
+    return Contents(solution, tables, priors, settings, Diagnostics(**diagnostics))
+
+
+def _further_keys(tables: Tables) -> tuple[str, ...]:
+    """The diagnostics that are saved only with some kinds of table."""
+    joint = tables.scans or tables.proper_motions is not None
+    return *(_OF_VELOCITIES if tables.velocities is not None else ()), *(
+        _OF_ASTROMETRY if joint else ()
     )
+
+
+def _read_tables(datasets: list[Record]) -> tuple[Tables, RowFit | None, VelocityFit | None]:
+    """The first is the main one. Those of a photocentre in a joint fit have no ``rows``."""
+    tables, scans, rows, velocities, velocity_rows, motions = [], [], None, None, None, None
+    for dataset in datasets:
+        keys = (
+            _VELOCITY_ROWS if dataset["kind"] == "velocities" else _ROWS if dataset["rows"] else {}
+        )
+        table, columns = _read_dataset(dataset, keys)
+        tables.append(table)
+        if dataset["kind"] == "velocities":
+            velocities, velocity_rows = table, VelocityFit(**columns)
+        elif dataset["kind"] == "proper motions":
+            motions = table
+        elif columns:
+            rows = RowFit(**columns, radial_proper_motion=dataset.get("radial_proper_motion", 0.0))
+        else:
+            scans.append(table)
+    return Tables(tables[0], velocities, tuple(scans), motions), rows, velocity_rows
 
 
 def _checked_draws(samples: QTable, record: Record) -> Quantities:
