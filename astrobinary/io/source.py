@@ -18,6 +18,7 @@ from typing import Any
 from astropy.table import Table
 
 from .encoding import choose_encoding, decode, plain, undecodable
+from .parquet import is_parquet, read_parquet
 from .problems import Code, ReadError, Reason
 
 MAX_BYTES = 100_000_000  # as Python strings, a text file takes several times its size
@@ -64,6 +65,9 @@ class Source:
         self.peeked: dict[Any, Any] = {}
         #: Rows of these kinds go to another reader, and so do not count as left out.
         self.read_elsewhere: set[Reason] = set()
+        #: If the table is cut from another: its rows' numbers there, and that one's first rows.
+        self.row_numbers: list[int] | None = None
+        self.first_rows: list[Any] | None = None
         self.is_path = isinstance(origin, str | os.PathLike)
         if self.table is None and not (self.is_path or hasattr(origin, "read")):
             raise TypeError(
@@ -76,6 +80,8 @@ class Source:
             raise FileNotFoundError(f"There is no file {self.name}; {remedy}.")
         if self.is_path and os.path.isdir(self._path):
             raise IsADirectoryError(f"{self.name} is a folder; give the name of a file.")
+        if self.is_path and is_parquet(self._path):
+            self.table = read_parquet(self._path, MAX_LINES)
 
     def check_size(self, measures: int) -> None:
         """Refuse a star with more measures than the caller can use."""

@@ -57,6 +57,8 @@ class ScanOptions(Options):
 
 def holds_scans(source: Source) -> bool:
     """Whether a file holds Gaia epoch astrometry or saved scans, to judge by its start."""
+    if source.table is not None:
+        return any(names_gaia_columns(n) or n == "scan_angle" for n in source.table.colnames)
     start = source.start()
     if start.startswith(b"PK"):
         return source.container == "zip" and any(map(holds_scans, source.members().values()))
@@ -106,6 +108,7 @@ def _entries(source: Source, options: ScanOptions) -> list[Entry]:
             options.refuse("the saved scans of one star", "source")
             return [Entry(table.meta.get("name"), partial(_load_saved, table, source))]
         columns = text_columns(source.lines) if table is None else table_columns(table)
+    columns.row_numbers = source.row_numbers
     rows_of: dict[str | None, list[int]] = defaultdict(list)
     ids = columns.cells.get("source_id")
     for row in range(len(columns)):

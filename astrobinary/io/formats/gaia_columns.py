@@ -70,13 +70,15 @@ class Columns:
     #: The Julian Date from which the times count, if their size alone would mislead.
     zero: float | None = None
     notes: list[Note] = field(default_factory=list)
+    row_numbers: list[int] | None = None
 
     def __len__(self) -> int:
         return len(next(iter(self.cells.values()), ()))
 
     def place(self, row: int) -> str:
         """What a message calls a row."""
-        return f"row {row}" if self.lines is None else f"line {self.lines[row]}"
+        number = self.row_numbers[row] if self.row_numbers else row
+        return f"row {number}" if self.lines is None else f"line {self.lines[row]}"
 
     def numbers(self, name: str, row: int) -> Array:
         """One cell as a list of floats; NaN where missing, and 0 or 1 for a flag."""

@@ -163,5 +163,6 @@ def table_grid(table: Table, source: Source, options: Options) -> Grid:
         grid.descriptions.append("" if is_time else column.info.description or "")
         if is_time:
             options.refuse("a column of Time", "epoch_format")
-    grid.rows = (Row(n, list(cells)) for n, cells in enumerate(zip(*columns, strict=True)))
+    numbers = source.row_numbers or range(len(table))
+    grid.rows = (Row(n, cells) for n, *cells in zip(numbers, *columns, strict=True))
     return grid

@@ -53,7 +53,7 @@ class TableReader(ABC, Generic[B]):
         rows = iter(grid.rows)
         with naming(source.name):
             first = list(itertools.islice(rows, SAMPLE_ROWS))
-            self.sample = Sample(grid, first, options.vocabulary)
+            self.sample = Sample(grid, source.first_rows or first, options.vocabulary)
             try:
                 self._settle()
             except Fault as fault:
