@@ -1,9 +1,10 @@
 """The Dask back end.
 
-Each thread of a Dask worker hands its star to a process of its own. So a result is the same as
-on the local cores however the worker was started, and threads do not compete for the GIL.
+Each thread of a Dask worker hands its star or its job to a process of its own. So a result is the
+same as on the local cores however the worker was started, and threads do not compete for the GIL.
 """
 
+import pickle
 import time
 import uuid
 import warnings
@@ -15,9 +16,9 @@ from typing import TYPE_CHECKING, Any
 from .._core.optional import require
 from .._version import __version__
 from ..exceptions import AstrobinaryWarning
-from ._back_end import STARS_PER_WORKER, Result
+from ._back_end import STARS_PER_WORKER, Job, Result
 from ._processes import Processes
-from ._rows import Row, Task
+from ._rows import Task
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -30,11 +31,10 @@ _RELEASE_TIMEOUT = 5
 _PROCESSES = Processes()
 
 
-def _fit(*fields: Any) -> Row | None:
-    task = Task(*fields)
-    if (wanted := task.settings["astrobinary_version"]) != __version__:
+def _fit(wanted: str, pickled: bytes) -> Any:
+    if wanted != __version__:
         raise ValueError(f"A worker has astrobinary {__version__}; install {wanted} on all.")
-    return _PROCESSES.fit(task)
+    return _PROCESSES.fit(pickle.loads(pickled))
 
 
 def _release() -> None:
@@ -83,13 +83,13 @@ class Cluster:
     def _lost(error: BaseException) -> OSError:
         return OSError(
             f"The cluster failed ({type(error).__name__}: {error}); check that its scheduler is "
-            "up and that every node has astrobinary, then run again."
+            f"up and that every node has astrobinary {__version__}, then run again."
         )
 
-    def submit(self, task: Task, done: Callable[[Result], None]) -> None:
+    def submit(self, task: Task | Job, done: Callable[[Result], None]) -> None:
         """Start a fit, and call ``done``, in any thread, when it ends."""
 
-        def result() -> Row | None:
+        def result() -> Any:
             try:
                 return future.result()
             except self._dask.KilledWorker:
@@ -100,8 +100,10 @@ class Cluster:
                 self._futures.discard(future)
                 future.release()
 
+        # Dask learns how long a task takes from others whose keys start alike.
+        key = f"astrobinary-{type(task).__name__.lower()}-{uuid.uuid4().hex}"
         try:
-            future = self._client.submit(_fit, *task, key=f"astrobinary-{uuid.uuid4().hex}")
+            future = self._client.submit(_fit, __version__, pickle.dumps(task), key=key)
         except Exception as error:
             raise self._lost(error) from error
         self._futures.add(future)

@@ -12,7 +12,7 @@ import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from io import BufferedRandom
 from pathlib import Path
@@ -23,6 +23,8 @@ from ._identity import Identity, Parallax
 from ._rows import Row
 
 _FORMAT = "astrobinary catalog journal"
+#: What stands in the journal's place if the results are in parts, each with a journal of its own.
+PARTS_FORMAT = "astrobinary catalog parts"
 # Readers pass over fields that they do not know, so adding one needs no new number.
 _FORMAT_VERSION = 1
 # The one setting that may differ between the runs that share a journal.
@@ -34,6 +36,10 @@ _LONGEST_SETTING = 60
 # In seconds. A killed process loses nothing; a power cut loses what came after the last sync.
 _SYNC_INTERVAL = 1.0
 _AFRESH = "choose another output, or start afresh with overwrite=True (--overwrite)"
+_OTHER_ROUTE = {
+    _FORMAT: "is of a run that was not in parts; resume it without in_parts=True (--in-parts)",
+    PARTS_FORMAT: "is of a run in parts; resume it with in_parts=True (--in-parts)",
+}
 _SCHEMA = """
     PRAGMA journal_mode = OFF;
     CREATE TABLE results (
@@ -43,6 +49,22 @@ _SCHEMA = """
     CREATE INDEX by_star ON results (file, name, source);
     CREATE TABLE wanted (position INTEGER PRIMARY KEY, key TEXT);
 """
+# For each star: whether it has a row that is no longer used, one made by this run, and any in use.
+_USES = """
+    SELECT
+        file,
+        name,
+        MAX(final AND NOT used) AS old,
+        MAX(offset >= ? AND NOT copied) AS new,
+        MAX(used) AS used
+    FROM (SELECT *, key IN (SELECT key FROM wanted) AS used FROM results)
+    WHERE used OR NOT taken
+    GROUP BY file, name
+"""
+
+
+class InUseError(OSError):
+    """Another process holds a journal."""
 
 
 class Outdated(NamedTuple):
@@ -80,7 +102,7 @@ def _same_parallax(row: Row, parallax: Parallax) -> bool:
     return all(map(math.isclose, found, (parallax.value, parallax.error or 0.0)))
 
 
-def _lock(file: IO[bytes]) -> None:
+def lock(file: IO[bytes]) -> None:
     """Take a lock that the system drops when the process ends, however it ends."""
     try:
         if sys.platform == "win32":
@@ -93,7 +115,7 @@ def _lock(file: IO[bytes]) -> None:
 
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
-        raise OSError(
+        raise InUseError(
             f"Another run is writing {file.name}; wait for it, or choose another output."
         ) from None
     except OSError:
@@ -101,8 +123,58 @@ def _lock(file: IO[bytes]) -> None:
         warnings.warn(message, DataWarning, stacklevel=2)
 
 
-def _encode(record: dict[str, Any]) -> bytes:
+def encode(record: dict[str, Any]) -> bytes:
+    """A line of JSON."""
     return json.dumps(record, separators=(",", ":"), allow_nan=False).encode() + b"\n"
+
+
+def header_of(format: str, version: int, settings: dict[str, Any]) -> bytes:
+    """The first line of a file."""
+    return encode({"format": format, "format_version": version, "settings": settings})
+
+
+def read_settings(file: IO[bytes], header: bytes) -> dict[str, Any] | None:
+    """The settings in a file that must be of the format of ``header``; `None` if it is blank."""
+    file.seek(0)
+    first, wanted = file.readline(_LONGEST_HEADER), json.loads(header)
+    if not first.endswith(b"\n") and header.startswith(first[: len(_FORMAT)]):
+        return None
+    try:
+        found = json.loads(first)
+        other_route = _OTHER_ROUTE[found["format"]]
+        version, settings = found["format_version"], dict(found.get("settings", {}))
+    except (ValueError, LookupError, TypeError):
+        raise ValueError(f"{file.name} is not a journal of results; {_AFRESH}.") from None
+    if found["format"] != wanted["format"]:
+        raise ValueError(f"{file.name} {other_route}, {_AFRESH}.")
+    if version != wanted["format_version"]:
+        raise ValueError(f"{file.name} has format version {version}; update astrobinary.")
+    return settings
+
+
+def compare_settings(
+    path: Path | None, old: dict[str, Any], new: dict[str, Any], defaults: Mapping[str, Any]
+) -> None:
+    """Refuse settings other than the ``old`` ones, which if missing had their ``defaults``."""
+    old, new = json.loads(json.dumps([{**defaults, **old}, new]))
+    changes = [
+        f"{name} was {old.get(name)!s:.{_LONGEST_SETTING}}, "
+        f"now {new.get(name)!s:.{_LONGEST_SETTING}}"
+        for name in old | new
+        if name != _VERSION_SETTING and old.get(name) != new.get(name)
+    ]
+    if changes:
+        raise ValueError(
+            f"{path} holds results made with other settings ({'; '.join(changes)}); "
+            f"restore those, {_AFRESH}."
+        )
+
+
+def rows_at(file: IO[bytes], offsets: Iterable[int]) -> Iterator[Row]:
+    """The rows in some lines of a journal."""
+    for offset in offsets:
+        file.seek(offset)
+        yield json.loads(file.readline())["row"]
 
 
 class Journal:
@@ -123,22 +195,20 @@ class Journal:
         import sqlite3
 
         self._path, self._mutex, self._synced = path, threading.Lock(), 0.0
-        self._defaults = json.loads(json.dumps(defaults or {}))
+        self._defaults = defaults or {}
         self._version = self._header_version = str(settings.get(_VERSION_SETTING))
         self._has_foreign_lines = False
         self._file: BufferedRandom
         with ExitStack() as stack:
             if path:
                 self._file = stack.enter_context(path.open("a+b"))
-                _lock(self._file)
+                lock(self._file)
             else:
                 self._file = stack.enter_context(tempfile.TemporaryFile())
             self._index = sqlite3.connect("", check_same_thread=False)
             stack.callback(self._index.close)
             self._index.executescript(_SCHEMA)
-            header = _encode(
-                {"format": _FORMAT, "format_version": _FORMAT_VERSION, "settings": settings}
-            )
+            header = header_of(_FORMAT, _FORMAT_VERSION, settings)
             self._resumed_at = 0 if overwrite else self._load(header)
             self._file.truncate(self._resumed_at)
             if not self._resumed_at:
@@ -155,24 +225,12 @@ class Journal:
 
     def _load(self, header: bytes) -> int:
         """Index the results that there are, and return the length of the part to keep."""
-        self._file.seek(0)
-        first = self._file.readline(_LONGEST_HEADER)
-        if not first.endswith(b"\n") and header.startswith(first[: len(_FORMAT)]):
+        settings = read_settings(self._file, header)
+        if settings is None or not self._file.peek(1):
             return 0
-        try:
-            found = json.loads(first)
-            if found["format"] != _FORMAT:
-                raise ValueError
-            version, settings = found["format_version"], dict(found.get("settings", {}))
-        except (ValueError, LookupError, TypeError):
-            raise ValueError(f"{self._path} is not a journal of results; {_AFRESH}.") from None
-        if version != _FORMAT_VERSION:
-            raise ValueError(f"{self._path} has format version {version}; update astrobinary.")
-        if not self._file.peek(1):
-            return 0
-        self._compare(settings, json.loads(header)["settings"])
+        compare_settings(self._path, settings, json.loads(header)["settings"], self._defaults)
         self._header_version = str(settings.get(_VERSION_SETTING))
-        end, damaged = len(first), 0
+        end, damaged = self._file.tell(), 0
         for line in self._file:
             # A last line with no end was being written when the run died.
             if line.endswith(b"\n"):
@@ -185,20 +243,6 @@ class Journal:
             message = f"{self._path} has {damaged} damaged line(s), whose results are not used."
             warnings.warn(message, DataWarning, stacklevel=2)
         return end
-
-    def _compare(self, old: dict[str, Any], new: dict[str, Any]) -> None:
-        old = self._defaults | old
-        changes = [
-            f"{name} was {old.get(name)!s:.{_LONGEST_SETTING}}, "
-            f"now {new.get(name)!s:.{_LONGEST_SETTING}}"
-            for name in old | new
-            if name != _VERSION_SETTING and old.get(name) != new.get(name)
-        ]
-        if changes:
-            raise ValueError(
-                f"{self._path} holds results made with other settings ({'; '.join(changes)}); "
-                f"restore those, {_AFRESH}."
-            )
 
     def _enter(self, record: dict[str, Any], offset: int) -> None:
         row, copied = record["row"], record.get("copied")
@@ -232,7 +276,7 @@ class Journal:
             record["version"] = self._version
         if star.name != row["name"]:
             record["name"] = star.name
-        self._enter(record, self._write(_encode(record)))
+        self._enter(record, self._write(encode(record)))
 
     def _write(self, line: bytes) -> int:
         offset = self._file.seek(0, os.SEEK_END)
@@ -244,8 +288,7 @@ class Journal:
         return offset
 
     def _row(self, offset: int) -> Row:
-        self._file.seek(offset)
-        return json.loads(self._file.readline())["row"]
+        return next(rows_at(self._file, [offset]))
 
     def _latest(self, condition: str, values: Sequence[str]) -> list[_Line]:
         """The last two lines that meet a condition and that no line has copied, last first."""
@@ -317,25 +360,23 @@ class Journal:
         with self._mutex:
             self._append(star, row, {"retry": True} if retry else {})
 
+    def offsets(self) -> Iterator[int]:
+        """Where the lines of the stars that were wanted start, in that order."""
+        query = "SELECT offset FROM wanted CROSS JOIN results USING (key) ORDER BY position"
+        return (offset for (offset,) in self._index.execute(query))
+
     def rows(self) -> Iterator[Row]:
         """The rows of the stars that were wanted, in that order."""
-        query = "SELECT offset FROM wanted CROSS JOIN results USING (key) ORDER BY position"
-        for (offset,) in self._index.execute(query):
-            yield self._row(offset)
+        return rows_at(self._file, self.offsets())
+
+    def absent(self) -> list[tuple[str, str]]:
+        """The file and the name of each star of earlier runs that was not wanted."""
+        query = f"SELECT file, name FROM ({_USES}) WHERE NOT used"
+        return self._index.execute(query, [self._resumed_at]).fetchall()
 
     def outdated(self) -> Outdated:
         """How many stars of earlier runs have now had other input, and how many have had none."""
         if not self._resumed_at:
             return Outdated(changed=0, absent=0)
-        query = """
-            SELECT COALESCE(SUM(old AND new), 0), COALESCE(SUM(NOT used), 0) FROM (
-                SELECT
-                    MAX(final AND NOT used) AS old,
-                    MAX(offset >= ? AND NOT copied) AS new,
-                    MAX(used) AS used
-                FROM (SELECT *, key IN (SELECT key FROM wanted) AS used FROM results)
-                WHERE used OR NOT taken
-                GROUP BY file, name
-            )
-        """
+        query = f"SELECT COALESCE(SUM(old AND new), 0), COALESCE(SUM(NOT used), 0) FROM ({_USES})"
         return Outdated(*self._index.execute(query, [self._resumed_at]).fetchone())

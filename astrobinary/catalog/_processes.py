@@ -1,4 +1,4 @@
-"""Worker processes, which fit a star at a time.
+"""Worker processes, which fit a star, or do a job, at a time.
 
 They are plain subprocesses. `multiprocessing` would either fork, which is unsafe beside threads,
 or import the user's script again; and its workers outlive a parent that is killed. So do loky's,
@@ -14,12 +14,12 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import IO
+from typing import IO, Any
 
-from ._back_end import STARS_PER_WORKER, Result
-from ._rows import Row, Task, fit_star
+from ._back_end import STARS_PER_WORKER, Job, Result
+from ._rows import Task, fit_star
 
 # A worker may be killed by chance once or twice; after three deaths the star is the likely cause.
 _ATTEMPTS = 3
@@ -34,7 +34,7 @@ _PROGRAM = (
 )
 
 
-def _send(message: Task | Row | str, pipe: IO[bytes]) -> None:
+def _send(message: object, pipe: IO[bytes]) -> None:
     pickle.dump(message, pipe)
     pipe.flush()
 
@@ -42,7 +42,7 @@ def _send(message: Task | Row | str, pipe: IO[bytes]) -> None:
 def serve(descriptor: int) -> None:
     """The life of a worker. It ends, even within a fit, when its parent's pipe closes."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    tasks: queue.SimpleQueue[Task] = queue.SimpleQueue()
+    tasks: queue.SimpleQueue[tuple[Task | Job, int]] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
@@ -56,7 +56,8 @@ def serve(descriptor: int) -> None:
         with open(descriptor, "wb") as replies:
             _send("ready", replies)
             while True:
-                _send(fit_star(tasks.get()), replies)
+                task, deaths = tasks.get()
+                _send(fit_star(task) if isinstance(task, Task) else task.run(deaths), replies)
     finally:
         os._exit(1)
 
@@ -80,10 +81,10 @@ class Processes:
         self._all: set[subprocess.Popen[bytes]] = set()
         self._idle: list[subprocess.Popen[bytes]] = []
 
-    def fit(self, task: Task) -> Row | None:
-        """The star's row, or `None` if every worker that was given it died."""
+    def fit(self, task: Task | Job) -> Any:
+        """The star's row or the job's answer, or `None` if every worker that was given it died."""
         ever_ready = False
-        for _ in range(_ATTEMPTS):
+        for deaths in range(_ATTEMPTS):
             with self._mutex:
                 if self._closed:
                     raise OSError("The run has been stopped.")
@@ -96,7 +97,7 @@ class Processes:
                 if not ready:
                     pickle.load(process.stdout)
                 ever_ready = True
-                _send(task, process.stdin)
+                _send((task, deaths), process.stdin)
                 row = pickle.load(process.stdout)
             except (EOFError, OSError, pickle.UnpicklingError):
                 self._end(process)
@@ -141,9 +142,9 @@ class LocalCores:
         """How many stars may be submitted and unfinished."""
         return STARS_PER_WORKER * self._workers
 
-    def submit(self, task: Task, done: Callable[[Result], None]) -> None:
+    def submit(self, task: Task | Job, done: Callable[[Result], None]) -> None:
         """Start a fit, and call ``done``, in any thread, when it ends."""
-        future: Future[Row | None] = self._threads.submit(self._processes.fit, task)
+        future = self._threads.submit(self._processes.fit, task)
         future.add_done_callback(lambda _: done(future.result))
 
     def close(self) -> None:

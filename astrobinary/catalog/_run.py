@@ -1,15 +1,12 @@
 """A run over a catalogue: stars are read, fitted a few at a time, and written as rows."""
 
 import os
-import queue
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
-from dataclasses import dataclass
-from functools import partial
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 from astropy.table import QTable
 
 from .._core.files import check_writable
@@ -17,43 +14,29 @@ from .._core.units import is_count
 from ..exceptions import DataWarning, FitWarning
 from ..fitter import BayesianOrbitFitter, to_seed
 from ..inference.workers import available_cores
-from ._back_end import BackEnd, Result
+from ._back_end import BackEnd
 from ._cluster import Cluster
+from ._fitting import Counts, Recipe, progress_bar, results_of
+from ._folder import Folder
+from ._jobs import Brief
+from ._join import Joined
 from ._journal import Journal
+from ._parts import PartsRun, permitted
 from ._processes import LocalCores
-from ._rows import Row, Task, settings_of
-from ._stars import Star, Stars
+from ._rows import settings_of
+from ._stars import Stars
 from ._tables import WRITERS, to_table, write_table
 
 if TYPE_CHECKING:
     from distributed import Client
 
-# Seconds to wait for a result before looking again at the back end, and for Ctrl-C.
-_POLL_INTERVAL = 1.0
-_DIED = (
-    "Every worker that was given this star died, perhaps for lack of memory; run again to retry."
-)
+_NO_STARS = "The source holds no stars; give files of measures, or their folder."
 
 
 class _OutputFiles(NamedTuple):
     table: Path
     journal: Path
-
-
-class _Finished(NamedTuple):
-    row: Row
-    #: Whether an earlier run made the row.
-    resumed: bool
-
-
-@dataclass
-class Counts:
-    """The stars of a run: all, those of earlier runs, those with an error and with warnings."""
-
-    stars: int = 0
-    resumed: int = 0
-    failed: int = 0
-    warned: int = 0
+    parts: Path
 
 
 class Outcome(NamedTuple):
@@ -73,7 +56,7 @@ def _output_files(output: str | os.PathLike[str], stars: Stars, overwrite: bool)
         if stars.reads(target):
             raise ValueError(f"The output {output} is among the input; choose another name.")
         check_writable(output, overwrite=overwrite)
-    return _OutputFiles(target, journal)
+    return _OutputFiles(target, journal, Folder(target).path.resolve())
 
 
 def _back_end(workers: int | None, client: "Client | str | None", threads: int) -> BackEnd:
@@ -86,65 +69,6 @@ def _back_end(workers: int | None, client: "Client | str | None", threads: int) 
     return LocalCores(workers or max(available_cores() // threads, 1))
 
 
-def _results(
-    stars: Iterator[Star], task: Callable[[Star], Task], back_end: BackEnd, journal: Journal
-) -> Iterator[_Finished]:
-    """Each star's row once it is in the journal."""
-    finished: queue.SimpleQueue[Row | BaseException] = queue.SimpleQueue()
-    unfinished = 0
-
-    def record(star: Star, result: Result) -> None:
-        # In the back end's thread, so that a slow source does not keep a result from the disk.
-        try:
-            fitted = result()
-            row = star.row(fitted or {"error": _DIED})
-            journal.add(star.identity, row, retry=fitted is None)
-            finished.put(row)
-        except BaseException as error:
-            finished.put(error)
-
-    def collect(ending: bool) -> Iterator[_Finished]:
-        nonlocal unfinished
-        while unfinished and (unfinished >= back_end.capacity() or ending or not finished.empty()):
-            with suppress(queue.Empty):
-                outcome = finished.get(timeout=_POLL_INTERVAL)
-                if isinstance(outcome, BaseException):
-                    raise outcome
-                unfinished -= 1
-                yield _Finished(outcome, resumed=False)
-
-    for star in stars:
-        journal.inherit(star.identity)
-        if known := journal.want(star.identity.key):
-            yield _Finished(known, resumed=True)
-        elif star.error:
-            journal.add(star.identity, row := star.row({"error": star.error}))
-            yield _Finished(row, resumed=False)
-        else:
-            back_end.submit(task(star), partial(record, star))
-            unfinished += 1
-        yield from collect(ending=False)
-    yield from collect(ending=True)
-
-
-def _count(results: Iterator[_Finished], progress: bool | None) -> Counts:
-    from tqdm.std import tqdm
-
-    counts = Counts()
-    hidden = None if progress is None else not progress
-    with tqdm(results, desc="Fitting", unit=" stars", leave=False, disable=hidden) as bar:
-        for row, resumed in bar:
-            counts.stars += 1
-            if resumed:
-                counts.resumed += 1
-            if "error" in row:
-                counts.failed += 1
-            elif row.get("warnings"):
-                counts.warned += 1
-            bar.set_postfix_str(f"{counts.failed} failed", refresh=False)
-    return counts
-
-
 def _settings(fitter: BayesianOrbitFitter, seed: int, stars: Stars) -> dict[str, Any]:
     """All that decides the results, but for the input."""
     reading = {f"read_{name}": str(value) for name, value in stars.options.items()}
@@ -153,8 +77,8 @@ def _settings(fitter: BayesianOrbitFitter, seed: int, stars: Stars) -> dict[str,
     return settings_of(fitter) | {"seed": seed} | reading
 
 
-def _tell_versions(journal: Journal, version: str) -> None:
-    if others := journal.other_versions():
+def _tell_versions(others: list[str], version: str, stacklevel: int = 4) -> None:
+    if others:
         message = (
             f"The journal has rows from astrobinary {', '.join(others)}, which are kept as they "
             f"are, so versions are mixed (this is {version}). A star whose input changes from now "
@@ -162,17 +86,36 @@ def _tell_versions(journal: Journal, version: str) -> None:
             "the journal has a hash of their file, which it lacks for the first release's rows "
             "and for stars in memory. To fit every star anew, give overwrite=True (--overwrite)."
         )
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warnings.warn(message, DataWarning, stacklevel=stacklevel)
 
 
-def _tell_outdated(journal: Journal) -> None:
-    changed, absent = journal.outdated()
+def _tell_outdated(changed: int, absent: int, stacklevel: int = 4) -> None:
     if changed:
         message = f"The input of {changed} star(s) has changed, so their rows were made anew."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warnings.warn(message, DataWarning, stacklevel=stacklevel)
     if absent:
         message = f"{absent} star(s) of the journal are not in this input, and so not in the table."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warnings.warn(message, DataWarning, stacklevel=stacklevel)
+
+
+def _in_parts(
+    brief: Brief,
+    files: _OutputFiles,
+    back_end: BackEnd,
+    overwrite: bool,
+    load: bool,
+    progress: bool | None,
+) -> Outcome:
+    folder, recipe = Folder(files.table), brief.recipe
+    with permitted(folder, files.journal, brief, overwrite=overwrite) as permit:
+        run = PartsRun(permit, back_end)
+        run.fit(progress)
+        if not run.counts.stars:
+            raise ValueError(_NO_STARS)
+        _tell_versions(run.other_versions, recipe.settings["astrobinary_version"], stacklevel=5)
+        _tell_outdated(run.changed, run.join(), stacklevel=5)
+        table = to_table(Joined(folder).rows(), recipe.shown(run.other_versions)) if load else None
+        return Outcome(table, run.counts)
 
 
 def run_catalog(
@@ -186,6 +129,7 @@ def run_catalog(
     workers: int | None,
     client: "Client | str | None",
     progress: bool | None,
+    in_parts: bool = False,
 ) -> Outcome:
     """`fit_catalog`, with counts of the stars."""
     files = None if output is None else _output_files(output, stars, overwrite)
@@ -195,8 +139,13 @@ def run_catalog(
         message = "Workers get this eccentricity prior as a histogram of 1,000 bins."
         warnings.warn(message, FitWarning, stacklevel=3)
 
-    def task(star: Star) -> Task:
-        return Task(settings, threads, star.seed(seed), star.observations)
+    recipe = Recipe(settings, threads)
+    if in_parts:
+        assert files is not None
+        stars = stars.on_disk()
+        brief = Brief(stars, recipe, defaults, tuple(files), [*map(str, stars.landmarks(files))])
+        with closing(_back_end(workers, client, threads)) as back_end:
+            return _in_parts(brief, files, back_end, overwrite, load, progress)
 
     with (
         closing(_back_end(workers, client, threads)) as back_end,
@@ -204,15 +153,21 @@ def run_catalog(
             files.journal if files else None, settings, overwrite=overwrite, defaults=defaults
         ) as journal,
     ):
-        _tell_versions(journal, settings["astrobinary_version"])
-        counts = _count(_results(stars.stream(files or ()), task, back_end, journal), progress)
+        if files and overwrite:
+            Folder(files.table).discard()
+        _tell_versions(journal.other_versions(), settings["astrobinary_version"])
+        counts = Counts()
+        results = results_of(stars.stream(files or ()), recipe, back_end, journal)
+        with progress_bar(results, "stars", progress) as bar:
+            for finished in bar:
+                counts.count(finished)
+                bar.set_postfix_str(f"{counts.failed} failed", refresh=False)
         if not counts.stars:
-            raise ValueError("The source holds no stars; give files of measures, or their folder.")
-        if others := journal.other_versions(wanted_only=True):
-            settings = settings | {"other_versions": others}
+            raise ValueError(_NO_STARS)
+        settings = recipe.shown(journal.other_versions(wanted_only=True))
         if files:
             write_table(files.table, journal.rows, settings)
-        _tell_outdated(journal)
+        _tell_outdated(*journal.outdated())
         return Outcome(to_table(journal.rows(), settings) if load else None, counts)
 
 
@@ -227,13 +182,14 @@ def fit_catalog(
     rng: int = 0,
     workers: int | None = None,
     client: Any = None,
+    in_parts: bool = False,
     progress: bool | None = None,
     **options: Any,
 ) -> QTable | None:
     """Fit many stars into one table, with a row for each.
 
     A star that cannot be read or fitted gets a row with its ``error``. No result depends on the
-    order of the stars, the number of workers or the back end.
+    order of the stars, the number of workers, the back end or ``in_parts``.
 
     Parameters
     ----------
@@ -260,6 +216,10 @@ def fit_catalog(
         The number of local processes; the default is one for each core.
     client : ``dask.distributed.Client`` or str, optional
         A Dask client, or a scheduler's address, to use instead of the local cores.
+    in_parts : bool, optional
+        Whether the workers read the files and write the results themselves, so that any number of
+        them can be kept busy. It needs ``output``, a source of files or folders and, on a cluster,
+        a shared disk. The parts go to a folder beside ``output``, and are joined into it.
     progress : bool, optional
         Whether to show progress. By default it shows at a terminal.
     **options
@@ -285,6 +245,10 @@ def fit_catalog(
         raise TypeError(f"fitter must be a BayesianOrbitFitter, not {fitter!r}.")
     if output is None and not load:
         raise ValueError("load=False would discard the results; give output= too.")
+    if not isinstance(in_parts, bool | np.bool_):
+        raise TypeError(f"in_parts must be True or False, not {in_parts!r}.")
+    if output is None and in_parts:
+        raise ValueError("in_parts=True needs a place for the parts; give output= too.")
     table, counts = run_catalog(
         Stars(source, parallaxes, options),
         fitter or BayesianOrbitFitter(),
@@ -295,6 +259,7 @@ def fit_catalog(
         workers=workers,
         client=client,
         progress=progress,
+        in_parts=in_parts,
     )
     if counts.failed and not load:
         message = f"{counts.failed} of {counts.stars} stars failed; see the column 'error'."

@@ -1,5 +1,6 @@
 """The stars of a source, one at a time, each with its identity."""
 
+import copy
 import os
 import pickle
 import re
@@ -20,6 +21,7 @@ from ..exceptions import DataWarning
 from ..io import read_pairs
 from ..io.formats import gaia
 from ..io.kinds import POSITIONS, SCANS, VELOCITIES
+from ..io.parquet import is_parquet
 from ..io.problems import Reason
 from ..io.source import Source
 from ..observations import VelocityObservations
@@ -29,11 +31,15 @@ from ._identity import Digests, Identity, Parallax, digests_of, hash_of, hash_of
 from ._kinds import Found, KindOptions, one_star, paired
 from ._parallaxes import Parallaxes, naming_columns
 from ._rows import Row, explain, joined
+from ._slices import Slice
+from ._survey import with_slices
 
 # A seed is 32 bits of a hash, which every output format holds exactly.
 _SEED_DIGITS = 8
 # One digit, perhaps written as a float; a longer number is a star's in some catalogue.
 _COMPANION_INDEX = re.compile(r"([0-9])(?:\.0*)?")
+# Spark and Dask leave these beside the Parquet files that they write. They hold no rows.
+_PARQUET_COMPANY = ("_SUCCESS", "_metadata", "_common_metadata")
 
 
 class _Entry(NamedTuple):
@@ -95,9 +101,10 @@ class Star:
         return {"name": self.identity.name, "file": self.identity.file, **fitted, "warnings": notes}
 
 
-def _scans(path: Path, options: Mapping[str, Any]) -> Iterator[Found]:
+def _scans(path: Path | Source, options: Mapping[str, Any]) -> Iterator[Found]:
+    file = path.name if isinstance(path, Source) else path
     for name in sorted(options.keys() - {"encoding", "limits"}):
-        raise ValueError(f"{spelled(name)} does not apply to the scans in {path}; fit them apart.")
+        raise ValueError(f"{spelled(name)} does not apply to the scans in {file}; fit them apart.")
     return SCANS.read_all(path, encoding=options.get("encoding"))
 
 
@@ -152,13 +159,15 @@ def _unstack(name: str | None, found: Any) -> Iterator[Found]:
         yield label, star
 
 
-def _walk(folder: Path) -> Iterator[Path]:
+def _walk(folder: Path, skipped: Collection[Path | None]) -> Iterator[Path]:
     """Every entry that is not hidden, in order. A link to a folder may loop, and is not entered."""
-    for name in sorted(os.listdir(folder)):
-        if not name.startswith("."):
-            path = folder / name
+    names = sorted(os.listdir(folder))
+    if any(name.endswith(".parquet") for name in names):
+        names = [name for name in names if name not in _PARQUET_COMPANY]
+    for name in names:
+        if not name.startswith(".") and (path := folder / name).resolve() not in skipped:
             readable = path.is_dir() and not path.is_symlink() and os.access(path, os.R_OK)
-            yield from _walk(path) if readable else [path]
+            yield from _walk(path, skipped) if readable else [path]
 
 
 def _companion_index(label: str) -> int | None:
@@ -228,17 +237,51 @@ class Stars:
         inputs = {path.resolve() for path in self._paths}
         return target == self._parallax_file or not inputs.isdisjoint([target, *target.parents])
 
-    def stream(self, own: Collection[Path]) -> Iterator[Star]:
-        """Read the stars, passing over the run's ``own`` files."""
+    def on_disk(self) -> "Stars":
+        """These stars for another process to read: a source of nothing but absolute paths."""
+        paths = []
         for item in self._source:
             if not isinstance(item, str | os.PathLike):
-                yield from self._stars(item, "")
+                raise TypeError(
+                    "With in_parts=True the workers read the source, so it must be files or "
+                    f"folders, not a {type(item).__name__}; save it first, or leave in_parts out."
+                )
+            paths.append(Path(item).expanduser().absolute())
+        stars = Stars(paths, None, {})
+        stars.options, stars.kinds = self.options, self.kinds
+        stars._parallaxes, stars._parallax_file = self._parallaxes, self._parallax_file
+        return stars
+
+    def landmarks(self, own: Collection[Path]) -> Iterator[Path]:
+        """Each path of the source, and a file in each folder, which may be an empty mount point."""
+        yield from self._paths
+        for folder in self._folders:
+            yield from islice(_walk(folder, own), 1)
+
+    def stream(self, own: Collection[Path]) -> Iterator[Star]:
+        """Read the stars, passing over the run's ``own`` files."""
+        for item, file in self.items(own):
+            yield from self.stars_of(item, file)
+
+    def items(self, own: Collection[Path]) -> Iterator[tuple[Any, str]]:
+        """Each file, slice of a Parquet file or thing in memory, with its file's name."""
+        listed = self._listed(own)
+        for item, file in listed:
+            if file and is_parquet(item):
+                # Any later file may hold more rows of a star in this one.
+                yield from with_slices([(item, file), *listed], self.kinds)
+            else:
+                yield item, file
+
+    def _listed(self, own: Collection[Path]) -> Iterator[tuple[Any, str]]:
+        for item in self._source:
+            if not isinstance(item, str | os.PathLike):
+                yield item, ""
             elif (path := Path(item).expanduser()).is_dir():
-                for entry in _walk(path):
-                    if entry.resolve() not in (*own, self._parallax_file):
-                        yield from self._stars(entry, entry.relative_to(path).as_posix())
+                for entry in _walk(path, {*own, self._parallax_file}):
+                    yield entry, entry.relative_to(path).as_posix()
             elif path.resolve() not in own:
-                yield from self._stars(path, path.name)
+                yield path, path.name
 
     def _read(self, item: Any) -> Iterator[Found]:
         if isinstance(item, ObservationTable | list | tuple):
@@ -249,6 +292,10 @@ class Stars:
                 yield item.name, item.copy() if self._parallaxes else item
             else:
                 yield _listed_star(item)
+        elif isinstance(item, Slice):
+            source = item.source()
+            has_scans = "format" not in self.options and gaia.holds_scans(source)
+            yield from _scans(source, self.options) if has_scans else self._read_file(source)
         elif isinstance(item, Path) and not item.is_file():
             raise OSError(f"{item} is missing, or is not a plain file; check it.")
         elif isinstance(item, Path) and "format" not in self.options and gaia.is_scan_file(item):
@@ -297,17 +344,26 @@ class Stars:
         in_folders = sum(os.path.exists(folder / file) for folder in self._folders)
         return self._file_names[file] + in_folders > 1
 
-    def _stars(self, item: Any, file: str) -> Iterator[Star]:
-        origin = _Origin(one_line(file), hash_of_file(item) if file else "", self._ambiguous(file))
+    def stars_of(self, item: Any, file: str) -> Iterator[Star]:
+        """Read the stars of one of the `items`."""
+        if isinstance(item, Slice):
+            # A slice keeps the rows that it reads, and whoever listed it may keep the slice.
+            item = copy.copy(item)
+            file_hash = item.hash()
+        else:
+            file_hash = hash_of_file(item) if file else ""
+        origin = _Origin(one_line(file), file_hash, self._ambiguous(file))
         entries = self._entries(item, file)
         first = list(islice(entries, 1))
         companion = alone = False
-        if file and first and _companion_index(first[0].label) is not None:
+        if isinstance(item, Path) and first and _companion_index(first[0].label) is not None:
             first += islice(entries, 1)
             alone = len(first) == 1
             companion = alone or _numbers_companions(item, self.kinds.positions)
         stem = Path(origin.file).stem
         for entry in chain(first, entries):
+            if isinstance(item, Slice):
+                entry.notes.extend(item.notes_on(entry.label))
             yield self._star(entry, origin, _names(entry, stem, companion=companion, alone=alone))
 
     def _give_parallax(self, tables: list[ObservationTable], names: _Names, file: str) -> _Match:

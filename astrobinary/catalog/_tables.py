@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -115,3 +115,24 @@ def write_table(path: Path, rows: Rows, settings: dict[str, Any]) -> None:
     """Replace ``path`` in one step, in the format that its name gives."""
     with replacing(path, overwrite=True) as scratch:
         WRITERS[path.suffix.lower()](scratch, rows, settings)
+
+
+def join_tables(
+    path: Path, pieces: Iterable[tuple[Path, range]], rows: Rows, settings: dict[str, Any]
+) -> None:
+    """`write_table`, for ``rows`` that are ranges of tables already written in the same format."""
+    if (suffix := path.suffix.lower()) == ".fits":
+        # The width of a column of text differs from table to table.
+        write_table(path, rows, settings)
+        return
+    with replacing(path, overwrite=True) as scratch:
+        WRITERS[suffix](scratch, lambda: iter(()), settings)
+        with scratch.open("ab") as joined:
+            for piece, wanted in pieces:
+                with piece.open("rb") as file:
+                    # A row starts with its name, in quotes, and no line of the head does.
+                    body = dropwhile(lambda line: not line.startswith(b'"'), file)
+                    lines = list(islice(body, wanted.start, wanted.stop))
+                if len(lines) != len(wanted):
+                    raise ValueError(f"{piece} has lost rows; run again to write it anew.")
+                joined.writelines(lines)

@@ -39,6 +39,11 @@ def add_parser(subparsers: Any) -> None:
         "--workers", type=whole_number(1), metavar="N", help="local processes (default: every core)"
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+    parser.add_argument(
+        "--in-parts",
+        action="store_true",
+        help="let the workers read the files and write the results; a cluster needs a shared disk",
+    )
     add_reading_options(parser)
     add_fitting_options(parser)
     parser.set_defaults(run=run)
@@ -63,6 +68,7 @@ def run(args: argparse.Namespace) -> int:
             workers=args.workers,
             client=args.scheduler,
             progress=None,
+            in_parts=args.in_parts,
         ).counts
     except KeyboardInterrupt:
         again = "the same command without --overwrite" if args.overwrite else "the same command"

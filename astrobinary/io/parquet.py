@@ -166,6 +166,12 @@ def to_table(*pieces: Any) -> Table:
     return serialize._construct_mixins_from_columns(Table(columns, meta=header.get("meta")))
 
 
+def units_of(piece: Any) -> tuple[tuple[str, str], ...]:
+    """The name and the unit of each column in a table of pyarrow."""
+    columns = to_table(piece.slice(0, 0)).columns
+    return tuple((name, str(getattr(column, "unit", None))) for name, column in columns.items())
+
+
 def read_parquet(path: str | os.PathLike[str], most_rows: int) -> Table:
     """The whole table of a file."""
     with opened(path) as file:
