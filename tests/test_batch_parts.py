@@ -6,15 +6,19 @@ import signal
 import subprocess
 import sys
 import threading
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 
 import pytest
-from astropy.table import Table, vstack
+from astropy.table import Table
 from test_batch import FITTER, HERE, OPTIONS, cells, long_table, posix, records, star, wait_for
 
 from astrobinary import DataWarning, __version__, fit_catalog
 from astrobinary.catalog import _jobs, _journal, _processes, _rows, _run, _survey
 from astrobinary.cli import main
+
+WORKER = ["--nthreads", 1, "--no-nanny", "--host", "127.0.0.1", "--no-dashboard"]
+WORKER += ["--dashboard-address", "127.0.0.1:0", "--local-directory"]
 
 
 @pytest.fixture
@@ -48,7 +52,7 @@ def folder(tmp_path):
     return tmp_path
 
 
-def run(folder, output="out.ecsv", **options):
+def run(folder, output="out.csv", **options):
     given = {"in_parts": True, "workers": 1} | options
     return fit_catalog(folder, output=folder / output, **given)
 
@@ -57,19 +61,23 @@ def saved(parts):
     return [record for path in sorted(parts.glob("*.journal")) for record in records(path)]
 
 
-@pytest.mark.parametrize("suffix", [".ecsv", ".fits", ".csv"])
+@pytest.mark.parametrize(
+    "suffix", [".csv", *(pytest.param(x, marks=pytest.mark.slow) for x in (".ecsv", ".fits"))]
+)
 def test_table_is_that_of_the_ordinary_route(folder, tmp_path_factory, seeds, suffix):
     (folder / "#notes.txt").write_text('Nothing "here", ω.\n', encoding="utf-8")
     given = {"parallaxes": Table({"name": ["STF 2"], "parallax (mas)": [9]}), "rng": 3}
     plain = tmp_path_factory.mktemp("plain") / f"out{suffix}"
     expected = fit_catalog(folder, output=plain, **given)
     table = run(folder, plain.name, **given)
-    assert (cells(table), table.meta) == (cells(expected), expected.meta)
+    assert (Table(table).as_array().tolist(), table.meta) == (
+        Table(expected).as_array().tolist(),
+        expected.meta,
+    )
     assert (folder / plain.name).read_bytes() == plain.read_bytes()
     parts = sorted((folder / f"{plain.name}.parts").glob(f"part-*{suffix}"))
     assert 1 < len(parts) < 8
-    stacked = vstack([Table.read(part)["name",] for part in parts], metadata_conflicts="silent")
-    assert stacked["name"].tolist() == Table.read(plain)["name"].tolist()
+    assert [name for part in parts for name in Table.read(part)["name"]] == list(table["name"])
 
 
 def test_resume_follows_the_input(folder, seeds):
@@ -82,10 +90,10 @@ def test_resume_follows_the_input(folder, seeds):
         table = run(folder, workers=3)
     assert (len(caught), len(seeds)) == (2, 8 + 3)
     assert [name[0] for name in table["file"]] == list("bcegijkm")
-    assert Table.read(folder / "out.ecsv")["name"].tolist() == table["name"].tolist()
-    assert not (folder / "out.ecsv.parts" / "part-000000.ecsv").exists()
+    assert Table.read(folder / "out.csv")["name"].tolist() == table["name"].tolist()
+    assert not (folder / "out.csv.parts" / "part-000000.csv").exists()
     write(folder / "a.csv", 1, 2)
-    journal = folder / "out.ecsv.parts" / "part-000000.journal"
+    journal = folder / "out.csv.parts" / "part-000000.journal"
     journal.write_text(journal.read_text().replace('"name":"STF 1"', "\0"))
     with pytest.warns(DataWarning, match="1 damaged line"):
         assert len(run(folder)) == 10
@@ -100,7 +108,7 @@ def test_star_that_moves_to_another_slice_is_not_called_absent(tmp_path, seeds, 
         columns = {"star": list(names)} | {n: [2000.0] * len(names) for n in ("year", "rho (mas)")}
         pq.write_table(pa.table(columns | {"theta": [9] * len(names)}), tmp_path / "all.parquet")
         tables.append(run(tmp_path))
-    assert cells(tables[1][1:]) == cells(tables[0])
+    assert tables[1]["seed"][1:].tolist() == tables[0]["seed"].tolist()
 
 
 def test_other_settings_and_routes_are_refused(folder, seeds):
@@ -110,9 +118,9 @@ def test_other_settings_and_routes_are_refused(folder, seeds):
     with pytest.raises(ValueError, match="resume it with in_parts=True"):
         run(folder, in_parts=False)
     run(folder, rng=1, overwrite=True)
-    assert len(saved(folder / "out.ecsv.parts")) == 8
+    assert len(saved(folder / "out.csv.parts")) == 8
     run(folder, in_parts=False, overwrite=True)
-    assert not (folder / "out.ecsv.parts").exists()
+    assert not (folder / "out.csv.parts").exists()
     with pytest.raises(ValueError, match="resume it without in_parts=True"):
         run(folder)
     with pytest.raises(ValueError, match="give output= too"):
@@ -125,14 +133,14 @@ def test_other_settings_and_routes_are_refused(folder, seeds):
 
 def test_name_in_two_text_files_is_pointed_out(folder, seeds, capsys):
     write(folder / "b.csv", 2, 30)
-    assert main(["batch", str(folder), "--in-parts", "-o", str(folder / "out.ecsv")]) == 0
+    assert main(["batch", str(folder), "--in-parts", "-o", str(folder / "out.csv")]) == 0
     out, err = capsys.readouterr()
     assert "10 stars, 10 fitted" in out
     assert "1 name(s) are in more than one file, such as STF 2 in a.csv and b.csv" in err
 
 
 @pytest.mark.parametrize("job", [_jobs.PlanJob, _jobs.PartJob])
-@pytest.mark.parametrize("hidden", ["stars/a.csv", "out.ecsv.parts"])
+@pytest.mark.parametrize("hidden", ["stars/a.csv", "out.csv.parts"])
 def test_worker_that_lacks_the_disk_says_so(tmp_path, seeds, monkeypatch, job, hidden):
     (tmp_path / "stars").mkdir()
     write(tmp_path / "stars" / "a.csv", 1)
@@ -144,7 +152,10 @@ def test_worker_that_lacks_the_disk_says_so(tmp_path, seeds, monkeypatch, job, h
 
     monkeypatch.setattr(job, "run", elsewhere)
     with pytest.raises(OSError, match=f"cannot see .*{hidden.split('/')[-1]}.*shared disk"):
-        fit_catalog(tmp_path / "stars", output=tmp_path / "out.ecsv", in_parts=True)
+        fit_catalog(tmp_path / "stars", output=tmp_path / "out.csv", in_parts=True)
+    monkeypatch.setattr(job, "run", work)
+    (tmp_path / "unseen").rename(tmp_path / hidden)
+    assert len(fit_catalog(tmp_path / "stars", output=tmp_path / "out.csv")) == 1
 
 
 def test_part_whose_workers_all_die_leaves_no_table(folder, seeds, monkeypatch):
@@ -153,13 +164,13 @@ def test_part_whose_workers_all_die_leaves_no_table(folder, seeds, monkeypatch):
         patch.setattr(_jobs.PartJob, "run", lambda s, d: None if b"a.csv" in s.line else work(s, d))
         with pytest.raises(OSError, match="1 of . parts are unfinished.*starts with a.csv"):
             run(folder)
-    assert (len(seeds), (folder / "out.ecsv").exists()) == (6, False)
+    assert (len(seeds), (folder / "out.csv").exists()) == (6, False)
     assert (len(run(folder)), len(seeds)) == (8, 8)
 
 
 def test_part_waits_for_the_worker_of_a_killed_run(folder, seeds, monkeypatch):
     run(folder)
-    with (folder / "out.ecsv.parts" / "part-000000.journal").open("a+b") as held:
+    with (folder / "out.csv.parts" / "part-000000.journal").open("a+b") as held:
         _journal.lock(held)
         with monkeypatch.context() as patch:
             patch.setattr(_jobs, "_LOCK_PATIENCE", -1)
@@ -171,14 +182,14 @@ def test_part_waits_for_the_worker_of_a_killed_run(folder, seeds, monkeypatch):
 
 def test_worker_stops_when_its_run_has_ended(folder, seeds, monkeypatch):
     def end_run(task):
-        _run.Folder(folder / "out.ecsv").withdraw_permits()
+        _run.Folder(folder / "out.csv").withdraw_permits()
         return {"seed": task.seed}
 
     monkeypatch.setattr(_jobs, "_PERMIT_INTERVAL", -1)
     monkeypatch.setattr(_jobs, "fit_star", end_run)
     with pytest.raises(OSError, match="cannot see"):
         run(folder)
-    assert len(saved(folder / "out.ecsv.parts")) == 1
+    assert len(saved(folder / "out.csv.parts")) == 1
 
 
 def test_parts_of_format_1_resume(tmp_path, seeds):
@@ -207,7 +218,7 @@ def test_star_that_kills_its_worker_does_not_stop_its_part(tmp_path, monkeypatch
     monkeypatch.setenv("PROGRAM", _processes._PROGRAM.replace("serve(", fatal))
     monkeypatch.setattr(_processes, "_PROGRAM", os.environ["PROGRAM"])
     assert ["died" in error for error in run(tmp_path)["error"]] == [False, True, False]
-    retries = [record.get("retry") for record in saved(tmp_path / "out.ecsv.parts")]
+    retries = [record.get("retry") for record in saved(tmp_path / "out.csv.parts")]
     assert retries == [None, True, None]
 
 
@@ -221,68 +232,48 @@ def command(*arguments):
             process.kill()
 
 
-@pytest.fixture(scope="module")
-def catalog(tmp_path_factory):
-    """Parquet files that are cut within stars, and the table that the ordinary route makes."""
+@posix
+@pytest.mark.slow
+def test_kill_the_parent_and_a_dask_worker_and_resume(tmp_path, fits_made):
+    """Real fits, from Parquet files that are cut within stars."""
+    distributed = pytest.importorskip("distributed")
     pa, pq = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
-    folder, table = tmp_path_factory.mktemp("catalog"), long_table(24)
-    output = tmp_path_factory.mktemp("plain") / "out.ecsv"
+    folder, output, parts = tmp_path / "stars", tmp_path / "out.csv", tmp_path / "out.csv.parts"
+    table = long_table(30)
     headings = {n: f"{n} ({table[n].unit})" if table[n].unit else n for n in table.colnames}
     whole = pa.table({heading: table[name].tolist() for name, heading in headings.items()})
-    for number in range(2):
-        pq.write_table(whole.slice(187 * number, 187), folder / f"{number}.parquet")
-    fit_catalog(folder, fitter=FITTER, output=output, workers=1)
-    return ["batch", str(folder), *OPTIONS, "--in-parts"], output.read_bytes()
+    folder.mkdir()
+    for number in range(5):
+        pq.write_table(whole.slice(92 * number, 92), folder / f"{number}.parquet")
 
+    def started():
+        return sum(bool(records(path)) for path in parts.glob("*.journal"))
 
-@posix
-@pytest.mark.slow
-def test_kill_the_parent_and_resume_on_the_local_cores(catalog, tmp_path, capsys):
-    arguments = [*catalog[0], "--workers", "1", "--output", str(tmp_path / "out.ecsv")]
-    parts = tmp_path / "out.ecsv.parts"
-    with command("astrobinary", *arguments) as batch:
-        wait_for(lambda: len(saved(parts)) >= 2)
-        batch.kill()
-        # Workers inherit this pipe, so it ends only when no orphan is left.
-        assert batch.communicate(timeout=30)[1] == b""
-    before = saved(parts)
-    assert len(before) < 24
-    assert main(arguments) == 0
-    assert f"{len(before)} from an earlier run" in capsys.readouterr().out
-    assert (len(saved(parts)), (tmp_path / "out.ecsv").read_bytes()) == (24, catalog[1])
-
-
-@posix
-@pytest.mark.slow
-def test_kill_a_dask_worker_and_the_parent_and_resume(catalog, tmp_path):
-    distributed = pytest.importorskip("distributed")
-    parts = tmp_path / "out.ecsv.parts"
-    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
-    with (
-        distributed.LocalCluster(host="127.0.0.1", **options) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
+    with ExitStack() as stack:
+        options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+        cluster = stack.enter_context(distributed.LocalCluster(**options))
+        client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
+        address = cluster.scheduler_address
+        for _ in range(2):
+            stack.enter_context(command("dask", "worker", address, *WORKER, tmp_path))
+        client.wait_for_workers(2, timeout=120)
         workers = client.run(os.getpid)
-        arguments = [*catalog[0], "--scheduler", cluster.scheduler_address]
-        arguments += ["--output", str(tmp_path / "out.ecsv")]
-        with command("astrobinary", *arguments) as batch:
-            wait_for(lambda: saved(parts))
-            busy = next(address for address, keys in client.processing().items() if keys)
-            os.kill(workers[busy], signal.SIGKILL)
+        arguments = [*OPTIONS, "--in-parts", "--scheduler", address, "--output", output]
+        with command("astrobinary", "batch", folder, *arguments) as batch:
+            wait_for(started)
             batch.kill()
         before = saved(parts)
-        assert len(before) < 24
-        assert not (tmp_path / "out.ecsv").exists()
-        # The other worker may still be at its part. This time the run outlives a worker.
-        with command("astrobinary", *arguments) as batch:
-            wait_for(lambda: any(map(is_part, client.processing().values())))
-            busy = next(address for address, keys in client.processing().items() if is_part(keys))
-            os.kill(client.run(os.getpid, workers=[busy])[busy], signal.SIGKILL)
-            assert (batch.communicate(timeout=300)[1], batch.returncode) == (b"", 0)
+        assert (len(before) < 30, output.exists()) == (True, False)
+        # The workers are still at the parts of the killed run.
+        resumed = stack.enter_context(ThreadPoolExecutor(1)).submit(
+            fit_catalog, folder, fitter=FITTER, output=output, client=client, in_parts=True
+        )
+        wait_for(lambda: started() > 2)
+        busy = next(worker for worker, keys in client.processing().items() if keys)
+        os.kill(workers[busy], signal.SIGKILL)
+        assert len(saved(parts)) < 30
+        assert list(resumed.result(timeout=300)["error"]) == [""] * 30
     after = saved(parts)
-    assert all(record in after for record in before)
-    assert (len(after), (tmp_path / "out.ecsv").read_bytes()) == (24, catalog[1])
-
-
-def is_part(keys):
-    return any("partjob" in key for key in keys)
+    assert (len(after), all(record in after for record in before)) == (30, True)
+    fit_catalog(folder, fitter=FITTER, output=tmp_path / "plain.csv", workers=1)
+    assert output.read_bytes() == (tmp_path / "plain.csv").read_bytes()

@@ -134,7 +134,7 @@ def header_of(format: str, version: int, settings: dict[str, Any]) -> bytes:
 
 
 def read_settings(file: IO[bytes], header: bytes) -> dict[str, Any] | None:
-    """The settings in a file that must be of the format of ``header``; `None` if it is blank."""
+    """The settings in a file that must be of the format of ``header``; `None` for no results."""
     file.seek(0)
     first, wanted = file.readline(_LONGEST_HEADER), json.loads(header)
     if not first.endswith(b"\n") and header.startswith(first[: len(_FORMAT)]):
@@ -146,6 +146,8 @@ def read_settings(file: IO[bytes], header: bytes) -> dict[str, Any] | None:
     except (ValueError, LookupError, TypeError):
         raise ValueError(f"{file.name} is not a journal of results; {_AFRESH}.") from None
     if found["format"] != wanted["format"]:
+        if found["format"] == _FORMAT and not file.read(1):
+            return None
         raise ValueError(f"{file.name} {other_route}, {_AFRESH}.")
     if version != wanted["format_version"]:
         raise ValueError(f"{file.name} has format version {version}; update astrobinary.")

@@ -53,6 +53,10 @@ def permitted(folder: Folder, journal: Path, brief: Brief, *, overwrite: bool) -
             yield permit
         finally:
             folder.permit(permit.run).unlink(missing_ok=True)
+            if not folder.has_results():
+                # Nothing must stand in the way of a run that is not in parts.
+                folder.discard()
+                file.truncate(0)
 
 
 class PartsRun:
