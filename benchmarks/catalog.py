@@ -159,7 +159,7 @@ def measure_overhead(folder, suffix):
     for kind, seconds, _ in jobs:
         costs[kind] += float(seconds)
     return costs | Counter(
-        parts=len(jobs) - 2,
+        parts=sum(kind == "PartJob" for kind, *_ in jobs),
         parent=parent,
         scheduler=scheduler,
         parent_memory=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / MEGABYTE,
@@ -175,7 +175,8 @@ def report_overhead(args):
     fitted = {name: value for name, value in row.items() if name not in ("name", "file")}
     print(f"{processor_name()}; {args.layout} to {args.suffix}; seconds of processor time\n")
     print(
-        " stars  parts  parent  scheduler  plan    rows  join  parent (MB)  worker (MB)  disk (MB)"
+        " stars  parts  parent  scheduler  names  plan    rows  join  "
+        "parent (MB)  worker (MB)  disk (MB)"
     )
     for count in args.stars or (1000, 10_000):
         with tempfile.TemporaryDirectory() as scratch:
@@ -186,7 +187,8 @@ def report_overhead(args):
             run = json.loads(subprocess.check_output([*command, f"--suffix={args.suffix}"]))
         print(
             f"{count:6d}  {run['parts']:5d}  {run['parent']:6.2f}  {run['scheduler']:9.2f}  "
-            f"{run['PlanJob']:4.2f}  {run['PartJob']:6.1f}  {run['JoinJob']:4.2f}  "
+            f"{run.get('SurveyJob', 0):5.2f}  {run['ListJob'] + run['PlanJob']:4.2f}  "
+            f"{run['PartJob']:6.1f}  {run['JoinJob']:4.2f}  "
             f"{run['parent_memory']:11.0f}  {run['worker_memory']:11.0f}  {run['disk'] / 1e6:9.1f}",
             flush=True,
         )

@@ -139,7 +139,7 @@ def test_name_in_two_text_files_is_pointed_out(folder, seeds, capsys):
     assert "1 name(s) are in more than one file, such as STF 2 in a.csv and b.csv" in err
 
 
-@pytest.mark.parametrize("job", [_jobs.PlanJob, _jobs.PartJob])
+@pytest.mark.parametrize("job", [_jobs.ListJob, _jobs.PartJob])
 @pytest.mark.parametrize("hidden", ["stars/a.csv", "out.csv.parts"])
 def test_worker_that_lacks_the_disk_says_so(tmp_path, seeds, monkeypatch, job, hidden):
     (tmp_path / "stars").mkdir()

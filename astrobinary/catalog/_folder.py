@@ -16,6 +16,7 @@ from ._slices import Slice, Span
 FORMAT_VERSION = 1
 _PLAN = "plan.jsonl"
 _OURS = re.compile(rf"part-\d+\.(journal|index|ecsv|fits|csv)|{re.escape(_PLAN)}")
+_OF_A_RUN = re.compile(r"run-[0-9a-f]{32}(\.[0-9a-f]{64})?")
 
 #: What an item is known by from run to run: its file's name, and how many before it had that name.
 ItemKey = tuple[str, int]
@@ -89,10 +90,15 @@ class Folder:
         """The file that lets the workers of a run go on."""
         return self.path / f"run-{run}"
 
+    def scratch(self, run: str, digest: str) -> Path:
+        """A file that one process of a run leaves for another, by the hash of its content."""
+        return self.path / f"run-{run}.{digest}"
+
     def withdraw_permits(self) -> None:
-        """Stop the workers of any run, as those of a killed one may still be busy."""
-        for path in self.path.glob("run-" + "[0-9a-f]" * 32):
-            path.unlink(missing_ok=True)
+        """Stop the workers of any run, even a killed one, and remove its scratch files."""
+        for path in self.path.glob("run-*"):
+            if _OF_A_RUN.fullmatch(path.name):
+                path.unlink(missing_ok=True)
 
     def has_results(self) -> bool:
         """Whether any part has been started."""

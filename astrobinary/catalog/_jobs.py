@@ -1,9 +1,6 @@
-"""What the workers do in a run in parts: make the plan, fit each part, and join the parts."""
+"""What the workers do in a run in parts: list and survey the files, plan, fit, and join."""
 
-import hashlib
 import os
-import pickle
-import socket
 import time
 import warnings
 from abc import ABC, abstractmethod
@@ -11,20 +8,24 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._core.escaping import one_line
 from ..exceptions import DataWarning
+from ..io.parquet import is_parquet
 from ._back_end import Result
 from ._fitting import Counts, Recipe, results_of
-from ._folder import Folder, Part
+from ._folder import Part
 from ._join import Index, Joined
 from ._journal import InUseError, Journal
+from ._permit import Permit, unseen
 from ._plan import make_plan
 from ._processes import LocalCores
 from ._rows import fit_star
 from ._stars import Star, Stars
+from ._survey import survey_of
 from ._tables import write_table
 
 # Seconds between looks at the permit: soon enough to stop, and no burden on a file server.
@@ -35,7 +36,7 @@ _LOCK_INTERVAL = 0.2  # seconds between tries
 
 
 class Brief(NamedTuple):
-    """What every job of a run needs. It may be large, so it travels in the permit's file."""
+    """What every job of a run needs. It may hold a large table of parallaxes."""
 
     stars: Stars
     recipe: Recipe
@@ -45,6 +46,12 @@ class Brief(NamedTuple):
     own: tuple[Path, ...]
     #: Paths of the input that the parent can see.
     landmarks: list[str]
+
+    def check_landmarks(self) -> None:
+        """Raise an error unless this process sees them too."""
+        for path in self.landmarks:
+            if not os.path.lexists(path):
+                raise unseen(path)
 
 
 class Answer(NamedTuple):
@@ -65,49 +72,17 @@ class PartDone(NamedTuple):
     other_versions: list[str]
 
 
-def _unseen(path: object) -> OSError:
-    return OSError(
-        f"A worker on {socket.gethostname()} cannot see {path}. With in_parts=True (--in-parts) "
-        "every node needs the input and the output on a shared disk, under the same paths; "
-        "without it, none does."
-    )
-
-
 @lru_cache(maxsize=1)
-def _brief(permit: Path, digest: str) -> Brief:
-    content = permit.read_bytes()
-    # Unpickling runs code, so only what the parent wrote will do.
-    if hashlib.sha256(content).hexdigest() != digest:
-        raise _unseen(f"{permit} as it was written")
-    brief: Brief = pickle.loads(content)
+def _brief(permit: Permit, digest: str) -> Brief:
+    brief: Brief = permit.fetch(digest)
     return brief
-
-
-@dataclass(frozen=True)
-class Permit:
-    """A file that the parent writes, to show that a worker shares its disk and may go on."""
-
-    folder: Folder
-    run: str
-    digest: str
-
-    def check(self) -> None:
-        """Raise an error unless the file is there; if the run has ended, no one will see that."""
-        try:
-            # NFS answers from its cache unless a file is opened.
-            self.folder.permit(self.run).open("rb").close()
-        except OSError:
-            raise _unseen(f"what the run writes in {self.folder.path}") from None
-
-    def brief(self) -> Brief:
-        """What the file holds."""
-        self.check()
-        return _brief(self.folder.permit(self.run), self.digest)
 
 
 @dataclass(frozen=True)
 class _Job(ABC):
     permit: Permit
+    #: The hash under which the parent left the `Brief`.
+    brief: str
 
     def run(self, deaths: int) -> Answer:
         """Do the job, and keep its warnings and any error for the parent."""
@@ -116,7 +91,8 @@ class _Job(ABC):
         with warnings.catch_warnings(record=True, action="ignore") as caught:
             warnings.simplefilter("always", UserWarning)
             try:
-                value = self._work(self.permit.brief(), deaths)
+                self.permit.check()
+                value = self._work(_brief(self.permit, self.brief), deaths)
             except MemoryError:
                 raise
             except OSError as problem:
@@ -132,17 +108,44 @@ class _Job(ABC):
 
 
 @dataclass(frozen=True)
-class PlanJob(_Job):
-    """Lists the input and writes the plan. Its value is the number of parts."""
+class ListJob(_Job):
+    """Looks for the input. Its value is the path and the name of each Parquet file."""
 
+    def _work(self, brief: Brief, deaths: int) -> list[tuple[str, str]]:
+        brief.check_landmarks()
+        listed = brief.stars.listed(brief.own)
+        return [(str(path), file) for path, file in listed if is_parquet(path)]
+
+
+@dataclass(frozen=True)
+class SurveyJob(_Job):
+    """Reads the names in some Parquet files. Its value is the hash of their surveys."""
+
+    files: list[tuple[str, str]]
+
+    def _work(self, brief: Brief, deaths: int) -> str:
+        surveys = []
+        for path, file in self.files:
+            if not os.path.exists(path):
+                raise unseen(path)
+            surveys.append(survey_of(Path(path), file, brief.stars.kinds))
+            self.permit.check()
+        return self.permit.leave(surveys)
+
+
+@dataclass(frozen=True)
+class PlanJob(_Job):
+    """Writes the plan. Its value is the number of parts."""
+
+    #: The values of the jobs that made surveys.
+    surveys: list[str]
     fewest_parts: int
 
     def _work(self, brief: Brief, deaths: int) -> int:
-        for path in brief.landmarks:
-            if not os.path.lexists(path):
-                raise _unseen(path)
+        brief.check_landmarks()
         folder = self.permit.folder
-        parts = make_plan(brief.stars.items(brief.own), folder.plan(), self.fewest_parts)
+        surveys = chain.from_iterable(map(self.permit.fetch, self.surveys))
+        parts = make_plan(brief.stars.items(brief.own, surveys), folder.plan(), self.fewest_parts)
         self.permit.check()
         folder.write_plan(parts)
         return len(parts)
@@ -172,7 +175,7 @@ class PartJob(_Job):
         folder, part = self.permit.folder, Part.from_line(self.line)
         for item in part.items:
             if item.exists and not os.path.exists(str(item.content)):
-                raise _unseen(item.content)
+                raise unseen(item.content)
         names: list[tuple[str, list[str]]] = []
         counts = Counts()
         # After a death each fit gets another process, so that a star which kills it is found out.

@@ -1,8 +1,6 @@
 """A run in parts, as the parent sees it: it hands out parts, and never meets a star."""
 
-import hashlib
 import os
-import pickle
 import queue
 import uuid
 import warnings
@@ -11,14 +9,15 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ..exceptions import DataWarning
 from ._back_end import BackEnd, Job, Result
 from ._fitting import POLL_INTERVAL, Counts, progress_bar
 from ._folder import FORMAT_VERSION, Folder, Part
-from ._jobs import Answer, Brief, JoinJob, PartJob, Permit, PlanJob
+from ._jobs import Answer, Brief, JoinJob, ListJob, PartJob, PlanJob, SurveyJob
 from ._journal import PARTS_FORMAT, compare_settings, header_of, lock, read_settings
+from ._permit import Permit
 
 # One fault of a disk may bring a warning from each of thousands of parts.
 _MOST_WARNINGS = 20
@@ -46,13 +45,12 @@ def permitted(folder: Folder, journal: Path, brief: Brief, *, overwrite: bool) -
             os.fsync(file.fileno())
         folder.path.mkdir(exist_ok=True)
         folder.withdraw_permits()
-        content = pickle.dumps(brief)
-        permit = Permit(folder, uuid.uuid4().hex, hashlib.sha256(content).hexdigest())
+        permit = Permit(folder, uuid.uuid4().hex)
         try:
-            folder.permit(permit.run).write_bytes(content)
+            folder.permit(permit.run).touch()
             yield permit
         finally:
-            folder.permit(permit.run).unlink(missing_ok=True)
+            folder.withdraw_permits()
             if not folder.has_results():
                 # Nothing must stand in the way of a run that is not in parts.
                 folder.discard()
@@ -62,8 +60,9 @@ def permitted(folder: Folder, journal: Path, brief: Brief, *, overwrite: bool) -
 class PartsRun:
     """Has the workers of a back end plan, fit and join."""
 
-    def __init__(self, permit: Permit, back_end: BackEnd) -> None:
-        self._permit, self._back_end = permit, back_end
+    def __init__(self, permit: Permit, brief: Brief, back_end: BackEnd) -> None:
+        self._folder, self._back_end = permit.folder, back_end
+        self._given = permit, permit.leave(brief)
         self._warnings = 0
         self.counts = Counts()
         #: The number of stars whose input has changed.
@@ -99,17 +98,27 @@ class PartsRun:
         if answer.error:
             raise answer.error
 
-    def _one(self, job: Job, work: str) -> int:
-        ((_, answer),) = self._answers([job])
-        if answer is None:
-            raise OSError(f"Every worker that tried to {work} {_DIED}")
-        return int(answer.value)
+    def _values(self, jobs: Iterable[Job], work: str) -> list[Any]:
+        """The values of jobs that the run cannot go on without."""
+        values = []
+        for _, answer in self._answers(jobs):
+            if answer is None:
+                raise OSError(f"Every worker that tried to {work} {_DIED}")
+            values.append(answer.value)
+        return values
+
+    def _plan(self) -> int:
+        (files,) = self._values([ListJob(*self._given)], "list the input")
+        count = self._back_end.capacity()
+        jobs = (SurveyJob(*self._given, files[n::count]) for n in range(min(count, len(files))))
+        surveys = self._values(jobs, "read the names in the Parquet files")
+        plan = PlanJob(*self._given, surveys, self._back_end.capacity())
+        return int(self._values([plan], "plan the parts")[0])
 
     def fit(self, progress: bool | None) -> None:
         """Make the plan, and fit every part."""
-        folder = self._permit.folder
-        parts = self._one(PlanJob(self._permit, self._back_end.capacity()), "list the input")
-        jobs = (PartJob(self._permit, line) for line in folder.plan_lines())
+        folder, parts = self._folder, self._plan()
+        jobs = (PartJob(*self._given, line) for line in folder.plan_lines())
         ended, lost, example = 0, 0, b""
         with progress_bar(self._answers(jobs), "parts", progress, total=parts) as bar:
             for job, answer in bar:
@@ -136,4 +145,4 @@ class PartsRun:
 
     def join(self) -> int:
         """Have the whole table written, and return the number of stars no longer in the input."""
-        return self._one(JoinJob(self._permit, self.other_versions), "join the parts")
+        return int(self._values([JoinJob(*self._given, self.other_versions)], "join the parts")[0])

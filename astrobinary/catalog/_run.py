@@ -108,7 +108,7 @@ def _in_parts(
 ) -> Outcome:
     folder, recipe = Folder(files.table), brief.recipe
     with permitted(folder, files.journal, brief, overwrite=overwrite) as permit:
-        run = PartsRun(permit, back_end)
+        run = PartsRun(permit, brief, back_end)
         run.fit(progress)
         if not run.counts.stars:
             raise ValueError(_NO_STARS)

@@ -32,7 +32,7 @@ from ._kinds import Found, KindOptions, one_star, paired
 from ._parallaxes import Parallaxes, naming_columns
 from ._rows import Row, explain, joined
 from ._slices import Slice
-from ._survey import with_slices
+from ._survey import Survey, with_slices
 
 # A seed is 32 bits of a hash, which every output format holds exactly.
 _SEED_DIGITS = 8
@@ -263,17 +263,20 @@ class Stars:
         for item, file in self.items(own):
             yield from self.stars_of(item, file)
 
-    def items(self, own: Collection[Path]) -> Iterator[tuple[Any, str]]:
+    def items(
+        self, own: Collection[Path], surveys: Iterable[Survey] = ()
+    ) -> Iterator[tuple[Any, str]]:
         """Each file, slice of a Parquet file or thing in memory, with its file's name."""
-        listed = self._listed(own)
+        listed = self.listed(own)
         for item, file in listed:
             if file and is_parquet(item):
                 # Any later file may hold more rows of a star in this one.
-                yield from with_slices([(item, file), *listed], self.kinds)
+                yield from with_slices([(item, file), *listed], self.kinds, surveys)
             else:
                 yield item, file
 
-    def _listed(self, own: Collection[Path]) -> Iterator[tuple[Any, str]]:
+    def listed(self, own: Collection[Path]) -> Iterator[tuple[Any, str]]:
+        """The `items`, with Parquet files whole."""
         for item in self._source:
             if not isinstance(item, str | os.PathLike):
                 yield item, ""

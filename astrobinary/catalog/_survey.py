@@ -1,10 +1,11 @@
 """Where Parquet files may be cut, and which stars they share, going by their columns of names."""
 
+import hashlib
 import re
 import warnings
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
@@ -42,7 +43,7 @@ _GAIA_PREFIX = "Gaia source "  # what the reader of scans puts before a source_i
 
 
 @dataclass
-class _Survey:
+class Survey:
     """What the names in a file show."""
 
     #: All its rows.
@@ -74,6 +75,11 @@ class _Survey:
                 if key != last:
                     yield row.number, self.prefix + " ".join(name_parts(key, naming).values())
                 last = key
+
+
+def _hash(star: str) -> int:
+    """64 bits that, unlike Python's own hash, are the same in every process."""
+    return int.from_bytes(hashlib.blake2b(star.encode(), digest_size=8).digest(), signed=True)
 
 
 def _naming(head: Table, path: str, kinds: KindOptions) -> list[Heading]:
@@ -114,7 +120,7 @@ def _cuts(starts: Indices, hashes: Indices) -> Iterator[tuple[int, int, int]]:
         here = there
 
 
-def _cut(survey: _Survey) -> None:
+def _cut(survey: Survey) -> None:
     """Fill in the slices of a file that names its stars."""
     whole, starts, hashes = survey.whole, array("q"), array("q")
     first, last, unshared = "", "", set()
@@ -122,7 +128,7 @@ def _cut(survey: _Survey) -> None:
         last = identity(name)
         first = first if starts else last
         starts.append(row)
-        hashes.append(hash(last))
+        hashes.append(_hash(last))
         if not last or _COMPONENTS.fullmatch(last):
             unshared.add(hashes[-1])
     starts.append(whole.stop)
@@ -139,7 +145,7 @@ def _cut(survey: _Survey) -> None:
             survey.ends += [] if span in survey.ends else [span]
 
 
-def _examine(survey: _Survey, kinds: KindOptions) -> None:
+def _examine(survey: Survey, kinds: KindOptions) -> None:
     path = survey.whole.path
     stamp = stamp_of(path)
     with parquet.opened(path) as file:
@@ -168,12 +174,13 @@ def _examine(survey: _Survey, kinds: KindOptions) -> None:
         survey.slices = [Slice([survey.whole], survey.whole.stop, stars)]
 
 
-def _survey(path: Path, file: str, kinds: KindOptions) -> _Survey:
+def survey_of(path: Path, file: str, kinds: KindOptions) -> Survey:
+    """Read the names in a file. A fault becomes the error of its only slice."""
     whole = Span(str(path), file, "", 0, 0)
     try:
-        _examine(survey := _Survey(whole), kinds)
+        _examine(survey := Survey(whole), kinds)
     except (ValueError, TypeError, OSError, ImportError) as error:
-        return _Survey(whole, slices=[Slice([whole], error=explain(error))])
+        return Survey(whole, slices=[Slice([whole], error=explain(error))])
     return survey
 
 
@@ -183,16 +190,16 @@ def _natural(span: Span) -> list[Any]:
     return [int(piece) if place % 2 else piece for place, piece in enumerate(pieces)]
 
 
-def _refuse_scattered(surveys: list[_Survey]) -> None:
+def _refuse_scattered(surveys: list[Survey]) -> None:
     """Refuse files that share a star anywhere but at their ends."""
     hashes = np.concatenate([survey.hashes for survey in surveys])
     hashes.sort()
     shared = np.unique(hashes[1:][hashes[1:] == hashes[:-1]])
     for survey in surveys:
         found = survey.hashes[np.isin(survey.hashes, shared, assume_unique=True)]
-        if inner := set(found.tolist()) - {hash(end.star) for end in survey.ends}:
-            name = next(name for _, name in survey.runs() if hash(identity(name)) in inner)
-            wanted = hash(identity(name))
+        if inner := set(found.tolist()) - {_hash(end.star) for end in survey.ends}:
+            name = next(name for _, name in survey.runs() if _hash(identity(name)) in inner)
+            wanted = _hash(identity(name))
             other = next(each for each in surveys if each is not survey and wanted in each.hashes)
             raise ValueError(
                 f"{survey.whole.path} and {other.whole.path} both hold rows of {name}, which does "
@@ -201,7 +208,7 @@ def _refuse_scattered(surveys: list[_Survey]) -> None:
             )
 
 
-def _move_shared(surveys: list[_Survey]) -> None:
+def _move_shared(surveys: list[Survey]) -> None:
     """Give all the rows of a star that runs from one file into another to the first."""
     holders = defaultdict(list)
     for survey in surveys:
@@ -221,7 +228,7 @@ def _move_shared(surveys: list[_Survey]) -> None:
             loser.stars -= 1
 
 
-def _note_gaps(surveys: list[_Survey]) -> None:
+def _note_gaps(surveys: list[Survey]) -> None:
     """Note on a star that it may run on into a file that cannot be read."""
     notes = defaultdict(list)
     for before, after in pairwise(sorted(surveys, key=lambda survey: _natural(survey.whole))):
@@ -235,7 +242,7 @@ def _note_gaps(surveys: list[_Survey]) -> None:
             survey.slice_of(end).notes.setdefault(end.star, []).extend(notes[end.star])
 
 
-def _keep_companions_apart(surveys: list[_Survey]) -> None:
+def _keep_companions_apart(surveys: list[Survey]) -> None:
     """Files of one star each, labelled with one digit, are not pieces of a catalogue."""
     if all(len(survey.hashes) <= 1 for survey in surveys):
         for survey in surveys:
@@ -243,14 +250,20 @@ def _keep_companions_apart(surveys: list[_Survey]) -> None:
                 survey.slices, survey.ends, survey.hashes = [], [], survey.hashes[:0]
 
 
-def with_slices(items: list[tuple[Any, str]], kinds: KindOptions) -> Iterator[tuple[Any, str]]:
-    """The items of a source with their files' names, and slices in the place of Parquet tables."""
-    surveys: dict[tuple[Path, str], _Survey] = {}
-    tables: dict[object, dict[Path, _Survey]] = defaultdict(dict)
+def with_slices(
+    items: list[tuple[Any, str]], kinds: KindOptions, ready: Iterable[Survey]
+) -> Iterator[tuple[Any, str]]:
+    """The items of a source with their files' names, and slices in the place of Parquet tables.
+
+    It makes any survey that is not ``ready``.
+    """
+    known = {(survey.whole.path, survey.whole.file): survey for survey in ready}
+    surveys: dict[tuple[Path, str], Survey] = {}
+    tables: dict[object, dict[Path, Survey]] = defaultdict(dict)
     for item, file in items:
         if file and parquet.is_parquet(item):
             # A file that is given twice shares no stars with itself.
-            survey = _survey(item, file, kinds)
+            survey = known.get((str(item), file)) or survey_of(item, file, kinds)
             surveys[item, file] = tables[survey.layout].setdefault(item.resolve(), survey)
     for table in (list(each.values()) for each in tables.values()):
         _keep_companions_apart(table)
