@@ -28,7 +28,7 @@ import astropy.units as u
 import numpy as np
 
 from astrobinary import FitWarning, Orbit, fit_catalog, simulate
-from astrobinary.catalog import _jobs
+from astrobinary.catalog import _jobs, _plan, _survey
 from astrobinary.inference.workers import available_cores
 
 MEGABYTE = 1e6 if sys.platform == "darwin" else 1e6 / 1024  # in the unit of ru_maxrss
@@ -108,7 +108,9 @@ def write_stars(folder, count, layout):
 
 def skip_fits(folder):
     """In a worker's process: give every star the same real row, and log what each job costs."""
-    row, run = json.loads(Path(folder, "row.json").read_text()), _jobs._Job.run
+    row, part_stars = json.loads(Path(folder, "given.json").read_text())
+    _survey.SLICE_STARS = _plan.SLICE_STARS = part_stars
+    run = _jobs._Job.run
 
     def timed(job, deaths):
         before, answer = time.process_time(), run(job, deaths)
@@ -180,7 +182,7 @@ def report_overhead(args):
     )
     for count in args.stars or (1000, 10_000):
         with tempfile.TemporaryDirectory() as scratch:
-            Path(scratch, "row.json").write_text(json.dumps(fitted))
+            Path(scratch, "given.json").write_text(json.dumps([fitted, args.part_stars]))
             # In other processes, since a child starts with the peak memory of its parent.
             command = [sys.executable, __file__, "--overhead", f"--folder={scratch}"]
             subprocess.check_call([*command, f"--layout={args.layout}", f"--stars={count}"])
@@ -217,7 +219,8 @@ def main():
     parser.add_argument("--once", action="store_true", help="one size only, as JSON")
     parser.add_argument("--overhead", action="store_true", help="of a run in parts, with no fits")
     parser.add_argument("--layout", choices=["parquet", "csv"], default="parquet", help="its input")
-    parser.add_argument("--suffix", choices=["ecsv", "fits"], default="ecsv", help="its output")
+    parser.add_argument("--suffix", choices=["ecsv", "csv", "fits"], default="ecsv", help="output")
+    parser.add_argument("--part-stars", type=int, default=_survey.SLICE_STARS, help="stars a slice")
     parser.add_argument("--folder", type=Path, help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.overhead:
