@@ -43,6 +43,8 @@ _DESCRIBED = re.compile(r"SIMPLE  =|\s*<(\?xml|VOTABLE)|\s*# %ECSV")
 
 def holds_scans(source: Source) -> bool:
     """Whether a file holds scans, Gaia's, Hipparcos's or saved ones, to judge by its start."""
+    if source.table is not None:
+        return any(names_gaia_columns(n) or n == "scan_angle" for n in source.table.colnames)
     start = source.start()
     if start.startswith(b"PK"):
         return source.container == "zip" and any(map(holds_scans, source.members().values()))
@@ -96,6 +98,7 @@ def _entries(source: Source, options: ScanOptions) -> list[Entry]:
             options.refuse("the saved scans of one star", "source")
             return [Entry(table.meta.get("name"), partial(_load_saved, table, source, options))]
         columns = text_columns(source.lines) if table is None else table_columns(table)
+    columns.row_numbers = source.row_numbers
     rows_of: dict[str | None, list[int]] = defaultdict(list)
     ids = columns.cells.get("source_id")
     for row in range(len(columns)):
