@@ -308,7 +308,7 @@ def _term_residuals(free: Array, held: Array, setup: Setup, problem: Array) -> A
     *logits, log_parallax, log_radius, node, tilt, latitude = np.append(free, held)
     shares = 1 / (1 + np.exp(-np.array(logits)))
     share = shares[-1] if setup.fits_share else 1
-    light = shares[0] if setup.fits_light else setup.light
+    light = shares[0] / 2 if setup.fits_light else setup.light
     inclination, angles = 2 * np.arctan(np.exp(tilt)), latitude + np.array([0, np.pi / 2])
     place = np.cos(angles) + 1j * np.sin(angles) * np.cos(inclination)
     constants = (np.exp(log_radius + 1j * node) * place).view(float)

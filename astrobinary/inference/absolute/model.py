@@ -2,7 +2,7 @@
 
 With B the secondary's share of the mass and β its share of the light, the photocentre moves as
 -(B - β) times the relative orbit. Beyond (P, e, phase) the orbit has its *terms*, each of which may
-take any real value: the logits of β and of B, where those are fitted; the logs of the parallax and
+take any real value: the logits of 2β and of B, where those are fitted; the logs of the parallax and
 of the separation in space at the reference epoch; Ω; the *tilt*, ln tan(i / 2); and u, the
 argument of latitude at that epoch.
 
@@ -130,7 +130,7 @@ class AbsoluteModel(JointModel):
 
     @cached_property
     def fits_light(self) -> bool:
-        """Whether β is fitted. A secondary that shows its lines is not dark."""
+        """Whether β is fitted. A secondary that shows its lines is not dark, only the fainter."""
         return self.prior.light_share is None and len(self.amplitudes) == 2
 
     @cached_property
@@ -179,7 +179,9 @@ class AbsoluteModel(JointModel):
 
     def light(self, terms: Array) -> Array:
         """β."""
-        return expit(terms[:, 0]) if self.fits_light else np.full(len(terms), self.setup.light)
+        if self.fits_light:
+            return expit(terms[:, 0]) / 2
+        return np.full(len(terms), self.setup.light)
 
     def reflex(self, terms: Array) -> Array:
         """The photocentre's offset over the secondary's."""

@@ -40,8 +40,6 @@ class AbsoluteOptimiser(LevenbergMarquardt):
         sign[:, self._rows :] = 1 if flips is None else flips
         terms = np.zeros((count, len(model.terms)))
         terms[:, PARALLAX] = np.log(max(model.astrometry.single_star[:2]))
-        # A secondary is mostly the fainter star.
-        terms[:, 0] -= model.fits_light
         jitter = np.zeros(0)
         if spectra := model.spectra:
             jitter = np.log(spectra.noise.typical(spectra.velocities.spread) / 10)

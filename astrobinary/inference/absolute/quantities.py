@@ -27,7 +27,7 @@ def absolute_quantities(model: AbsoluteModel, draws: Draws) -> Quantities:
     else:
         values |= {k: values[k] * np.abs(share - light) for k in ("semimajor_axis", *"ABFG")}
     if model.fits_light:
-        values["flux_ratio"] = np.exp(draws["light_logit"])
+        values["flux_ratio"] = light / (1 - light)
     values["parallax"] = np.exp(draws["log_parallax"])
     if not (spectra := model.spectra):
         angles = fold_node(values["periastron_argument"], values["node"], half_turn=180.0)

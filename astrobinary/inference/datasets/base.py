@@ -85,6 +85,11 @@ class Dataset:
         """Whether some rows can be used only under an empirical noise model."""
         return False
 
+    @property
+    def suits_circles(self) -> bool:
+        """Whether circular orbits are enough to find the short periods that may fit."""
+        return False
+
     def under(self, noise_model: type[NoiseModel]) -> Self:
         """The same measures under another noise model."""
         return replace(self, noise_model=noise_model)

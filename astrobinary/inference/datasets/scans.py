@@ -18,12 +18,15 @@ from ..parameters import ASTROMETRY
 from ..prior import Prior
 from ..result import RowFit
 from ..workers import Workers
-from .base import Dataset, shortest_period
+from .base import DAY, Dataset, shortest_period
 from .measures import Measures
 from .perspective import MOVING, elapsed, in_perspective, radial_proper_motion
 
 # Beyond so many time spans, proper motion and acceleration absorb any orbit alike.
 _LONGEST_PERIOD = 100
+# With so many visits, four days apart or more, no wrong circle fits as well as an orbit's own.
+_VISITS_FOR_CIRCLES = 15
+_VISIT = 4 * DAY
 # Models are computed for so many draws at a time, which bounds memory.
 _BATCH_SIZE = 1024
 
@@ -166,6 +169,10 @@ class Photocentre(Scans):
     def row_fit(self, assessment: Assessment, draws: Draws) -> RowFit:
         fit = super().row_fit(assessment, draws)
         return replace(fit, radial_proper_motion=self.radial_proper_motion)
+
+    @property
+    def suits_circles(self) -> bool:
+        return self.measures.clusters(_VISIT).max() + 1 >= _VISITS_FOR_CIRCLES
 
     def check_size(self) -> None:
         super().check_size()

@@ -10,21 +10,18 @@ from ... import kernel
 from ..._core.typing import Array, Indices
 from ..datasets.base import DAY
 from ..datasets.velocities import Velocities
-from ..search.coarse import MESH_ERROR, ChiSquare, best_cells
+from ..search.coarse import MESH_ERROR, near
 from ..workers import Workers
 
 _MOST_POINTS = 200  # more add little to the ranking
 _WILD = 3.0  # in spreads: a velocity further from its median loses weight quickly
 _POINTS_PER_REVOLUTION = 30  # velocities that are closer in time than this are averaged
-_OVERSAMPLING = 5  # steps in frequency per revolution across the time span, for sinusoids
-_BATCH_SIZE = 8192  # frequencies at a time, which bounds memory
 # No shorter period is looked for if an orbit leaves this share of the variance of so many points.
 _SETTLED = 0.01
 _FEWEST_TO_SETTLE = 20
 # An alias could do that too if the spectral window is above this, at the smallest gap or at one of
 _REGULAR = 0.97
 _RHYTHMS = DAY, 1 / 366.25, 1.0  # the solar day, the sidereal day and the year
-_SINUSOID_PEAKS = 60  # those that are searched again with eccentric orbits
 _SHARP_ECCENTRICITIES = (0.8, 0.88, 0.93, 0.96, 0.975, 0.985)
 _SIDES = (-1, -0.5, -0.2, 0, 0.2, 0.5, 1)  # times from periastron, in lengths of the passage
 _PASSAGES = 4  # other than the farthest velocity's,
@@ -87,21 +84,6 @@ class Periodogram:
             many and not self._regular and bool(self.chi_square(orbits).min() < _SETTLED * constant)
         )
 
-    def sinusoids(self, span: float, periods: tuple[float, float], workers: Workers) -> Array:
-        """The frequencies at which circular orbits fit best."""
-        frequency = np.arange(1 / periods[1], 1 / periods[0], 1 / (_OVERSAMPLING * span))
-
-        def batch(first: int) -> Array:
-            some = frequency[first : first + _BATCH_SIZE]
-            return self.chi_square(np.array([some, 0 * some, 0 * some]))
-
-        firsts = range(0, len(frequency), _BATCH_SIZE)
-        chi2 = np.concatenate(
-            [[np.inf], *workers.map(batch, firsts, "Searching periods"), [np.inf]]
-        )
-        minima = np.flatnonzero((chi2[1:-1] <= chi2[:-2]) & (chi2[1:-1] <= chi2[2:]))
-        return frequency[minima[np.argsort(chi2[minima + 1], kind="stable")[:_SINUSOID_PEAKS]]]
-
     def sharpened(self, frequency: Array) -> Array:
         """At each frequency, a very eccentric orbit with periastron near the farthest velocity.
 
@@ -134,17 +116,6 @@ class Periodogram:
             last = int(np.where(left, value, -np.inf).argmax())
             gaps.append(abs(time[last] - time[self._farthest]))
         return np.outer(1 / np.array(gaps), np.arange(_REVOLUTIONS_BETWEEN) + 1.0).ravel()
-
-
-def near(chi_square: ChiSquare, frequency: Array, span: float, workers: Workers) -> Array:
-    """The best orbit near each frequency, or near half of it, with its χ² as a fourth row.
-
-    An eccentric orbit may show more strongly in its first overtone than at its own frequency.
-    """
-    steps = np.array([-1, 0, 1]) / (2 * _OVERSAMPLING * span)
-    trials = np.abs(np.append(frequency, frequency / 2)[:, None] + steps)
-    rows = best_cells(chi_square, trials.ravel(), span, workers).reshape(4, *trials.shape)
-    return rows[:, np.arange(len(trials)), rows[3].argmin(axis=1)]
 
 
 def blind_to_swaps(

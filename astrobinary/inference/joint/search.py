@@ -9,7 +9,14 @@ from scipy.special import betainc, chdtri
 from ..._core.typing import Array
 from ..datasets.velocities import PRIMARY
 from ..motion import TRIALS
-from ..search.coarse import CELLS_PER_REVOLUTION, MESH_ERROR, ChiSquare, coarse_search
+from ..search.coarse import (
+    CELLS_PER_REVOLUTION,
+    MESH_ERROR,
+    ChiSquare,
+    circular_minima,
+    coarse_search,
+    near,
+)
 from ..search.core import ACCEPTABLE
 from ..search.optimiser import Optimiser
 from ..search.peaks import Peaks
@@ -18,7 +25,7 @@ from ..workers import Workers
 from .constant import fit_constant
 from .model import Model
 from .optimiser import JointOptimiser
-from .periodogram import Periodogram, blind_to_swaps, near
+from .periodogram import Periodogram, blind_to_swaps
 
 DEPTH = 25.0  # in log likelihood: peaks further below the top carry no weight
 MOST_PEAKS = 48
@@ -142,7 +149,8 @@ def _mesh_starts(
     orbits = [coarse_search(chi_square, span, (turn, high), workers)] if turn < high else []
     if turn > low and not (orbits and periodogram.is_settled(orbits[0])):
         # Beyond each end by a step, so that even a narrow range has a frequency.
-        frequency = periodogram.sinusoids(span, (1 / (1 / low + 1 / span), turn), workers)
+        band = 1 / (1 / low + 1 / span), turn
+        frequency = circular_minima(periodogram.chi_square, span, band, workers)
         orbits.append(near(chi_square, frequency, span, workers)[:3])
     if len(frequency := periodogram.between_passages(span)):
         orbits.append(periodogram.sharpened(frequency))
@@ -198,7 +206,7 @@ def _swapped_starts(model: Model, workers: Workers) -> list[Starts]:
     assert (single.component == PRIMARY).all()
     periodogram = Periodogram(single, model.epoch, low / 2)
     band = low / 2, max(min(high, 2 * model.span), low)
-    frequency = periodogram.sinusoids(model.span, band, workers)
+    frequency = circular_minima(periodogram.chi_square, model.span, band, workers)
     if (turn := max(mesh_limit(len(periodogram), model.span, 4 * _BUDGET), band[0])) < band[1]:
         mesh = coarse_search(periodogram.chi_square, model.span, (turn, band[1]), workers)
         frequency = np.append(frequency, mesh[0])

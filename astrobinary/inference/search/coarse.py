@@ -27,6 +27,10 @@ _DEEPEST_MINIMA = 24  # the minima in frequency to keep, and the square root of 
 _MINIMA_PER_OCTAVE = 6  # short periods have many more minima, which must not crowd out the rest
 _BEST_CELLS = 10  # kept whether or not they are minima
 _LONG_PERIOD_STRIDE = 6  # every sixth long period is kept, since χ² is nearly flat there
+_CIRCULAR_OVERSAMPLING = 5  # the same steps in frequency, for circular orbits
+_CIRCULAR_BATCH_SIZE = 8192
+_CIRCULAR_MINIMA = 60  # those that are searched again with eccentric orbits
+_ECCENTRIC_REVOLUTIONS = 12  # up to so many, every frequency is tried with eccentric orbits
 #: The cells that are tried for each revolution across the time span.
 CELLS_PER_REVOLUTION = _OVERSAMPLING * _TRIALS
 
@@ -51,6 +55,52 @@ def best_cells(chi_square: ChiSquare, frequency: Array, span: float, workers: Wo
 
     firsts = range(0, len(frequency), _BATCH_SIZE)
     return np.hstack(list(workers.map(batch, firsts, "Searching periods")))
+
+
+def circular_minima(
+    chi_square: ChiSquare, span: float, periods: tuple[float, float], workers: Workers
+) -> Array:
+    """The frequencies at which circular orbits fit best, the best first."""
+    frequency = np.arange(1 / periods[1], 1 / periods[0], 1 / (_CIRCULAR_OVERSAMPLING * span))
+
+    def batch(first: int) -> Array:
+        some = frequency[first : first + _CIRCULAR_BATCH_SIZE]
+        return chi_square(np.array([some, 0 * some, 0 * some]))
+
+    firsts = range(0, len(frequency), _CIRCULAR_BATCH_SIZE)
+    chi2 = np.concatenate([[np.inf], *workers.map(batch, firsts, "Searching periods"), [np.inf]])
+    minima = np.flatnonzero((chi2[1:-1] <= chi2[:-2]) & (chi2[1:-1] <= chi2[2:]))
+    return frequency[minima[np.argsort(chi2[minima + 1], kind="stable")[:_CIRCULAR_MINIMA]]]
+
+
+def near(chi_square: ChiSquare, frequency: Array, span: float, workers: Workers) -> Array:
+    """The best orbit near each frequency, or near half of it, with its χ² as a fourth row.
+
+    An eccentric orbit may show more strongly in its first overtone than at its own frequency.
+    """
+    steps = np.array([-1, 0, 1]) / (2 * _CIRCULAR_OVERSAMPLING * span)
+    trials = np.abs(np.append(frequency, frequency / 2)[:, None] + steps)
+    rows = best_cells(chi_square, trials.ravel(), span, workers).reshape(4, *trials.shape)
+    return rows[:, np.arange(len(trials)), rows[3].argmin(axis=1)]
+
+
+def search_from_circles(
+    chi_square: ChiSquare, span: float, periods: tuple[float, float], workers: Workers
+) -> Array:
+    """As `coarse_search`, but short periods are tried only where circular orbits fit well.
+
+    Most of the motion of even a very eccentric orbit on the sky is at its own frequency. That is
+    enough to find it, if the measures are many and spread over its phases.
+    """
+    turn = span / _ECCENTRIC_REVOLUTIONS
+    if turn < 2 * periods[0] or 2 * periods[0] > periods[1]:
+        return coarse_search(chi_square, span, periods, workers)
+    frequency = circular_minima(chi_square, span, (periods[0], min(turn, periods[1])), workers)
+    rows = near(chi_square, frequency, span, workers)
+    orbits = rows[:3, np.argsort(rows[3], kind="stable")[:_DEEPEST_MINIMA]]
+    if turn >= periods[1]:
+        return orbits
+    return np.hstack([coarse_search(chi_square, span, (turn, periods[1]), workers), orbits])
 
 
 def blind_to_flips(data: Projections) -> ChiSquare:

@@ -9,7 +9,7 @@ from ..._core.typing import Array
 from ..datasets.base import Dataset
 from ..prior import Prior
 from ..workers import Workers
-from .coarse import MESH_ERROR, blind_to_flips, coarse_search
+from .coarse import MESH_ERROR, blind_to_flips, coarse_search, search_from_circles
 from .optimiser import Optimiser
 from .peaks import Peaks
 from .steps import ACROSS_RIDGE
@@ -159,7 +159,8 @@ def _find_peaks(
         widened = dataset.widen(data if sign is None else data.signed(sign), MESH_ERROR)
         coarse = dataset.thin(widened, band[0])
         chi_square = blind_to_flips(coarse) if sign is None else coarse.chi_square
-        orbits = coarse_search(chi_square, np.ptp(data.time), band, workers)
+        mesh = search_from_circles if dataset.suits_circles else coarse_search
+        orbits = mesh(chi_square, np.ptp(data.time), band, workers)
         starts = rough.start(orbits, sign)
         peaks = starts if peaks is None else peaks.join(starts)
     assert peaks is not None

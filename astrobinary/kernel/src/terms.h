@@ -75,7 +75,7 @@ LOOP void evaluate(const term_problem *p, const double *t, int whole, term_value
     double tangent = exp(t[TILT]), scale = 1 / (1 + tangent * tangent);
     double radius = whole ? exp(t[LOG_RADIUS]) : 1;
     v->share = p->setup[FITS_SHARE] ? logistic(t[SHARE_LOGIT]) : 1;
-    v->light = p->setup[FITS_LIGHT] ? logistic(t[LIGHT_LOGIT]) : p->setup[LIGHT];
+    v->light = p->setup[FITS_LIGHT] ? logistic(t[LIGHT_LOGIT]) / 2 : p->setup[LIGHT];
     v->tanh = 1 - 2 * scale, v->sine_i = 2 * tangent * scale;
     v->cosine_u = cos(t[LATITUDE]), v->sine_u = sin(t[LATITUDE]);
     v->parallax = exp(t[LOG_PARALLAX]);
@@ -130,7 +130,7 @@ LOOP void term_derivatives(const term_problem *p, const term_values *v, double (
 {
     const double *c = v->c + OF_POSITIONS, *speed = v->c + OF_VELOCITIES;
     double square = v->sine_i * v->sine_i, by_share = v->share * (1 - v->share);
-    double by_light = p->setup[FITS_LIGHT] * v->light * (1 - v->light);
+    double by_light = p->setup[FITS_LIGHT] * v->light * (1 - 2 * v->light);
     double by_node[SKY] = {-c[1], c[0], -c[3], c[2]}, by_latitude[SKY] = {c[2], c[3], -c[0], -c[1]};
     double by_tilt[SKY] = {v->east * v->sine_u, -v->north * v->sine_u, v->east * v->cosine_u,
                            -v->north * v->cosine_u};
@@ -159,7 +159,8 @@ LOOP void add_prior(const term_problem *p, const double *t, const term_values *v
     double share = v->share;
     for (int k = 0; k < setup[MASS_PRIORS]; k++) {
         const double *prior = setup + MASSES + 3 * k;
-        double residual = mass_residual(prior, v), scale = prior[0] / prior[1], d[ORBIT_TERMS] = {0};
+        double residual = mass_residual(prior, v), scale = prior[0] / prior[1];
+        double d[ORBIT_TERMS] = {0};
         d[LOG_RADIUS] = 3 * scale, d[LOG_PARALLAX] = -3 * scale;
         d[SHARE_LOGIT] = -prior[2] * share * scale;
         for (int r = 0; r < ORBIT_TERMS; r++) {
@@ -174,7 +175,7 @@ LOOP void add_prior(const term_problem *p, const double *t, const term_values *v
     vector[TILT] -= 2 * v->tanh;
     vector[LOG_PARALLAX] += 1;
     vector[SHARE_LOGIT] += 1 - 2 * share - share * (1 - share) / (share + setup[LEAST_SHARE]);
-    vector[LIGHT_LOGIT] += 1 - 2 * v->light;
+    vector[LIGHT_LOGIT] += 1 - 4 * v->light;
     if (p->size[1] || setup[MASS_PRIORS])
         return;
     /* Nothing else keeps the orbit from shrinking below the noise, or from growing. */
@@ -367,7 +368,8 @@ LOOP void best_terms(size_t m, const double *setup, int velocities, const double
             p.matrix[kind] = next, next += p.size[kind] * p.size[kind];
             p.vector[kind] = next, next += p.size[kind];
         }
-        double t[ORBIT_TERMS] = {0}, origin[ORBIT_TERMS], factor[ORBIT_TERMS * (ORBIT_TERMS + 1)], length;
+        double t[ORBIT_TERMS] = {0}, origin[ORBIT_TERMS], length;
+        double factor[ORBIT_TERMS * (ORBIT_TERMS + 1)];
         memcpy(t + first, start, n * sizeof(double));
         if (how == FROM_ANGLES)
             complete_terms(&p, t);
