@@ -1,6 +1,7 @@
 """Pictures of a posterior. Each function returns its figure, and leaves rcParams alone."""
 
 from ._distributions import plot_corner, plot_feasible, plot_mass
+from ._proper_motions import plot_proper_motions
 from ._series import plot_time_series
 from ._sky import plot_orbit
 from ._velocities import plot_velocities
@@ -10,6 +11,7 @@ __all__ = [
     "plot_feasible",
     "plot_mass",
     "plot_orbit",
+    "plot_proper_motions",
     "plot_time_series",
     "plot_velocities",
 ]

@@ -1,7 +1,7 @@
 """Pictures of parameter space: the mass, the feasible domain and the corner plot."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import astropy.units as u
 import matplotlib.pyplot as plt
@@ -14,12 +14,20 @@ from .._core.rounding import rounded
 from .._core.units import bare
 from ..estimate import Estimate, numbers_in
 from ..feasible import FeasibleDomain
+from ..inference.absolute.quantities import PHOTOCENTRE_AXIS
 from ..inference.parameters import PARAMETERS, SEMIAMPLITUDES
 from ..posterior import OrbitPosterior
 from ..posterior.summary import has_distance
+from ..posterior.usual_units import in_usual_units
 from ..posterior.weighing import measured_stars
 from ..scans import is_photocentre
 from . import _style
+from ._contents import (
+    has_absolute_astrometry,
+    has_component_masses,
+    has_relative_orbit,
+    has_total_mass,
+)
 
 _CLOUD = {"color": _style.BLUE, "alpha": 0.3, "markersize": 2.5, "markeredgewidth": 0}
 _CLOUD_DRAWS = 4000  # more would only darken it
@@ -27,6 +35,7 @@ _CLOUD_LEVEL = 0.99  # of the draws of a mass are in the frame, which a long tai
 _BROAD_MASS = 10  # masses that range over a larger factor are on logarithmic axes
 _NARROW_PERIOD = 1e-3  # a period that ranges by a smaller share has labels too long for five ticks
 _COMPONENT_MASSES = ("primary_mass", "secondary_mass")
+_SUN, _JUPITER = r"M_\odot", r"M_\mathrm{Jup}"
 
 
 def _label(name: str) -> str:
@@ -35,17 +44,10 @@ def _label(name: str) -> str:
     return f"{parameter.latex} ({parameter.shown_unit})" if parameter.unit else parameter.latex
 
 
-def has_total_mass(posterior: OrbitPosterior) -> bool:
-    """Whether the fit has a relative orbit on the sky, and a given or an orbital parallax."""
-    observations = posterior.observations
-    if is_photocentre(observations) or observations is posterior.velocities:
-        return False
-    return observations.parallax is not None or "parallax" in posterior.samples.colnames
-
-
-def has_component_masses(posterior: OrbitPosterior) -> bool:
-    """Whether it also has the velocities of a star, which part the total mass."""
-    return has_total_mass(posterior) and bool(measured_stars(posterior.velocities) - {"relative"})
+def _in_usual_unit(mass: Estimate) -> tuple[Estimate, str]:
+    """A secondary's mass in the unit of the printed summary, and the symbol of that unit."""
+    mass = in_usual_units({"secondary_mass": mass})["secondary_mass"]
+    return mass, _JUPITER if mass.samples.unit == u.jupiterMass else _SUN
 
 
 def _least_masses(posterior: OrbitPosterior) -> list[str]:
@@ -66,20 +68,42 @@ def _median_with_errors(quantiles: Any) -> str:
     return number
 
 
-def _mass(posterior: OrbitPosterior, parallax: Any, error: Any) -> tuple[Estimate, str, str | None]:
-    """The logarithm to draw, its label, and the symbol of the mass if it is one."""
-    given = parallax is not None or error is not None
-    if given or has_total_mass(posterior):
-        return posterior.log_mass(parallax, error), _label("log_mass"), "M"
+class _Density(NamedTuple):
+    """What `plot_mass` draws."""
+
+    found: Estimate
+    label: str
+    #: That of the mass, if it is one; and that of its unit.
+    symbol: str | None
+    unit: str = _SUN
+    logarithmic: bool = True
+
+
+def _secondary_mass(posterior: OrbitPosterior, parallax: Any, error: Any) -> _Density:
+    mass, unit = _in_usual_unit(posterior.component_masses(parallax, error)[1])
+    _, low, high = numbers_in(mass, _CLOUD_LEVEL).quantiles
+    if high > _BROAD_MASS * low:
+        label = rf"Secondary, $\log_{{10}}(M_2\,/\,{unit})$"
+        return _Density(Estimate(np.log10(mass.samples.value)), label, "M_2", unit)
+    return _Density(mass, f"Secondary, $M_2$ (${unit}$)", "M_2", unit, logarithmic=False)
+
+
+def _mass(posterior: OrbitPosterior, parallax: Any, error: Any) -> _Density:
+    """The mass that a fit is best known by."""
+    absolute = has_absolute_astrometry(posterior)
+    if parallax is not None or error is not None or has_total_mass(posterior):
+        if absolute:
+            return _secondary_mass(posterior, parallax, error)
+        return _Density(posterior.log_mass(parallax, error), _label("log_mass"), "M")
     alone = posterior.observations is posterior.velocities
     if alone and (names := _least_masses(posterior)) != ["mass_function"]:
         total = sum(posterior.estimate(name).samples.value for name in names)
         label = r"Least total mass, $\log_{10}(M\,\sin^3 i\,/\,M_\odot)$"
-        return Estimate(np.log10(total)), label, r"M\,\sin^3 i"
-    if alone or (is_photocentre(posterior.observations) and has_distance(posterior)):
+        return _Density(Estimate(np.log10(total)), label, r"M\,\sin^3 i")
+    if alone or absolute or (is_photocentre(posterior.observations) and has_distance(posterior)):
         label = r"Mass function, $\log_{10}(f\,/\,M_\odot)$"
-        return Estimate(np.log10(posterior.mass_function().samples.value)), label, "f"
-    return posterior.estimate("log_mass_parameter"), _label("log_mass_parameter"), None
+        return _Density(Estimate(np.log10(posterior.mass_function().samples.value)), label, "f")
+    return _Density(posterior.estimate("log_mass_parameter"), _label("log_mass_parameter"), None)
 
 
 def plot_mass(
@@ -94,6 +118,8 @@ def plot_mass(
 
     With no parallax it is that of log a³/P², and for a photocentre that of the mass function.
     For velocities alone it is that of one star's mass function, or of two stars' M sin³ i.
+    For a joint fit with scans or proper motions it is that of the secondary's mass if both masses
+    are known, and otherwise that of the photocentre's mass function.
 
     Parameters
     ----------
@@ -112,7 +138,7 @@ def plot_mass(
         The figure that holds the picture.
     """
     _style.check(posterior)
-    found, label, symbol = _mass(posterior, parallax, parallax_error)
+    found, label, symbol, unit, logarithmic = _mass(posterior, parallax, parallax_error)
     density, edges = Estimate(bare(found.samples)).density(bins)
     median, lower, upper = numbers_in(found).quantiles
     ax = _style.panel(ax)
@@ -121,12 +147,15 @@ def plot_mass(
     ax.stairs(density, edges, color=_style.BLUE, linewidth=1.3)
     ax.vlines(bare(found.mean), 0, 1.05 * density.max(), "black", "--", linewidth=0.9, label="mean")
     quantiles = np.array([median, lower, upper])
-    number = _median_with_errors(10**quantiles if symbol else quantiles)
-    note = rf"Median ${symbol} = {number}\,M_\odot$" if symbol else f"Median ${number}$"
+    number = _median_with_errors(10**quantiles if symbol and logarithmic else quantiles)
+    note = rf"Median ${symbol} = {number}\,{unit}$" if symbol else f"Median ${number}$"
     if posterior.diagnostics.prior_dominated:
         note += "\nThe prior decides the mass"
+    elif symbol == "M_2" and posterior.priors.primary_mass is not None:
+        note += "\nwith the prior on $M_1$"
     ax.text(0.04, 0.95, note, transform=ax.transAxes, va="top", fontsize="small")
-    ax.set(xlabel=label, ylabel="Probability per dex", ylim=(0, 1.45 * density.max()))
+    per = "dex" if logarithmic else f"${unit}$"
+    ax.set(xlabel=label, ylabel=f"Probability per {per}", ylim=(0, 1.45 * density.max()))
     ax.locator_params(axis="x", nbins=5)
     ax.legend(loc="upper right", frameon=False, fontsize="small")
     return _style.figure_of(ax)
@@ -143,7 +172,9 @@ def plot_period_eccentricity(posterior: OrbitPosterior, ax: Any) -> None:
     x, y = (bare(posterior.estimate(key).samples)[:_CLOUD_DRAWS] for key in (name, "eccentricity"))
     best, label = posterior.best, _label(name)
     period = np.log10(best.period.value) if name == "log_period" else best.period.value
-    if name == "period" and posterior.velocities is not None:
+    if name == "period" and (
+        posterior.velocities is not None or has_absolute_astrometry(posterior)
+    ):
         scale, unit = _style.time_unit(period)
         x, period, label = scale * x, scale * period, f"$P$ ({unit})"
     ax = _style.panel(ax)
@@ -158,7 +189,9 @@ def plot_period_eccentricity(posterior: OrbitPosterior, ax: Any) -> None:
 
 def plot_component_masses(posterior: OrbitPosterior, ax: Any) -> None:
     """Draw the posterior's draws in the plane of the two stars' masses."""
-    masses = posterior.component_masses()
+    masses, unit = list(posterior.component_masses()), _SUN
+    if has_absolute_astrometry(posterior):
+        masses[1], unit = _in_usual_unit(masses[1])
     ax = _style.panel(ax)
     ax.plot(*(bare(mass.samples)[:_CLOUD_DRAWS] for mass in masses), ".", rasterized=True, **_CLOUD)
     ends = np.array([numbers_in(mass, _CLOUD_LEVEL).quantiles[1:] for mass in masses])
@@ -173,7 +206,7 @@ def plot_component_masses(posterior: OrbitPosterior, ax: Any) -> None:
         for number, mass in enumerate(masses, 1)
     ]
     ax.set_title(", ".join(notes), fontsize="small")
-    ax.set(xlabel=r"Primary, $M_1$ ($M_\odot$)", ylabel=r"Secondary, $M_2$ ($M_\odot$)")
+    ax.set(xlabel=r"Primary, $M_1$ ($M_\odot$)", ylabel=f"Secondary, $M_2$ (${unit}$)")
 
 
 def plot_feasible(
@@ -243,6 +276,8 @@ def _corner_names(posterior: OrbitPosterior) -> list[str]:
     names += ["inclination", "periastron_argument", "node"]
     if has_component_masses(posterior):
         return [*names, *_COMPONENT_MASSES]
+    if has_absolute_astrometry(posterior):
+        return [*names, "mass_function"]
     return [*names, "log_mass"] if has_total_mass(posterior) else names
 
 
@@ -256,6 +291,28 @@ def _corner_estimate(posterior: OrbitPosterior, name: str) -> Estimate:
             "with the other quantities; give names= with 'log_mass' in their place."
         )
     return mass
+
+
+def _corner_axis(posterior: OrbitPosterior, name: str) -> tuple[Estimate, str]:
+    """A quantity and its label; with absolute astrometry, in the unit that suits its size."""
+    found = _corner_estimate(posterior, name)
+    if not has_absolute_astrometry(posterior):
+        return found, _label(name)
+    if name == "period":
+        scale, unit = _style.time_unit(found.median.value)
+        return Estimate(scale * found.samples.value), f"$P$ ({unit})"
+    if name == "secondary_mass":
+        found, unit = _in_usual_unit(found)
+        return found, f"$M_2$ (${unit}$)"
+    if name in ("primary_mass", "mass_function"):
+        return found, f"{PARAMETERS[name].latex} (${_SUN}$)"
+    if name == "semimajor_axis":
+        found = in_usual_units({name: found})[name]
+        symbol = PARAMETERS[name if has_relative_orbit(posterior) else PHOTOCENTRE_AXIS].latex
+        return found, f"{symbol} ({found.samples.unit})"
+    if name == "log_semimajor_axis" and not has_relative_orbit(posterior):
+        return found, r"$\log_{10}(a_0\,/\,\mathrm{arcsec})$"
+    return found, _label(name)
 
 
 def plot_corner(
@@ -272,7 +329,9 @@ def plot_corner(
         ``"primary_mass"`` or ``"secondary_mass"``. The default is the seven elements and the
         masses that the fit gives; for velocities alone, the spectroscopic elements.
     **options
-        Passed to ``corner.corner``, such as ``fig`` or ``truths``.
+        Passed to ``corner.corner``, such as ``fig`` or ``truths``. Give those in the units of
+        the axes: a joint fit with scans or proper motions has a short period in days, a small
+        orbit in mas and a light secondary in Jupiter masses.
 
     Returns
     -------
@@ -286,12 +345,12 @@ def plot_corner(
     names = [names] if isinstance(names, str) else list(names)
     if not names:
         raise ValueError("names is empty; give some quantities, or leave it out.")
-    found = [_corner_estimate(posterior, name) for name in names]
+    found, labels = zip(*(_corner_axis(posterior, name) for name in names), strict=True)
     ends = np.array([numbers_in(estimate, 0.998).quantiles[1:] for estimate in found])
     # On a coarse grid a quantity can take one value only.
     ends += np.where(np.ptp(ends, axis=1) > 0, 0, 1e-3 * (abs(ends[:, 0]) + 1))[:, None] * [-1, 1]
     defaults = {
-        "labels": [_label(name) for name in names],
+        "labels": list(labels),
         "range": ends.tolist(),
         "bins": 30,
         "color": _style.BLUE,

@@ -9,19 +9,20 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MultipleLocator
 
 from .._core.typing import Array
+from ..inference.elements import wrap
 from ..posterior import OrbitPosterior
 from ..posterior.core import solution_of
 from ..scans import ScanObservations, is_photocentre
 from . import _style
-from ._tracks import best_track, drawn_tracks, residual_columns
+from ._contents import chosen_table
+from ._tracks import Track, best_track, drawn_tracks, residual_columns
 
-# Beyond so many revolutions, draws would fill the panel.
-_CROWDED = 12
+_MOST_UNFOLDED = 5  # revolutions: beyond this, a mission has too few visits in each to trace it
 
 
-def heights(posterior: OrbitPosterior) -> list[float]:
-    """The relative heights of the panels that suit a posterior."""
-    if not isinstance(posterior.observations, ScanObservations):
+def heights(posterior: OrbitPosterior, scans: int | None = None) -> list[float]:
+    """The relative heights of the panels that suit a table of a posterior."""
+    if not isinstance(chosen_table(posterior, scans), ScanObservations):
         return [2.2, 1, 2.2, 1]
     return [1] if posterior.diagnostics.orbit_detected is False else [2.2, 1]
 
@@ -62,14 +63,14 @@ def _positions(
     base = best.angle(anchor) - 360 * np.floor(best.angle(years).min() / 360)
     others = drawn_tracks(posterior, draws)
     curves = []
-    for track in [best, *(t for t in others if np.ptp(t.phase(limits)) < _CROWDED)]:
+    for track in [best, *(t for t in others if np.ptp(t.phase(limits)) < _style.MOST_WITH_DRAWS)]:
         times = track.times(*limits)
         angle = track.angle(times) + 360 * np.rint((base - track.angle(anchor)) / 360)
         curves.append(np.column_stack([times, angle, scale * abs(track.place(track.phase(times)))]))
-    width = 1.2 if np.ptp(best.phase(limits)) < _CROWDED else 0.5
+    width = 1.2 if np.ptp(best.phase(limits)) < _style.MOST_WITH_DRAWS else 0.5
     for ax, column in ((axes[0], 1), (axes[2], 2)):
         lines = [curve[:, [0, column]] for curve in curves]
-        ax.add_collection(LineCollection(lines[1:], color=_style.SKY, lw=0.5, alpha=0.4, zorder=1))
+        ax.add_collection(LineCollection(lines[1:], **_style.DRAWS))
         ax.plot(*lines[0].T, color=_style.BLUE, linewidth=width)
 
     residual, error = found["position_angle_residual"], found["position_angle_error"]
@@ -90,7 +91,7 @@ def _positions(
     axes[2].set_ylim(bottom=max(axes[2].get_ylim()[0], 0))
 
 
-def _scans(axes: Sequence, posterior: OrbitPosterior, found: dict[str, Any]) -> None:
+def _scans(axes: Sequence, table: ScanObservations, found: dict[str, Any]) -> None:
     _residuals(axes[-1], found, found["residual"], found["error"], "mas")
     if len(axes) == 1:
         axes[0].set_ylabel("O − C as a single star (mas)")
@@ -99,12 +100,38 @@ def _scans(axes: Sequence, posterior: OrbitPosterior, found: dict[str, Any]) -> 
     style = {"color": _style.BLUE, "markerfacecolor": "none", "markersize": 6.5, "mew": 0.7}
     axes[0].plot(found["epoch"], computed, "o", label="best orbit", **style)
     _points(axes[0], found, found["orbital_position"], found["error"], computed)
-    removed = ",\nless proper motion and parallax" if is_photocentre(posterior.observations) else ""
+    removed = ",\nless proper motion and parallax" if is_photocentre(table) else ""
     axes[0].set_ylabel(f"Along scan (mas){removed}")
-    _style.legend_above(axes[0])
 
 
-def plot_time_series(posterior: OrbitPosterior, *, axes: Any = None, draws: int = 30) -> Any:
+def _folds(posterior: OrbitPosterior, years: Array, folded: bool | None, *, scanned: bool) -> bool:
+    """Whether to draw against phase."""
+    possible = scanned and posterior.diagnostics.orbit_detected is not False
+    if folded and not possible:
+        raise ValueError("Only scans that show an orbit can be folded; leave out folded=True.")
+    if folded is None:
+        return possible and bool(np.ptp(best_track(posterior).phase(years)) > _MOST_UNFOLDED)
+    return folded
+
+
+def _reach_of_scans(ax: Any, track: Track) -> None:
+    """Shade what a scan can be at each phase: whatever its angle, no more than the distance."""
+    phase = track.phases(400)
+    reach = 1e3 * abs(track.place(phase))
+    style = {"color": _style.SKY, "alpha": 0.15, "linewidth": 0, "zorder": 0}
+    ax.fill_between(phase, -reach, reach, label="its range", **style)
+    low, high = ax.get_ylim()
+    ax.set_ylim(min(low, -1.05 * reach.max()), max(high, 1.05 * reach.max()))
+
+
+def plot_time_series(
+    posterior: OrbitPosterior,
+    *,
+    axes: Any = None,
+    draws: int = 30,
+    scans: int | None = None,
+    folded: bool | None = None,
+) -> Any:
     """Draw the position angle and the separation, or the scans, against time with residuals.
 
     The angle's curve runs on through 360°. Scans are averaged by transit. The markers are those of
@@ -119,6 +146,11 @@ def plot_time_series(posterior: OrbitPosterior, *, axes: Any = None, draws: int 
         show no orbit. By default they are in a new figure.
     draws : int, optional
         How many orbits of the posterior to draw behind the best one, for positions.
+    scans : int, optional
+        Which of the posterior's ``scans`` to draw; 0 is the first. The default is to draw its
+        ``observations``.
+    folded : bool, optional
+        Whether to draw scans against phase. By default they are if they span over 5 revolutions.
 
     Returns
     -------
@@ -126,7 +158,14 @@ def plot_time_series(posterior: OrbitPosterior, *, axes: Any = None, draws: int 
         The figure that holds the picture.
     """
     _style.check(posterior, orbit=False, sky=True)
-    ratios = heights(posterior)
+    table = chosen_table(posterior, scans)
+    if table is posterior.proper_motions:
+        raise ValueError(
+            "This fit has neither positions nor scans; use plot_proper_motions or plot_velocities."
+        )
+    found, ratios = residual_columns(posterior, scans), heights(posterior, scans)
+    years, label = found["epoch"], "Epoch (Julian year)"
+    folded = _folds(posterior, years, folded, scanned=isinstance(table, ScanObservations))
     if axes is None:
         size = 6, 2.2 + 1.1 * len(ratios)
         figure, axes = plt.subplots(
@@ -135,20 +174,26 @@ def plot_time_series(posterior: OrbitPosterior, *, axes: Any = None, draws: int 
         figure.suptitle(_style.name_of(posterior), **_style.PLAIN)
     if len(axes := np.ravel(axes)) != len(ratios):
         raise ValueError(f"axes must hold {len(ratios)} panels for this fit, not {len(axes)}.")
-    found = residual_columns(posterior)
-    years = found["epoch"]
     limits = np.array([years.min(), years.max()]) + np.ptp(years) * np.array([-0.05, 0.05])
     if not np.ptp(years):
         # One position, of a fit with velocities, is shown amid a whole revolution.
         limits += best_track(posterior).values["period"] * np.array([-0.5, 0.5])
-    if isinstance(posterior.observations, ScanObservations):
-        _scans(axes, posterior, found)
+    if isinstance(table, ScanObservations):
+        best = best_track(posterior)
+        if folded:
+            found["epoch"], limits = wrap(best.phase(years), 1.0, -0.5), np.array([-0.5, 0.5])
+            label = _style.phase_label(best.values["period"], best.values["eccentricity"])
+        _scans(axes, table, found)
+        if folded:
+            _reach_of_scans(axes[0], best.photocentre() if is_photocentre(table) else best)
+        if len(axes) > 1:
+            _style.legend_above(axes[0], handletextpad=0.3)
     else:
         _positions(axes, posterior, found, limits, draws)
     for ax in axes:
         _style.panel(ax).set_xlim(limits)
         ax.tick_params(labelbottom=ax is axes[-1])
-    axes[-1].set_xlabel("Epoch (Julian year)")
+    axes[-1].set_xlabel(label)
     axes[-1].locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])
     axes[0].figure.align_ylabels(axes)
     return _style.figure_of(axes[0])

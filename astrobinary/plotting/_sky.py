@@ -1,6 +1,6 @@
 """The orbit on the sky."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -10,9 +10,21 @@ from ..inference.elements import wrap
 from ..observations.base import years_of
 from ..posterior import OrbitPosterior
 from ..posterior.core import solution_of
-from ..scans import ScanObservations, is_photocentre
 from . import _style
+from ._contents import chosen_table, has_relative_measures, has_relative_orbit, photocentre_scans
+from ._proper_motions import mission_spans
 from ._tracks import Track, best_track, drawn_tracks, residual_columns
+
+_FRAMED_DRAWS = 0.7  # with no measures, the frame holds this share of the draws on each side
+
+
+class _Measures(NamedTuple):
+    """What is drawn of a table."""
+
+    found: dict[str, Array]
+    computed: Array
+    place: Array
+    bars: Array
 
 
 def _xy(place: Any) -> Array:
@@ -32,7 +44,7 @@ def _measures(
 
     A measure in one dimension is put at the point nearest the computed one that it allows.
     """
-    if isinstance(posterior.observations, ScanObservations):
+    if "scan_angle" in found:
         along = 1e-3 * np.exp(1j * np.radians(found["scan_angle"]))
         return computed + found["residual"] * along, (found["error"] * along)[None]
     fit = solution_of(posterior).rows
@@ -128,14 +140,75 @@ def _draw_measures(ax: Any, place: Array, bars: Array, computed: Array, found: d
     _style.mark(ax, place.imag, place.real, groups)
 
 
-def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) -> Any:
+def _draw_missions(ax: Any, posterior: OrbitPosterior, best: Track, scale: float) -> None:
+    """Thicken the stretch of the orbit that each mission saw, unless that is the whole of it."""
+    if posterior.proper_motions is None:
+        return
+    early, _, late = mission_spans(posterior.proper_motions).mean(axis=0)
+    for name, span, colour in (("Hipparcos", early, _style.ORANGE), ("Gaia", late, _style.GREEN)):
+        if np.ptp(best.phase(span)) < 1:
+            arc = _xy(scale * best.place(best.phase(best.times(*span))))
+            style = {"color": colour, "lw": 5, "alpha": 0.6, "solid_capstyle": "round"}
+            ax.plot(*arc.T, label=f"during {name}", zorder=2.5, **style)
+
+
+def _shows_photocentre(posterior: OrbitPosterior, asked: bool | None, scans: int | None) -> bool:
+    """Whether to draw the photocentre's orbit, and not the relative one."""
+    chosen_table(posterior, scans)
+    scanned, relative = bool(photocentre_scans(posterior)), has_relative_orbit(posterior)
+    if asked is None:
+        unresolved = scanned and not has_relative_measures(posterior)
+        return scans is not None or unresolved or not relative
+    if asked and not scanned and posterior.proper_motions is None:
+        raise ValueError(
+            "This fit has no scans or proper motions of a photocentre; leave out photocentre=True."
+        )
+    if not asked and scans is not None:
+        raise ValueError("The scans are of the photocentre; leave out scans= or photocentre=False.")
+    if not (asked or relative):
+        raise ValueError(
+            "These data give only the photocentre's orbit; leave out photocentre=False, or fit "
+            "them jointly with Priors(primary_mass=...) or with positions of the companion."
+        )
+    return asked
+
+
+def _frame_measured(
+    posterior: OrbitPosterior, best: Track, measures: _Measures, outline: Array
+) -> tuple[Array, float]:
+    kept = measures.place[measures.found["outlier_probability"] <= 0.5]
+    covered = np.append(kept, measures.computed)
+    if posterior.velocities is not None:
+        # The stretch that velocities cover is measured too.
+        covered = np.append(covered, best.place(best.phase(years_of(posterior.velocities))))
+    return _frame(covered, outline)
+
+
+def _frame_unmeasured(outline: Array, others: list[Array]) -> tuple[Array, float]:
+    """About the best orbit and most of the draws."""
+    if others:
+        ends = np.array([[-_xy(line).min(axis=0), _xy(line).max(axis=0)] for line in others])
+        corners = np.quantile(ends, _FRAMED_DRAWS, axis=0) * [[-1], [1]]
+        outline = np.append(outline, corners @ [1j, 1])
+    return _frame(outline, outline)
+
+
+def plot_orbit(
+    posterior: OrbitPosterior,
+    *,
+    ax: Any = None,
+    draws: int = 50,
+    photocentre: bool | None = None,
+    scans: int | None = None,
+) -> Any:
     """Draw the orbit on the sky, with north up and east to the left.
 
     Each measure has its adopted errors and a line to its computed place. A flipped one is drawn
     where the fit puts it. A scan or a partial measure is drawn at the computed place moved by its
     residual. An orbit far larger than the measured arc runs off the frame, and an inset
     enlarges a very short arc. Non-detections are not drawn. With velocities, the node at which
-    the secondary recedes is marked.
+    the secondary, or the photocentre, recedes is marked. An orbit with no measures of its own
+    shows the stretches that Hipparcos and Gaia saw.
 
     Parameters
     ----------
@@ -145,6 +218,12 @@ def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) ->
         Where to draw; by default in a new figure.
     draws : int, optional
         How many orbits of the posterior to draw behind the best one.
+    photocentre : bool, optional
+        Whether to draw the photocentre about the centre of mass, or the secondary about the
+        primary. The default is the secondary if there are positions, the photocentre if there are
+        scans, and otherwise the secondary if both masses are known.
+    scans : int, optional
+        Which of the posterior's ``scans`` to draw on the photocentre's orbit; by default the first.
 
     Returns
     -------
@@ -152,54 +231,57 @@ def plot_orbit(posterior: OrbitPosterior, *, ax: Any = None, draws: int = 50) ->
         The figure that holds the picture.
     """
     _style.check(posterior, sky=True)
+    photocentre = _shows_photocentre(posterior, photocentre, scans)
     best, others = best_track(posterior), drawn_tracks(posterior, draws)
-    found = residual_columns(posterior)
-    years, outlier = found["epoch"], found["outlier_probability"] > 0.5
-    computed, outline = best.place(best.phase(years)), best.outline(years)
-    place, bars = _measures(posterior, found, computed)
-    covered = np.append(place[~outlier], computed)
-    if posterior.velocities is not None:
-        # The stretch that velocities cover is measured too.
-        covered = np.append(covered, best.place(best.phase(years_of(posterior.velocities))))
-    centre, half = _frame(covered, outline)
+    measured, measures = has_relative_measures(posterior), None
+    if photocentre:
+        best, others = best.photocentre(), [track.photocentre() for track in others]
+        measured, scans = bool(photocentre_scans(posterior)), scans or 0
+    if measured:
+        found = residual_columns(posterior, scans)
+        years = found["epoch"]
+        computed = best.place(best.phase(years))
+        measures = _Measures(found, computed, *_measures(posterior, found, computed))
+    else:
+        years = np.array([best.values["periastron_epoch"]])
+    outline, lines = best.outline(years), [track.outline(years) for track in others]
+    if measures:
+        centre, half = _frame_measured(posterior, best, measures, outline)
+    else:
+        centre, half = _frame_unmeasured(outline, lines)
     scale, unit = _style.length_unit(abs(centre) + half)
-    place, bars, computed, centre = (scale * x for x in (place, bars, computed, centre))
-    half *= scale
+    centre, half = scale * centre, scale * half
 
     if ax is None:
         ax = _style.panel(None, (5, 5.6))
         ax.set_title(_style.name_of(posterior), **_style.PLAIN)
     _style.panel(ax)
-    lines = [_xy(scale * track.outline(years)) for track in others]
-    for view, middle, reach in [
-        (ax, centre, half),
-        *_inset(ax, place[~outlier], bars, centre, half),
-    ]:
-        if lines:
-            style: dict[str, Any] = {
-                "color": _style.SKY,
-                "linewidth": 0.5,
-                "alpha": 0.4,
-                "zorder": 1,
-            }
-            view.add_collection(LineCollection(lines, label="posterior draws", **style), False)
+    views = [(ax, centre, half)]
+    if measures:
+        computed, place, bars = (scale * x for x in measures[1:])
+        views += _inset(ax, place[found["outlier_probability"] <= 0.5], bars, centre, half)
+        if outside := (abs(_xy(place) - centre) > half).any(axis=1).sum():
+            note = f"{outside} outliers outside the frame"
+            ax.text(0.03, 0.03, note, transform=ax.transAxes, fontsize="x-small")
+    for view, middle, reach in views:
+        if faint := [_xy(scale * line) for line in lines]:
+            draws_drawn = LineCollection(faint, label="posterior draws", **_style.DRAWS)
+            view.add_collection(draws_drawn, False)
         view.plot(*_xy(scale * outline).T, color=_style.BLUE, lw=1.3, label="best orbit", zorder=3)
-        _draw_measures(view, place, bars, computed, found)
+        if measures:
+            _draw_measures(view, place, bars, computed, found)
+        else:
+            _draw_missions(view, posterior, best, scale)
         _arrow(view, best, years, scale, middle, reach)
-    e, argument = best.values["eccentricity"], np.radians(best.values["periastron_argument"])
-    ends = scale * best.values["semimajor_axis"] * (1 - e**2) / ([1, -1] + e * np.cos(argument))
-    nodes = _xy(ends * np.exp(1j * np.radians(best.values["node"])))
+    nodes = _xy(scale * best.nodes())
     ax.plot(*nodes.T, "-.", color="0.35", linewidth=0.8, label="line of nodes")
     if posterior.velocities is not None:
         ax.plot(*nodes[0], "P", color=_style.PURPLE, label="receding node", zorder=3.5)
-    origin = "centre of mass" if is_photocentre(posterior.observations) else "primary"
+    origin = "centre of mass" if photocentre else "primary"
     ax.plot(
         0, 0, "*", color="black", markerfacecolor="white", markersize=11, label=origin, zorder=5
     )
     _compass(ax)
-    if outside := (abs(_xy(place) - centre) > half).any(axis=1).sum():
-        note = f"{outside} outliers outside the frame"
-        ax.text(0.03, 0.03, note, transform=ax.transAxes, fontsize="x-small")
     _view(ax, centre, half)
     ax.set(xlabel=f"East ({unit})", ylabel=f"North ({unit})")
     _style.legend_below(ax)

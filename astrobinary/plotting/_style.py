@@ -24,6 +24,10 @@ MARKERS: dict[str, dict[str, Any]] = {
     "flipped by 180°": {"marker": "s", "color": ORANGE, "markerfacecolor": "white"},
     "outlier": {"marker": "x", "color": VERMILION, "markeredgewidth": 1.2},
 }
+#: The faint curves of the posterior's draws.
+DRAWS: dict[str, Any] = {"color": SKY, "linewidth": 0.5, "alpha": 0.4, "zorder": 1}
+MOST_WITH_DRAWS = 12  # revolutions: beyond this, draws would fill a panel
+MOST_WITH_CURVE = 40  # revolutions: beyond this, so would the best orbit
 
 _LONGEST_TITLE = 50  # characters, which fit over the narrowest figure
 _LONGEST_IN_DAYS = 3.0  # years: a shorter time is given in days, as in the printed summary
@@ -37,6 +41,8 @@ def check(posterior: Any, *, orbit: bool = True, sky: bool = False) -> None:
         raise ValueError("Velocities alone give no positions to draw; use plot_velocities.")
     if orbit and posterior.diagnostics.orbit_detected is False:
         instead = "plot_time_series" if posterior.velocities is None else "plot_velocities"
+        if posterior.proper_motions is not None:
+            instead += " or plot_proper_motions"
         raise ValueError(f"There is no evidence for an orbit to draw; use {instead}.")
 
 
@@ -73,6 +79,12 @@ def time_unit(years: float) -> tuple[float, str]:
     return (u.yr.to(u.day), "days") if years <= _LONGEST_IN_DAYS else (1.0, "yr")
 
 
+def phase_label(period: float, eccentricity: float) -> str:
+    """For an axis of phases about periastron, with the period given in years."""
+    scale, unit = time_unit(period)
+    return f"Phase from {'periastron' if eccentricity else 'T'} (P = {scale * period:.5g} {unit})"
+
+
 def length_unit(arcsec: Array) -> tuple[float, str]:
     """The factor and the name of the unit that suits some lengths."""
     return (1e3, "mas") if np.nanmax(np.abs(arcsec)) < 0.5 else (1.0, "arcsec")
@@ -106,10 +118,10 @@ def frame_measures(ax: Any, x: Array, value: Array, error: Array, shown: Array) 
         ax.plot(x[beyond], np.full(beyond.sum(), edge), marker, **style)
 
 
-def legend_above(ax: Any) -> None:
+def legend_above(ax: Any, **changes: Any) -> None:
     """A legend of one line on top of the frame, where its markers cannot pass for data."""
     style = {"frameon": False, "fontsize": "small", "borderpad": 0, "handletextpad": 0}
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, **style)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, **style | changes)
 
 
 def legend_below(ax: Any) -> None:

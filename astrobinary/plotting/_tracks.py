@@ -8,11 +8,15 @@ import numpy as np
 
 from .._core.typing import Array
 from .._core.units import to_years
+from ..inference.absolute.quantities import photocentre_offsets
 from ..inference.elements import elliptical_coordinates, positions, wrap
 from ..inference.joint.quantities import orbital_velocities
 from ..posterior import OrbitPosterior
 from ..posterior.core import solution_of
 from ..scans import ScanObservations, transit_ids
+from ._contents import chosen_table, has_absolute_astrometry
+
+_PHASE_STEP = 1e-7  # for a derivative: far shorter than periastron, which takes 1e-5 if e = 0.999
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,17 @@ class Track:
         constants = np.array([self.values[name] for name in "ABFG"])
         north, east = positions(constants, phase, self.values["eccentricity"])
         return north + 1j * east
+
+    def photocentre(self) -> "PhotocentreTrack":
+        """The same orbit, as the photocentre follows it."""
+        return PhotocentreTrack(self.values)
+
+    def nodes(self) -> Array:
+        """The places of the two nodes; first that towards Ω, at which the body recedes."""
+        e, argument = self.values["eccentricity"], np.radians(self.values["periastron_argument"])
+        anomaly = 2 * np.arctan(np.sqrt((1 - e) / (1 + e)) * np.tan(([0, np.pi] - argument) / 2))
+        ends = self.place((anomaly - e * np.sin(anomaly)) / (2 * np.pi))
+        return ends[np.argsort(-(ends * np.exp(-1j * np.radians(self.values["node"]))).real)]
 
     def velocity(self, years: Array, component: int) -> Array:
         """A component's radial velocity in km/s, less the systemic one."""
@@ -67,6 +82,21 @@ class Track:
         return rough + wrap(np.angle(self.place(phase), deg=True) - rough, 360.0, -180.0)
 
 
+class PhotocentreTrack(Track):
+    """The places are the photocentre's, from the centre of mass."""
+
+    def place(self, phase: Any) -> Array:
+        """The place at each phase."""
+        in_phases: dict[str, Any] = self.values | {"periastron_epoch": 0.0, "period": 1.0}
+        return photocentre_offsets(in_phases, phase)
+
+    def proper_motion(self, years: Array) -> Array:
+        """North + i east, in arcsec a year."""
+        phase = wrap(self.phase(years), 1.0, -0.5)
+        change = self.place(phase + _PHASE_STEP) - self.place(phase - _PHASE_STEP)
+        return change / (2 * _PHASE_STEP * self.values["period"])
+
+
 def best_track(posterior: OrbitPosterior) -> Track:
     """The best orbit."""
     return Track(solution_of(posterior).best)
@@ -81,9 +111,17 @@ def drawn_tracks(posterior: OrbitPosterior, draws: int) -> list[Track]:
     return [Track({name: values[row] for name, values in samples.items()}) for row in rows]
 
 
-def residual_columns(posterior: OrbitPosterior) -> dict[str, np.ndarray]:
+def _excess_noise(posterior: OrbitPosterior, scans: int | None) -> float:
+    """That of a table of scans, in mas."""
+    if has_absolute_astrometry(posterior):
+        return float(posterior.diagnostics.astrometry[scans or 0]["excess_noise"])
+    excess = posterior.diagnostics.excess_noise
+    return 0.0 if excess is None else float(excess.to_value("mas"))
+
+
+def residual_columns(posterior: OrbitPosterior, scans: int | None = None) -> dict[str, np.ndarray]:
     """The residuals as bare arrays, for each measure that was used or each transit."""
-    table, observations = posterior.residuals(), posterior.observations
+    observations, table = chosen_table(posterior, scans), posterior.residuals(scans=scans)
     columns: dict[str, np.ndarray] = {"epoch": to_years(table["epoch"])}
     for name in table.colnames[1:]:
         values = np.asarray(getattr(table[name], "unmasked", table[name]).view(np.ndarray))
@@ -100,9 +138,7 @@ def residual_columns(posterior: OrbitPosterior) -> dict[str, np.ndarray]:
     total = np.bincount(group, weight)
     merged = {name: np.bincount(group, weight * v) / total for name, v in columns.items()}
     # An excess noise is shared within a transit, so it does not average down.
-    excess = 0.0
-    if posterior.diagnostics.excess_noise is not None:
-        excess = posterior.diagnostics.excess_noise.to_value("mas")
+    excess = _excess_noise(posterior, scans)
     scale = columns["error"][first] / np.sqrt(1 / weight[first] + excess**2)
     merged["error"] = scale * np.sqrt(1 / total + excess**2)
     merged["scan_angle"] = columns["scan_angle"][first]

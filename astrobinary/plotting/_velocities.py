@@ -22,8 +22,6 @@ from ._velocity_marks import LINES, Marks
 #: The heights of a panel of velocities and of the residuals under it.
 HEIGHTS = (2.4, 1)
 
-_MOST_WITH_DRAWS = 12  # revolutions: beyond this, draws would fill the panel
-_MOST_WITH_CURVE = 40  # revolutions: beyond this, so would the best orbit
 _LONGEST_SPAN_IN_DAYS = 2.0  # years: an axis of time that is longer is in years
 _ROUND_DATE = 100  # days: an axis in days starts from a multiple of this Julian date
 _MARGIN = 0.04  # of the span of the epochs, on either side
@@ -75,10 +73,10 @@ def _folded_axes(best: Track, years: Array) -> list[_Axis]:
 
     anomaly = 2 * np.arctan(np.sqrt((1 - e) / (1 + e)) * np.tan(_PASSAGE / 2))
     reach = (anomaly - e * np.sin(anomaly)) / (2 * np.pi)
-    (long, long_unit), (short, short_unit) = map(_style.time_unit, (period, reach * period))
+    short, short_unit = _style.time_unit(reach * period)
     origin = "periastron" if e else "T"
     return [
-        axis(f"Phase from {origin} (P = {long * period:.5g} {long_unit})", 0.5, 1),
+        axis(_style.phase_label(period, e), 0.5, 1),
         axis(f"Time from {origin} ({short_unit})", reach, short * period),
     ]
 
@@ -117,7 +115,7 @@ class _Picture:
         others = [
             track
             for track in self.others
-            if np.ptp(track.phase(ends)) < _MOST_WITH_DRAWS
+            if np.ptp(track.phase(ends)) < _style.MOST_WITH_DRAWS
             and (not folded or track.values["mode"] == self.main_mode)
         ]
         curves = {star: self._curve(self.best, star, axis) for star in marks.stars}
@@ -126,15 +124,14 @@ class _Picture:
         turns = np.ptp(self.best.phase(ends))
         for star, curve in curves.items():
             lines = [self._curve(track, star, axis) * [1, scale] for track in others]
-            faint: dict[str, Any] = {"color": _style.SKY, "lw": 0.5, "alpha": 0.4, "zorder": 1}
-            ax.add_collection(LineCollection(lines, label="posterior draws", **faint), False)
+            ax.add_collection(LineCollection(lines, label="posterior draws", **_style.DRAWS), False)
             x, y = (curve * [1, scale]).T
-            if turns > _MOST_WITH_CURVE:
+            if turns > _style.MOST_WITH_CURVE:
                 ax.axhspan(y.min(), y.max(), color=_style.SKY, alpha=0.15, linewidth=0, zorder=0)
             else:
-                width = 1.2 if turns < _MOST_WITH_DRAWS else 0.5
+                width = 1.2 if turns < _style.MOST_WITH_DRAWS else 0.5
                 ax.plot(x, y, LINES[star], color=_style.BLUE, lw=width, label=f"{star}'s orbit")
-        if turns > _MOST_WITH_CURVE:
+        if turns > _style.MOST_WITH_CURVE:
             note = f"{turns:,.0f} revolutions; their range is shaded"
             ax.set_title(note, fontsize="x-small", loc="left", pad=3)
         ax.axhline(0, color=_style.GREY, linewidth=0.5, zorder=0.5)

@@ -52,7 +52,7 @@ class Marks:
         if len(ranked) > len(_SHAPES):
             rest = ranked[len(_SHAPES) - 1 :]
             groups[-len(rest) :] = [(f"{len(rest)} others", np.isin(names, rest))]
-        self._instruments = groups if len(ranked) > 1 else [("", names == "")]
+        self._instruments = groups if len(ranked) > 1 else [("", names == ranked[0])]
 
     def _marker(self, instrument: int, star: str) -> dict[str, Any]:
         return {
