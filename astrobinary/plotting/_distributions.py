@@ -202,8 +202,8 @@ def plot_component_masses(posterior: OrbitPosterior, ax: Any) -> None:
         ax.set(xlim=ends[0].clip(0), ylim=ends[1].clip(0))
         ax.locator_params(axis="x", nbins=5)
     notes = [
-        rf"$M_{number} = {_median_with_errors(numbers_in(mass).quantiles)}$"
-        for number, mass in enumerate(masses, 1)
+        rf"$M_{number} = {_median_with_errors(numbers_in(mass).quantiles)}\,{symbol}$"
+        for number, mass, symbol in zip((1, 2), masses, (_SUN, unit), strict=True)
     ]
     ax.set_title(", ".join(notes), fontsize="small")
     ax.set(xlabel=r"Primary, $M_1$ ($M_\odot$)", ylabel=f"Secondary, $M_2$ (${unit}$)")

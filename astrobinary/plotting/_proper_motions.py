@@ -114,7 +114,7 @@ class _Picture:
         ax.axhline(0, color=_style.GREY, linewidth=0.5, zorder=0.5)
         years = self._measures(ax, coordinate, value, error)
         ring = {"color": _style.ORANGE, "markerfacecolor": "none", "markersize": 9, "mew": 1.4}
-        ax.plot(years, computed, "o", label="its averages", zorder=3.5, **ring)
+        ax.plot(years, computed, "o", label="orbit's average", zorder=3.5, **ring)
         _style.frame_measures(ax, years, value, error, np.concatenate(shown))
         ax.set_ylabel(f"Orbital {coordinate.label} (mas/yr)")
 

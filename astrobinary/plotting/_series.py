@@ -14,8 +14,8 @@ from ..posterior import OrbitPosterior
 from ..posterior.core import solution_of
 from ..scans import ScanObservations, is_photocentre
 from . import _style
-from ._contents import chosen_table
-from ._tracks import Track, best_track, drawn_tracks, residual_columns
+from ._contents import chosen_table, has_absolute_astrometry
+from ._tracks import Track, best_track, drawn_tracks, main_mode, residual_columns
 
 _MOST_UNFOLDED = 5  # revolutions: beyond this, a mission has too few visits in each to trace it
 
@@ -54,14 +54,12 @@ def _wrap_ticks(ax: Any) -> None:
 
 
 def _positions(
-    axes: Sequence, posterior: OrbitPosterior, found: dict, limits: Array, draws: int
+    axes: Sequence, tracks: list[Track], found: dict, limits: Array, anchor: Array
 ) -> None:
-    best, years = best_track(posterior), found["epoch"]
+    """The best orbit is the first; turns are counted from ``anchor``, so that all meet there."""
+    (best, *others), years = tracks, found["epoch"]
     scale, unit = _style.length_unit(best.place(best.phase(years)))
-    # Turns are counted from where the orbit is best known, so that the draws meet there.
-    anchor = np.array([solution_of(posterior).cuts.epoch])
     base = best.angle(anchor) - 360 * np.floor(best.angle(years).min() / 360)
-    others = drawn_tracks(posterior, draws)
     curves = []
     for track in [best, *(t for t in others if np.ptp(t.phase(limits)) < _style.MOST_WITH_DRAWS)]:
         times = track.times(*limits)
@@ -106,12 +104,15 @@ def _scans(axes: Sequence, table: ScanObservations, found: dict[str, Any]) -> No
 
 def _folds(posterior: OrbitPosterior, years: Array, folded: bool | None, *, scanned: bool) -> bool:
     """Whether to draw against phase."""
-    possible = scanned and posterior.diagnostics.orbit_detected is not False
-    if folded and not possible:
-        raise ValueError("Only scans that show an orbit can be folded; leave out folded=True.")
-    if folded is None:
-        return possible and bool(np.ptp(best_track(posterior).phase(years)) > _MOST_UNFOLDED)
-    return folded
+    if posterior.diagnostics.orbit_detected is False:
+        if folded:
+            raise ValueError("There is no evidence for an orbit to fold on; leave out folded=True.")
+        return False
+    if folded is not None:
+        return folded
+    # Positions by themselves span generations of observers, whose errors show only against time.
+    suits = scanned or has_absolute_astrometry(posterior)
+    return suits and bool(np.ptp(best_track(posterior).phase(years)) > _MOST_UNFOLDED)
 
 
 def _reach_of_scans(ax: Any, track: Track) -> None:
@@ -119,7 +120,7 @@ def _reach_of_scans(ax: Any, track: Track) -> None:
     phase = track.phases(400)
     reach = 1e3 * abs(track.place(phase))
     style = {"color": _style.SKY, "alpha": 0.15, "linewidth": 0, "zorder": 0}
-    ax.fill_between(phase, -reach, reach, label="its range", **style)
+    ax.fill_between(phase, -reach, reach, label="orbit's range", **style)
     low, high = ax.get_ylim()
     ax.set_ylim(min(low, -1.05 * reach.max()), max(high, 1.05 * reach.max()))
 
@@ -150,7 +151,8 @@ def plot_time_series(
         Which of the posterior's ``scans`` to draw; 0 is the first. The default is to draw its
         ``observations``.
     folded : bool, optional
-        Whether to draw scans against phase. By default they are if they span over 5 revolutions.
+        Whether to draw against phase. The default is to do so for scans that span over 5
+        revolutions, and for such positions if they were fitted with scans or proper motions.
 
     Returns
     -------
@@ -178,18 +180,24 @@ def plot_time_series(
     if not np.ptp(years):
         # One position, of a fit with velocities, is shown amid a whole revolution.
         limits += best_track(posterior).values["period"] * np.array([-0.5, 0.5])
+    best = best_track(posterior)
+    if folded:
+        found["epoch"], limits = wrap(best.phase(years), 1.0, -0.5), np.array([-0.5, 0.5])
+        label = _style.phase_label(best.values["period"], best.values["eccentricity"])
     if isinstance(table, ScanObservations):
-        best = best_track(posterior)
-        if folded:
-            found["epoch"], limits = wrap(best.phase(years), 1.0, -0.5), np.array([-0.5, 0.5])
-            label = _style.phase_label(best.values["period"], best.values["eccentricity"])
         _scans(axes, table, found)
         if folded:
             _reach_of_scans(axes[0], best.photocentre() if is_photocentre(table) else best)
         if len(axes) > 1:
             _style.legend_above(axes[0], handletextpad=0.3)
     else:
-        _positions(axes, posterior, found, limits, draws)
+        tracks, anchor = [best, *drawn_tracks(posterior, draws)], solution_of(posterior).cuts.epoch
+        if folded:
+            # Draws of another period do not belong on the phases of this one.
+            turn, mode = round(float(np.median(best.phase(years)))), main_mode(posterior)
+            tracks = [best, *(track for track in tracks[1:] if track.values["mode"] == mode)]
+            tracks, anchor = [track.on_phases_of(best, turn) for track in tracks], 0.0
+        _positions(axes, tracks, found, limits, np.array([anchor]))
     for ax in axes:
         _style.panel(ax).set_xlim(limits)
         ax.tick_params(labelbottom=ax is axes[-1])

@@ -70,14 +70,14 @@ def _frame(places: Array, outline: Array) -> tuple[Array, float]:
 
 
 def _arrow(ax: Any, best: Track, years: Array, scale: float, centre: Array, half: float) -> None:
-    """An arrowhead on the measured stretch of the orbit, as clear of the measures as can be."""
+    """An arrowhead on the measured stretch of the orbit, as clear of other marks as can be."""
     last, steps = best.phase(years.max()), np.geomspace(1e-9, 0.5, 150)
     phase = np.sort(np.r_[wrap(best.phases(300) - last, 1.0, -0.5), -steps, steps])
     here, phase = np.abs(phase).argmin(), phase + last
     place, measured = scale * best.place(phase), scale * best.place(best.phase(years[:2000]))
     inside = (abs(_xy(place) - centre) < 0.95 * half).all(axis=1)
     stretch = np.cumsum(~inside)
-    clear = np.abs(place[:, None] - np.append(measured, 0)).min(axis=1)
+    clear = np.abs(place[:, None] - np.r_[measured, 0, scale * best.nodes()]).min(axis=1)
     clear = np.minimum(clear, half - abs(_xy(place) - centre).max(axis=1))
     chosen = phase[np.where(inside & (stretch == stretch[here]), clear, -1).argmax()]
     start, ahead = scale * best.place(chosen + np.array([0, 1e-9]))

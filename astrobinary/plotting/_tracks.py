@@ -39,6 +39,14 @@ class Track:
         """The same orbit, as the photocentre follows it."""
         return PhotocentreTrack(self.values)
 
+    def on_phases_of(self, other: "Track", turn: int) -> "Track":
+        """The same orbit, with time counted in the other's revolutions from the start of one."""
+        passage = (
+            self.values["periastron_epoch"] - other.values["periastron_epoch"]
+        ) / other.values["period"]
+        period = self.values["period"] / other.values["period"]
+        return type(self)(self.values | {"periastron_epoch": passage - turn, "period": period})
+
     def nodes(self) -> Array:
         """The places of the two nodes; first that towards Ω, at which the body recedes."""
         e, argument = self.values["eccentricity"], np.radians(self.values["periastron_argument"])
@@ -100,6 +108,11 @@ class PhotocentreTrack(Track):
 def best_track(posterior: OrbitPosterior) -> Track:
     """The best orbit."""
     return Track(solution_of(posterior).best)
+
+
+def main_mode(posterior: OrbitPosterior) -> int:
+    """The number of the mode that holds the best orbit."""
+    return int(np.bincount(solution_of(posterior).samples["mode"].astype(int)).argmax())
 
 
 def drawn_tracks(posterior: OrbitPosterior, draws: int) -> list[Track]:

@@ -14,9 +14,8 @@ from .._core.typing import Array
 from ..inference.datasets.velocities import COMPONENTS
 from ..inference.elements import wrap
 from ..posterior import OrbitPosterior
-from ..posterior.core import solution_of
 from . import _style
-from ._tracks import Track, best_track, drawn_tracks
+from ._tracks import Track, best_track, drawn_tracks, main_mode
 from ._velocity_marks import LINES, Marks
 
 #: The heights of a panel of velocities and of the residuals under it.
@@ -93,7 +92,7 @@ class _Picture:
         self.unit = _speed_unit(
             np.array([self.best.velocity(times, COMPONENTS.index(s)) for s in self.marks.stars])
         )
-        self.main_mode = np.bincount(solution_of(posterior).samples["mode"].astype(int)).argmax()
+        self.main_mode = main_mode(posterior)
         self.with_zero_point = {
             entry["component"]
             for entry in posterior.diagnostics.instruments
