@@ -138,6 +138,7 @@ def test_velocities_of_one_named_instrument_lie_on_the_curve(moving):
     assert_allclose(speed, np.interp(years, *points(ax, "primary's orbit").T), atol=20)
 
 
+@pytest.mark.slow
 def test_a_page_with_only_a_mass_function(moving):
     text = labels(moving.plot())
     for expected in ("East (mas)", r"Orbital $\mu_\delta$", "(m/s)", "Mass function"):
@@ -180,6 +181,7 @@ def test_a_light_secondary_is_in_jupiter_masses(scanned):
     assert "with the prior on $M_1$" in ax.texts[0].get_text()
 
 
+@pytest.mark.slow
 def test_corner_has_the_usual_units(scanned):
     pytest.importorskip("corner")
     figure = plotting.plot_corner(scanned, ["period", "semimajor_axis", "secondary_mass"])

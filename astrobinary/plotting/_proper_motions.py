@@ -125,7 +125,7 @@ class _Picture:
             residual, error = residual / error, np.ones_like(error)
         ax.axhline(0, color=_style.BLUE, linewidth=0.8)
         years = self._measures(ax, coordinate, residual, error)
-        reach = 1.1 * np.max(abs(residual) + error)
+        reach = 1.1 * float(np.max(abs(residual) + error))
         if scaled:
             reach = max(reach, _LEAST_RESIDUAL_RANGE)
         ax.set_ylim(-reach, _ROOM_FOR_NAMES * reach)
