@@ -117,6 +117,7 @@ def test_draws_share_the_zero_point_of_the_measures(moving):
     assert_allclose(means, long_term, atol=0.08)
 
 
+@pytest.mark.slow
 def test_a_photocentre_is_opposite_the_secondary(moving):
     ax = plotting.plot_orbit(moving).axes[0]
     assert ax.get_xlabel() == "East (mas)"
@@ -161,11 +162,13 @@ def test_each_table_of_scans_lies_on_the_photocentres_orbit(scanned, number, err
     assert np.std(along - points(upper, "best orbit")[:, 1]) == pytest.approx(error, rel=0.3)
 
 
+@pytest.mark.slow
 def test_scans_can_be_unfolded(scanned):
     ax = plotting.plot_time_series(scanned, folded=False).axes[0]
     assert_allclose(points(ax, "measure")[:, 0], scanned.scans[0]["epoch"].jyear)
 
 
+@pytest.mark.slow
 def test_both_masses_give_the_secondarys_orbit(scanned):
     ax = plotting.plot_orbit(scanned, photocentre=False).axes[0]
     true = relative(CLOSE, np.linspace(2000, 2000.4, 50))
