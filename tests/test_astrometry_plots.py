@@ -254,7 +254,7 @@ def test_with_no_orbit_there_are_only_residuals(fit):
         ([velocities(WIDE, SINGLE), motions], 3),
         ([hipparcos(WIDE, SINGLE), gaia(WIDE, SINGLE)], 2),
     ):
-        posterior = fit(tables, threads=1, priors=Priors(period=[3, 100] * u.yr))
+        posterior = fit(tables, threads=1, priors=Priors(period=[8, 12] * u.yr, eccentricity=0))
         axes = posterior.plot().axes
         assert [ax.get_ylabel()[:5] for ax in axes] == ["O − C"] * panels
         for draw in (plotting.plot_orbit, plotting.plot_mass):
