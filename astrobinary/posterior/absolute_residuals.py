@@ -36,8 +36,8 @@ def joint_scan_residuals(
     """Of one table of scans, about the ``best`` orbit."""
     if not (isinstance(number, Integral) and 0 <= number < len(tables.scans)):
         raise ValueError(
-            f"scans counts from 0, and a joint fit had {len(tables.scans)} such tables, so it "
-            f"cannot be {number!r}."
+            f"scans={number!r} is no table of a joint fit: they count from 0, and there are "
+            f"{len(tables.scans)}. Leave it out for the residuals of the observations."
         )
     table, noise = scan_table(tables.scans[number]), found.astrometry[number]
     data, parallax = replace(table.data, excess=noise["excess_noise"] / 1e3), best["parallax"]

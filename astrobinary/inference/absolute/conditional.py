@@ -24,7 +24,7 @@ from ..joint.approximation import (
 from ..sampling.mixture import Mixture
 from ..search.peaks import Peaks
 from ..workers import Workers
-from .model import LATITUDE, NODE, TILT, AbsoluteModel, Scales
+from .model import LATITUDE, NODE, RADIUS, TILT, AbsoluteModel, Scales
 from .terms import Problem, coefficients_of
 
 _FARTHEST = 15.0  # from its best value, a term's draw gets no weight
@@ -101,7 +101,7 @@ class Conditional(Approximation):
         white = np.empty_like(terms)
         density = self._relate(problem, terms, white, workers, forward=False)
         if self.velocities and zero_points:
-            zero = draws.select(model.zero_points).T
+            zero, terms = (draws.select(names).T for names in (model.zero_points, model.terms))
             coefficients = coefficients_of(model, problem.scales, terms)[-1]
             density += zero_points.log_density(zero, coefficients)
             density += self.velocities.jitters.log_density(jitter)
@@ -137,7 +137,9 @@ class Conditional(Approximation):
             density[outside], offsets[outside] = np.inf, 0
             terms[:] = best
             terms[:, :TILT] += offsets
+            terms[:, RADIUS] += problem.bend(best, terms)
         else:
+            terms[:, RADIUS] -= problem.bend(best, terms)
             offsets = terms[:, :TILT] - best[:, :TILT]
             offsets[:, -1] = wrap(offsets[:, -1], 2 * np.pi, -np.pi)
             white[:, :TILT] = np.einsum("mij,mi->mj", factor, offsets)

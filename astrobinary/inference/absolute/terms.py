@@ -13,10 +13,12 @@ from ... import kernel
 from ..._core.typing import Array
 from ...kernel.terms import FROM_START
 from ..joint.terms import Quadratic
+from ..search.steps import DIFFERENCE_STEP
 from ..workers import Workers
 from .model import LATITUDE, PARALLAX, AbsoluteModel, Scales, local_constants
 
 _COST = 400  # of solving for one orbit's terms, in Kepler solves
+_LARGEST_BEND = 2.0  # in the log: a share that bends more has passed through zero
 
 
 def coefficients_of(model: AbsoluteModel, scales: Scales, terms: Array) -> list[Array]:
@@ -52,6 +54,35 @@ class Problem:
         """χ² of the measures, up to a constant."""
         pairs = zip(self.quadratics, coefficients_of(self.model, self.scales, terms), strict=True)
         return np.sum([data.at(values) for data, values in pairs], axis=0)
+
+    def bend(self, best: Array, terms: Array) -> Array | float:
+        """What the log of the radius needs, beyond a line from ``best``, to suit ``terms``.
+
+        Without positions, the data fix the radius times shares that are curved in the logits. Only
+        the logits of ``terms`` count, so adding this to the radius changes no volume.
+        """
+        model = self.model
+        if model.positions or not model.fits_share:
+            return 0.0
+        nearby = best + DIFFERENCE_STEP * (terms - best)
+        at, near, far = (
+            np.log(np.abs(self._shares(each)) + 1e-30) for each in (best, nearby, terms)
+        )
+        curve = (far - at - (near - at) / DIFFERENCE_STEP).clip(-_LARGEST_BEND, _LARGEST_BEND)
+        # Each share counts by how well its own data give the radius: their χ² without it.
+        weights = []
+        for data, values in zip(
+            self.quadratics, coefficients_of(model, self.scales, best), strict=True
+        ):
+            squares = values[:, :4] * np.einsum("mij,mj->mi", data.matrix[:, :4, :4], values[:, :4])
+            weights += np.split(squares, squares.shape[1] // 2, 1) if weights else [squares]
+        weight = np.array([np.abs(squares.sum(axis=1)) for squares in weights])
+        return -(weight * curve).sum(axis=0) / (weight.sum(axis=0) + 1)
+
+    def _shares(self, terms: Array) -> Array:
+        """Of the relative orbit: the photocentre's, and each semi-amplitude's; a row each."""
+        parts = self.model.parts[:, :1] + self.model.parts[:, 1:] * self.model.share(terms)
+        return np.vstack([self.model.reflex(terms), parts])
 
     def solve(
         self, start: Array, held: int = 0, how: int = FROM_START, workers: Workers | None = None

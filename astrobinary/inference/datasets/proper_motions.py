@@ -25,6 +25,10 @@ MISSION_LENGTHS = (3.36, 2.76)
 _NODES = 10  # of Gauss-Legendre quadrature over a mission: good for periods down to a third of it
 # A mission sees a star in about so many separate spells, each along one direction.
 _VISITS = 16
+# The departures are largest at the ends, which count most in a slope, and the visits are uneven.
+# With this factor on the variance, one star's real scans err by 0.6 to 1.0 of what is expected, and
+# simulated ones by 0.9 to 1.3.
+_LEVERAGE = 2.5
 # With the scans given, a slope errs by this share of what it would without them: a forecast has
 # scans that were lost, and their weights are not known.
 _FORECAST_DOUBT = 0.3
@@ -135,7 +139,7 @@ class ProperMotions:
             # Each visit measures one coordinate of the two.
             variance = 2 * np.mean(left**2) / _VISITS * (_FORECAST_DOUBT**2 if scans else 1)
             places.append(variance)
-            slopes.append(variance / np.mean(time**2))
+            slopes.append(_LEVERAGE * variance / np.mean(time**2))
         long_term = sum(places) / self.baseline.mean() ** 2
         return replace(self, doubt=np.array([slopes[0], long_term, slopes[1]]))
 
