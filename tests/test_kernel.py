@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from astrobinary.kernel import Kernel, supported
 from astrobinary.kernel.sparse import SparseTerms
-from astrobinary.kernel.twin import Twin
+from astrobinary.kernel.terms import ANEW, FROM_ANGLES, FROM_START, Setup
+from astrobinary.kernel.twin import Twin, term_coefficients
 
 TWIN = Twin()
 SIZES = [1, 31, 77]
@@ -273,3 +274,44 @@ def test_a_singular_matrix_still_solves_its_equations(kernel, rng):
     matrix, vector = root @ root.mT, (root @ rng.normal(size=(9, 2, 1)))[..., 0]
     solution = kernel.factorise(matrix, vector)[:, -1]
     assert_allclose((matrix @ solution[..., None])[..., 0], vector, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("held", "how"), [(0, FROM_START), (1, FROM_START), (2, FROM_ANGLES), (0, ANEW)]
+)
+@pytest.mark.parametrize(
+    ("logits", "positions", "parts", "masses"),
+    [
+        (0, False, [[0, 1]], []),
+        (1, False, [[0, 1]], [True]),
+        (1, True, [], [False, True]),
+        (2, True, [[0, 1], [1, -1]], []),
+    ],
+)
+def test_best_terms(kernel, rng, held, how, logits, positions, parts, masses):
+    true = np.array([-1, -0.5, -2, -1, 2, 0.4, 1])[2 - logits :]
+    mass = np.exp(3) * np.array([1, 1 - 1 / (1 + np.exp(0.5))])
+    setup = Setup(
+        fits_light=logits == 2,
+        fits_share=logits > 0,
+        own_elements=False,
+        has_positions=positions,
+        gives_angles=True,
+        light=0.0,
+        least_share=1e-4,
+        noise=1e-9,
+        log_heaviest=99,
+        masses=[(mass[int(primary)], 1e-3, primary) for primary in masses],
+        parts=np.reshape(parts, (-1, 2)).astype(float),
+    )
+    row = [3.0, 0.0]
+    for values in term_coefficients(true, setup, row[0]):
+        root = 1e4 * rng.normal(size=(len(values), 9))
+        row += [*(root @ root.T).ravel(), *(root @ (root.T @ values + rng.normal(size=9)))]
+    start = true + rng.normal(0, 0.1, (3, len(true))) * (np.arange(len(true)) < len(true) - held)
+    arguments = setup, np.tile(row, (3, 1)), start, held, how
+    found, expected = (each.best_terms(*arguments) for each in (kernel, TWIN))
+    free = len(true) - held
+    factor = expected[0, len(true) :].reshape(free, free)
+    assert abs((found - expected)[:, :free] @ factor).max() < 0.05
+    assert_allclose(found[:, free:], expected[:, free:], atol=1e-3 * abs(factor).max())

@@ -193,6 +193,6 @@ def test_bad_files(posterior, tmp_path):
     path.write_text(whole[: whole.index("\n", len(whole) // 2) + 1])
     with pytest.raises(ValueError, match=r"is damaged.* draws of 16384"):
         OrbitPosterior.read(path)
-    path.write_text(whole.replace('"format_version": 2', '"format_version": 99'))
+    path.write_text(whole.replace('"format_version": 3', '"format_version": 99'))
     with pytest.raises(ValueError, match="version 99; update"):
         OrbitPosterior.read(path)

@@ -304,27 +304,32 @@ class Twin:
         return np.array(rows)
 
 
-def _term_residuals(free: Array, held: Array, setup: Setup, problem: Array) -> Array:
-    *logits, log_parallax, log_radius, node, tilt, latitude = np.append(free, held)
+def term_coefficients(terms: Array, setup: Setup, speed_scale: float) -> list[Array]:
+    """Of each kind of data that there is."""
+    *logits, log_parallax, log_radius, node, tilt, latitude = terms
     shares = 1 / (1 + np.exp(-np.array(logits)))
     share = shares[-1] if setup.fits_share else 1
     light = shares[0] / 2 if setup.fits_light else setup.light
     inclination, angles = 2 * np.arctan(np.exp(tilt)), latitude + np.array([0, np.pi / 2])
     place = np.cos(angles) + 1j * np.sin(angles) * np.cos(inclination)
     constants = (np.exp(log_radius + 1j * node) * place).view(float)
-    speed = problem[0] * np.exp(log_radius - log_parallax + 1j * latitude) * np.sin(inclination)
+    speed = speed_scale * np.exp(log_radius - log_parallax + 1j * latitude) * np.sin(inclination)
     reflex = 1 if setup.own_elements else light - share
     coefficients = [
         np.append(reflex * constants, np.exp(log_parallax)),
         constants[: setup.sizes[1]],
         (speed * (setup.parts @ [1, share])).view(float),
     ]
-    residuals, rest = [], problem[2:]
-    for values in filter(len, coefficients):
+    return list(filter(len, coefficients))
+
+
+def _term_residuals(free: Array, held: Array, setup: Setup, problem: Array) -> Array:
+    residuals, rest, terms = [], problem[2:], np.append(free, held)
+    for values in term_coefficients(terms, setup, problem[0]):
         matrix, vector, rest = np.split(rest, [len(values) ** 2, len(values) * (len(values) + 1)])
         factor = np.linalg.cholesky(matrix.reshape(len(values), -1))
         residuals.append(values @ factor - np.linalg.solve(factor, vector))
     for mean, std, primary in setup.masses:
-        mass = np.exp(problem[1] + 3 * (log_radius - log_parallax)) * (1 - share * primary)
+        mass = np.exp(problem[1] + 3 * (terms[-4] - terms[-5])) / (1 + np.exp(terms[-6]) * primary)
         residuals.append([np.log(mass / mean) * mean / std])
     return np.concatenate(residuals)
