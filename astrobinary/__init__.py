@@ -13,7 +13,6 @@ from .estimate import Estimate
 from .exceptions import AstrobinaryWarning, DataWarning, FitWarning
 from .feasible import FeasibleDomain, feasible_domain
 from .fitter import BayesianOrbitFitter
-from .io.proper_motions import register as _register_proper_motions
 from .observations import ProperMotionObservations, VelocityObservations, VisualBinaryObservations
 from .orbit import Orbit
 from .posterior import Mode, OrbitPosterior
@@ -42,5 +41,3 @@ __all__ = [
     "io",
     "simulate",
 ]
-
-_register_proper_motions()

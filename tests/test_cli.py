@@ -225,7 +225,9 @@ def test_a_program_keeps_its_own_ctrl_c():
 @pytest.mark.parametrize("output", ["--output=orbit.fits", "--residuals=orbit.csv"])
 def test_a_full_disk_names_the_file_and_keeps_the_summary(capsys, tmp_path, monkeypatch, output):
     def full(descriptor):
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        # Only this folder is full: at its first FITS file, astropy syncs a trial file elsewhere.
+        if any(os.path.samestat(os.fstat(descriptor), each.stat()) for each in tmp_path.iterdir()):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(os, "fsync", full)

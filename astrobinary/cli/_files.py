@@ -1,39 +1,31 @@
 """The files of ``astrobinary fit``: which options go with which, and the tables that they hold.
 
 A reading option after a file is that file's own. One before the first file is shared: it goes to
-each file to which it can apply, and never overrules what a file says of itself.
+each file to which it can apply, and never overrules what a file says of itself. So is
+one that only scans or proper motions take, if it follows a file of another kind.
 """
 
 import argparse
-import itertools
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import astropy.units as u
 
 from .._core.messages import for_the_shell, message_of
 from ..exceptions import DataWarning
-from ..io.content import content_of
+from ..io.content import content_of, is_of_proper_motions
 from ..io.formats.gaia import holds_scans
-from ..io.kinds import POSITIONS, SCANS, VELOCITIES
+from ..io.kinds import POSITIONS, PROPER_MOTIONS, SCANS, VELOCITIES
 from ..io.problems import Code, NeedlessOptionError, Note, ReadError, Reason
 from ..io.reading import Kind
 from ..io.source import Source
 from ..io.tables.epochs import YEARS
 from ..io.velocities.options import speed_unit
 from ..observations.base import ObservationTable
-from ._reading import NAMES, add_reading_options
+from ._file_arguments import OF_PHOTOCENTRES, File, Given
 
-#: Options as pairs of a name and a value, in the order in which they were given.
-Given = list[tuple[str, Any]]
-
-# A file of both kinds may need these twice, once for each.
-_REPEATABLE = ("unit", "columns")
-_OF_SCANS = ("solution", "radial_velocity")
-_PER_FILE = (*NAMES, "component", "instrument", "source", *_OF_SCANS)
 # Shared options that only fill in what a file leaves open, each with the code of that doubt.
 _FILLING_IN = {
     "unit": Code.UNIT,
@@ -41,121 +33,30 @@ _FILLING_IN = {
     "component": Code.STAR,
     "instrument": None,
 }
+# Each kind of data has one of these, to choose a star from a file of several.
+_CHOOSERS = ("pair", "source", "star")
+_ELSEWHERE = "leave it out, or put it after the file that it is for"
 _IF_VELOCITIES = "If it holds velocities, give their unit after it, as in --unit km/s."
-
-
-@dataclass
-class File:
-    """A file on the command line, with the reading options that follow it."""
-
-    path: str
-    options: Given = field(default_factory=list)
-
-
-class _Files(argparse.Action):
-    """Takes the next files, and has the parser go on with whatever follows them."""
-
-    def __call__(
-        self, parser: argparse.ArgumentParser, args: argparse.Namespace, words: Any, *_: Any
-    ) -> None:
-        files = args.file = args.file or []
-        if files:
-            files[-1].options += _take_options(args)
-        else:
-            args.shared = _take_options(args)
-        names = list(itertools.takewhile(lambda word: word == "-" or word[:1] != "-", words))
-        rest = words[len(names) :]
-        if rest[:1] == ["--"]:
-            names, rest = names + rest[1:], []
-        files.extend(map(File, names))
-        if names:
-            parser.parse_args(rest, args)
-        elif rest:
-            # A name that argparse took for a negative number.
-            files.append(File(rest[0]))
-            parser.parse_args(rest[1:], args)
-        elif files and args.example:
-            parser.error("argument --example: not allowed with argument FILE")
-        elif not (files or args.example):
-            parser.error("one of the arguments FILE --example is required")
-
-
-def _take_options(args: argparse.Namespace) -> Given:
-    """The reading options that were given since the last file."""
-    given: Given = []
-    for name in _PER_FILE:
-        if (value := getattr(args, name)) is not None:
-            value = tuple(value) if name == "solution" else value
-            given += [(name, each) for each in (value if name in _REPEATABLE else [value])]
-            setattr(args, name, None)
-    return given
-
-
-def add_files(parser: argparse.ArgumentParser) -> None:
-    """Give the command its files, and the options for reading them."""
-    parser.usage = "%(prog)s [options] (FILE [reading options] [FILE ...] | --example)"
-    parser.add_argument(
-        "file",
-        metavar="FILE",
-        nargs=argparse.REMAINDER,
-        action=_Files,
-        help="positions, radial velocities, or scans by Gaia or Hipparcos, of one star",
-    )
-    parser.add_argument("--example", action="store_true", help="fit a simulated example instead")
-    parser.add_argument(
-        "--velocities",
-        action="store_true",
-        help="use the radial velocities in a file that has positions too",
-    )
-    group = add_reading_options(parser, repeatable=_REPEATABLE)
-    group.description = (
-        "After a file, these apply to that file. Before the first file, they apply to every file "
-        "that needs them. Velocities may also be in the formats radvel and rdb, in km/s or m/s, "
-        "and in columns such as epoch,velocity,error or epoch,primary,weight,secondary,weight."
-    )
-    group.add_argument(
-        "--component",
-        metavar="STAR",
-        help="whose velocities: primary, secondary or relative (default: as the file says, or "
-        "primary)",
-    )
-    group.add_argument(
-        "--instrument", metavar="NAME", help="files with the same name here share a zero point"
-    )
-    group.add_argument("--source", metavar="ID", help="which source_id of Gaia epoch astrometry")
-    group.add_argument(
-        "--solution",
-        action="append",
-        metavar="PATH",
-        help="for a file of the Hipparcos DVD: the folder of its catalogues, or each of "
-        "Main_Cat.d, SevenP_Cat.d and NineP_Cat.d in turn",
-    )
-    group.add_argument(
-        "--radial-velocity",
-        type=speed,
-        metavar="KM/S",
-        help="for scans of a near, fast star: models its perspective acceleration",
-    )
-
-
-def speed(text: str) -> str:
-    """A number in km/s, with its unit. Its name is the word that argparse uses in an error."""
-    return f"{float(text)!r} km/s"
 
 
 def read_files(
     args: argparse.Namespace, files: Sequence[File], most_measures: int
 ) -> list[ObservationTable]:
     """The tables of all the files, in order; one with over ``most_measures`` is refused."""
-    shared = _Shared(args.shared if len(files) > 1 else [])
+    leading = args.shared if len(files) > 1 else []
     if len(files) == 1:
         files = [File(files[0].path, args.shared + files[0].options)]
     _refuse_repeats(files)
-    read = []
+    sources, kinds = [], []
     for file in files:
-        encoding = dict(shared.options + file.options).get("encoding")
-        source = Source(file.path, encoding, most_measures=most_measures)
-        read += _read_file(file, source, shared, args.velocities)
+        encoding = dict(leading + file.options).get("encoding")
+        sources.append(Source(file.path, encoding, most_measures=most_measures))
+        kinds.append(_kinds(sources[-1], file.options, leading))
+    files, strays = _without_strays(files, kinds)
+    shared = _Shared(leading + strays)
+    read = []
+    for file, source, held in zip(files, sources, kinds, strict=True):
+        read += _read_file(file, source, held, shared, args.velocities)
     shared.account()
     if args.velocities and all(kind is not VELOCITIES for kind, _ in read):
         raise ValueError(
@@ -193,6 +94,26 @@ def _refuse_repeats(files: Sequence[File]) -> None:
         seen.add(key)
 
 
+def _without_strays(files: Sequence[File], kinds: list[list[Kind]]) -> tuple[list[File], Given]:
+    """The files, and apart from them the options that can only be meant for another one."""
+
+    def suits(option: tuple[str, Any], held: list[Kind]) -> bool:
+        return any(_suits(kind, *option) for kind in held)
+
+    kept, strays = [], []
+    for file, held in zip(files, kinds, strict=True):
+        others = [
+            option
+            for option in file.options
+            if option[0] in OF_PHOTOCENTRES
+            and not suits(option, held)
+            and any(suits(option, each) for each in kinds)
+        ]
+        kept.append(File(file.path, [option for option in file.options if option not in others]))
+        strays += others
+    return kept, strays
+
+
 def _suits(kind: Kind, name: str, value: Any) -> bool:
     """Whether an option, with this value, means something for a kind of data."""
     if name == "format":
@@ -222,9 +143,18 @@ def _is_scans(source: Source, format: str | None) -> bool:
     return holds_scans(source) or (format is not None and not _suits(POSITIONS, "format", format))
 
 
+def _is_proper_motions(source: Source, own: dict[str, Any]) -> bool:
+    format = own.get("format")
+    if "columns" in own or (format is not None and not _suits(PROPER_MOTIONS, "format", format)):
+        return False
+    return str(format).lower() == "hgca" or is_of_proper_motions(source)
+
+
 def _kinds(source: Source, own: Given, shared: Given) -> list[Kind]:
     """The kinds of data in a file, by its content and, where that is silent, by the options."""
     said = dict(shared + own)
+    if _is_proper_motions(source, dict(own)):
+        return [PROPER_MOTIONS]
     if _is_scans(source, dict(own).get("format")):
         return [SCANS]
     content = content_of(source, said.get("sheet"), said.get("format"))
@@ -244,9 +174,8 @@ def _kinds(source: Source, own: Given, shared: Given) -> list[Kind]:
 
 
 def _read_file(
-    file: File, source: Source, shared: "_Shared", with_velocities: bool
+    file: File, source: Source, held: list[Kind], shared: "_Shared", with_velocities: bool
 ) -> list[tuple[Kind, ObservationTable]]:
-    held = _kinds(source, file.options, shared.options)
     kinds = (held if with_velocities else held[:1]) or [POSITIONS]
     if len(kinds) > 1:
         source.read_elsewhere = {Reason.POSITION, Reason.VELOCITY}
@@ -283,23 +212,23 @@ def _misplaced(file: File, name: str, value: Any, kind: Kind, held: list[Kind]) 
     """Why an option cannot go with a file, unless it is only its value that is wrong."""
     if VELOCITIES in held and _suits(VELOCITIES, name, value):
         return f"applies to the velocities in {file.path}; add --velocities to use them"
-    if name == "source":
-        return "applies only to Gaia epoch astrometry; use --pair"
-    if kind is SCANS:
-        return (
-            None
-            if name == "limits"
-            else "does not apply to the scans of Gaia or Hipparcos; leave it out"
-        )
-    if name in _OF_SCANS:
-        return "applies only to the scans of Gaia or Hipparcos; leave it out"
+    if name in OF_PHOTOCENTRES:
+        remedy = f"use {_flag(_chooser(kind))}" if name in _CHOOSERS else "leave it out"
+        return f"applies only to {OF_PHOTOCENTRES[name]}; {remedy}"
+    if kind is SCANS or kind is PROPER_MOTIONS:
+        if name == "limits":
+            return None
+        content = "scans of Gaia or Hipparcos" if kind is SCANS else "proper motions"
+        remedy = f"use {_flag(_chooser(kind))}" if name in _CHOOSERS else _ELSEWHERE
+        return f"does not apply to the {content} in {file.path}; {remedy}"
     if name == "format" or name in kind.options.converters():
         return None
     content = "velocities" if kind is VELOCITIES else "positions"
-    return (
-        f"does not apply to the {content} in {file.path}; leave it out, or put it after the file "
-        "that it is for"
-    )
+    return f"does not apply to the {content} in {file.path}; {_ELSEWHERE}"
+
+
+def _chooser(kind: Kind) -> str:
+    return next(name for name in _CHOOSERS if name in kind.options.converters())
 
 
 class _Shared:
@@ -309,13 +238,15 @@ class _Shared:
         self.options = options
         self._suited: Given = []
         self._used: Given = []
+        #: What a reader said of each option that it had no use for.
+        self._needless: dict[str, str] = {}
 
     def read(self, kind: Kind, source: Source, own: dict[str, Any]) -> ObservationTable:
         """One kind of data from a file, with its own options and the shared ones that it needs."""
         suited = {name: value for name, value in self.options if _suits(kind, name, value)}
         self._suited += suited.items()
         offered = {name: value for name, value in suited.items() if name not in own}
-        taken = _needed(kind, source, own, offered) if offered else {}
+        taken = _needed(kind, source, own, offered, self._needless) if offered else {}
         self._used += taken.items()
         return _read(kind, source, taken | own)
 
@@ -332,11 +263,13 @@ class _Shared:
                     f"{option} is not used, as no file leaves that open; to apply it to one file, "
                     "put it after that file."
                 )
+                if name in OF_PHOTOCENTRES and name in self._needless:
+                    message = self._needless[name]
                 warnings.warn(message, DataWarning, stacklevel=1)
 
 
 def _read(kind: Kind, source: Source, options: dict[str, Any]) -> ObservationTable:
-    if kind is SCANS:
+    if kind is SCANS or kind is PROPER_MOTIONS:
         options = {name: value for name, value in options.items() if name != "limits"}
     defaults: dict[str, Any] = {"limits": True} if kind is POSITIONS else {}
     table: ObservationTable = kind.read(source, **defaults | options)
@@ -344,9 +277,16 @@ def _read(kind: Kind, source: Source, options: dict[str, Any]) -> ObservationTab
 
 
 def _needed(
-    kind: Kind, source: Source, own: dict[str, Any], offered: dict[str, Any]
+    kind: Kind,
+    source: Source,
+    own: dict[str, Any],
+    offered: dict[str, Any],
+    needless: dict[str, str],
 ) -> dict[str, Any]:
-    """Which of the ``offered`` options a file takes, found by reading it without them."""
+    """Which of the ``offered`` options a file takes, found by reading it without them.
+
+    The reader's reason for refusing any of them is added to ``needless``.
+    """
     taken = {name: value for name, value in offered.items() if name not in _FILLING_IN}
     waiting = {name: value for name, value in offered.items() if name in _FILLING_IN}
     while True:
@@ -361,6 +301,7 @@ def _needed(
         except NeedlessOptionError as error:
             if taken.pop(error.option, None) is None:
                 return taken
+            needless[error.option] = message_of(error)
             continue
         except ReadError as error:
             doubts = {error.code}

@@ -14,6 +14,7 @@ from ..posterior import OrbitPosterior
 from ..posterior.core import solution_of
 from ..posterior.summary import estimates, left_unread
 from ..posterior.velocity_summary import conventions
+from ..posterior.weighing import shows_photocentre
 from ..priors import priors_to_record
 
 
@@ -66,12 +67,22 @@ def describe(posterior: OrbitPosterior, extra: dict[str, Estimate]) -> dict[str,
             "velocities": len(posterior.velocities),
             "conventions": conventions(posterior),
         }
+    of_photocentres = {}
+    if diagnostics.astrometry:
+        motions = posterior.proper_motions
+        is_photocentres = shows_photocentre(observations, posterior.samples.colnames)
+        of_photocentres = {
+            "scans": [len(table) for table in posterior.scans],
+            "proper_motions": 0 if motions is None else len(motions),
+            "semimajor_axis_of": "photocentre" if is_photocentres else "secondary",
+        }
     return {
         "format_version": 1,
         "astrobinary_version": __version__,
         "name": observations.name,
         "measures": len(observations) - len(unused),
         **of_velocities,
+        **of_photocentres,
         "parallax": _quantity(observations.parallax, "mas"),
         "parallax_error": _quantity(observations.parallax_error, "mas"),
         **_solution(posterior, extra),
@@ -89,6 +100,8 @@ def describe(posterior: OrbitPosterior, extra: dict[str, Estimate]) -> dict[str,
                 **priors_to_record(posterior.priors),
                 "period": _quantity(posterior.priors.period),
                 "total_mass": _quantity(posterior.priors.total_mass),
+                "primary_mass": _quantity(posterior.priors.primary_mass),
+                "flux_ratio": posterior.priors.flux_ratio,
             },
         },
     }

@@ -46,6 +46,17 @@ def add_reading_options(parser: argparse.ArgumentParser, repeatable: Collection[
     return group
 
 
+def add_solution_option(group: Any) -> None:
+    """Give a command the option that completes the files of the Hipparcos DVD."""
+    group.add_argument(
+        "--solution",
+        action="append",
+        metavar="PATH",
+        help="for a file of the Hipparcos DVD: the folder of its catalogues, or each of "
+        "Main_Cat.d, SevenP_Cat.d and NineP_Cat.d in turn",
+    )
+
+
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     """The options that were given, as keyword arguments of ``read`` and ``read_pairs``."""
     return {name: value for name in NAMES if (value := getattr(args, name)) is not None}

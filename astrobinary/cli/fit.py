@@ -3,11 +3,11 @@
 import argparse
 import os
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import astropy.units as u
-import numpy as np
 from astropy.table import Table, vstack
 
 from .._core.escaping import spreadsheet_safe, with_safe_text
@@ -15,20 +15,18 @@ from .._core.files import check_writable, replacing
 from .._core.messages import for_the_shell, message_of
 from ..estimate import Estimate
 from ..exceptions import FitWarning
-from ..observations import VelocityObservations
+from ..observations import VisualBinaryObservations
 from ..observations.base import MAX_MEASURES, ObservationTable
 from ..posterior import OrbitPosterior
-from ..posterior.masses import companion_masses
-from ..posterior.weighing import measured_stars
-from ..scans import has_only_offsets
-from . import _json
-from ._files import File, add_files, read_files, set_parallax
+from ..scans import has_only_offsets, is_photocentre
+from . import _companion, _json
+from ._file_arguments import SCAN_FILES, File, add_files
+from ._files import read_files, set_parallax
 from ._fitting import add_fitting_options, make_fitter, whole_number
 from ._terminal import say, show
 
 _EXAMPLE = Path(__file__).parents[1] / "data" / "example.ecsv"
 _TABLES = {".ecsv": "ascii.ecsv", ".csv": "ascii.csv", ".fits": "fits"}
-_COMPANION = ("primary_mass", "primary_mass_error", "flux_ratio")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -39,13 +37,7 @@ def add_parser(subparsers: Any) -> None:
     star = parser.add_argument_group("the mass")
     star.add_argument("--parallax", type=float, metavar="MAS", help="in place of the file's")
     star.add_argument("--parallax-error", type=float, metavar="MAS", help="its standard error")
-    gaia = parser.add_argument_group("an unseen companion, from scans or velocities")
-    for option, metavar, text in (
-        ("--primary-mass", "MASS", "in solar masses; gives the companion's mass"),
-        ("--primary-mass-error", "MASS", "its standard error"),
-        ("--flux-ratio", "RATIO", "the companion's light over the primary's (default: 0)"),
-    ):
-        gaia.add_argument(option, type=float, metavar=metavar, help=text)
+    _companion.add_options(parser)
     add_fitting_options(parser).add_argument(
         "--threads", type=whole_number(1), metavar="N", help="threads to use (default: every core)"
     )
@@ -59,12 +51,6 @@ def add_parser(subparsers: Any) -> None:
         output.add_argument(*option.split(), metavar="FILE", help=text)
     output.add_argument("--overwrite", action="store_true", help="replace files that exist")
     parser.set_defaults(run=run)
-
-
-def _refuse(given: dict[str, Any], names: Any, reason: str) -> None:
-    for name in names:
-        if given.get(name) is not None:
-            raise ValueError(f"--{name.replace('_', '-')} {reason}.")
 
 
 def _check_outputs(args: argparse.Namespace, sources: list[Path]) -> None:
@@ -92,57 +78,55 @@ def _check_outputs(args: argparse.Namespace, sources: list[Path]) -> None:
         raise ValueError("--overwrite needs --output, --plot or --residuals; leave it out.")
 
 
+def _inputs(args: argparse.Namespace, files: list[File]) -> list[Path]:
+    """Every file that is read."""
+    options = [*(args.shared if args.file else []), *(o for file in files for o in file.options)]
+    names = [file.path for file in files] + [path for name, path in options if name in SCAN_FILES]
+    return [Path(name).expanduser() for name in names]
+
+
 def _set_parallax(args: argparse.Namespace, tables: list[ObservationTable]) -> None:
-    given = vars(args)
-    if any(has_only_offsets(table) for table in tables):
-        set_parallax(args, tables)
-        return
-    if any(getattr(table, "model", None) == "photocentre" for table in tables):
-        reason = "does not apply to a photocentre, whose parallax is fitted; leave it out"
-        _refuse(given, ["parallax", "parallax_error"], reason)
-        return
-    if any(isinstance(table, VelocityObservations) for table in tables):
-        _refuse(given, ["flux_ratio"], "applies only to a photocentre's scans; leave it out")
-    else:
-        reason = "applies only to a photocentre's scans, or to velocities; leave it out"
-        _refuse(given, _COMPANION, reason)
+    if len(tables) == 1 and is_photocentre(tables[0]) and not has_only_offsets(tables[0]):
+        for name in ("parallax", "parallax_error"):
+            if getattr(args, name) is not None:
+                raise ValueError(
+                    f"--{name.replace('_', '-')} does not apply to a photocentre, whose parallax "
+                    "is fitted; leave it out."
+                )
     set_parallax(args, tables)
 
 
-def _primary(args: argparse.Namespace) -> dict[str, Any] | None:
-    """The checked arguments of `OrbitPosterior.companion_mass`, if it is asked for."""
-    if args.primary_mass is None:
-        _refuse(vars(args), _COMPANION, "needs --primary-mass; give that too")
-        return None
-    error = None if args.primary_mass_error is None else args.primary_mass_error * u.solMass
-    values = args.primary_mass * u.solMass, error, args.flux_ratio or 0.0
-    companion_masses(np.ones(1), *values)
-    return dict(zip(_COMPANION, values, strict=True))
-
-
-def _companion(posterior: OrbitPosterior, primary: dict[str, Any] | None) -> dict[str, Estimate]:
-    if primary is None:
-        return {}
-    try:
-        alone = posterior.observations is posterior.velocities
-        least = alone and measured_stars(posterior.velocities) == {"primary"}
-        name = "companion_minimum_mass" if least else "companion_mass"
-        return {name: posterior.companion_mass(**primary)}
-    except ValueError as error:
-        warnings.warn(f"The companion's mass is not given. {error}", stacklevel=1)
-        return {}
+def _account_for_parallax(args: argparse.Namespace, posterior: OrbitPosterior) -> None:
+    found = posterior.diagnostics
+    if args.parallax is not None and found.astrometry and not found.parallax_used:
+        warnings.warn(
+            "--parallax is not used: the scans give their own, and it is not several times more "
+            "precise than that.",
+            stacklevel=1,
+        )
 
 
 def _residuals(posterior: OrbitPosterior) -> Table:
-    """A joint fit has the positions' rows and then the velocities', marked by ``kind``."""
-    tables = [Table(posterior.residuals())]
-    if posterior.velocities is not None and posterior.velocities is not posterior.observations:
-        tables.append(Table(posterior.residuals(velocities=True)))
-        for table, kind in zip(tables, ("position", "velocity"), strict=True):
-            table.add_column(kind, 0, "kind")
-    for table in tables:
+    """A joint fit has the rows of each table in turn, marked by ``kind``."""
+    parts = []
+    if isinstance(posterior.observations, VisualBinaryObservations):
+        parts.append(("position", Table(posterior.residuals())))
+    if posterior.velocities is not None:
+        parts.append(("velocity", Table(posterior.residuals(velocities=True))))
+    for number in range(len(posterior.scans)):
+        table = Table(posterior.residuals(scans=number))
+        # The velocities have columns of these names, in another unit.
+        table.rename_columns(["residual", "error"], ["scan_residual", "scan_error"])
+        table["scan_table"] = number
+        parts.append(("scan", table))
+    if posterior.proper_motions is not None:
+        parts.append(("proper motion", Table(posterior.residuals(proper_motions=True))))
+    parts = parts or [("scan", Table(posterior.residuals()))]
+    for kind, table in parts:
         table["epoch"] = table["epoch"].jyear * u.yr
-    return vstack(tables)
+        if len(parts) > 1:
+            table.add_column(kind, 0, "kind")
+    return vstack([table for _, table in parts])
 
 
 def _save(args: argparse.Namespace, posterior: OrbitPosterior) -> None:
@@ -171,8 +155,9 @@ def _save(args: argparse.Namespace, posterior: OrbitPosterior) -> None:
 def run(args: argparse.Namespace) -> int:
     """Fit one star, save what was asked for, and print the result."""
     files = args.file or [File(str(_EXAMPLE))]
-    fitter, primary = make_fitter(args, args.threads), _primary(args)
-    _check_outputs(args, [Path(file.path).expanduser() for file in files])
+    fitter = make_fitter(args, args.threads)
+    _companion.check_values(args)
+    _check_outputs(args, _inputs(args, files))
     heard: list[str] = []
 
     def hear(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
@@ -187,10 +172,12 @@ def run(args: argparse.Namespace) -> int:
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = hear
         tables = read_files(args, files, MAX_MEASURES)
+        fitter = replace(fitter, priors=_companion.completed(fitter.priors, args, tables))
         _set_parallax(args, tables)
         observations: Any = tables[0] if len(tables) == 1 else tables
         posterior = fitter.fit(observations, rng=args.seed)
-        extra = _companion(posterior, primary)
+        _account_for_parallax(args, posterior)
+        extra = _companion.estimates(posterior, args)
         try:
             _save(args, posterior)
         finally:
@@ -198,7 +185,7 @@ def run(args: argparse.Namespace) -> int:
             show(
                 _as_json(args, posterior, extra, heard)
                 if args.json
-                else _summary(args, posterior, extra)
+                else _companion.summary(posterior, args, extra)
             )
     return 0
 
@@ -210,20 +197,5 @@ def _as_json(
     heard: list[str],
 ) -> str:
     record = _json.describe(posterior, extra)
-    record["settings"] |= {name: getattr(args, name) for name in _COMPANION}
+    record["settings"] |= {name: getattr(args, name) for name in _companion.OPTIONS}
     return _json.dumps(record | {"warnings": heard})
-
-
-def _summary(
-    args: argparse.Namespace, posterior: OrbitPosterior, extra: dict[str, Estimate]
-) -> str:
-    if not extra:
-        return str(posterior)
-    error = f" ± {args.primary_mass_error:g}" if args.primary_mass_error else ""
-    ((name, mass),) = extra.items()
-    what = "mass" if name == "companion_mass" else "least mass, for an orbit seen edge-on"
-    light = f" and a flux ratio of {args.flux_ratio or 0:g}" if posterior.velocities is None else ""
-    return (
-        f"{posterior}\n\nCompanion's {what}: {mass}, for a primary of "
-        f"{args.primary_mass:g}{error} solMass{light}."
-    )

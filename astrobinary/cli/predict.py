@@ -101,7 +101,7 @@ def run(args: argparse.Namespace) -> int:
 
     from ..estimate import ONE_SIGMA
     from ..posterior import OrbitPosterior
-    from ..scans import is_photocentre
+    from ..posterior.weighing import shows_photocentre
     from ._json import dumps
     from ._terminal import say
 
@@ -115,7 +115,8 @@ def run(args: argparse.Namespace) -> int:
         ranked = ranked[[name for name in ranked.colnames if name not in _NOT_RANKED]]
     for message in posterior.diagnostics.warnings:
         say("Warning", message)
-    body = "photocentre" if is_photocentre(posterior.observations) else "secondary"
+    is_photocentres = shows_photocentre(posterior.observations, posterior.samples.colnames)
+    body = "photocentre" if is_photocentres else "secondary"
     if args.json:
         record = {
             "format_version": 1,

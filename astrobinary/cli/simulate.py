@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from . import _simulated_photocentres
 from ._epochs import HELP, julian_year
 from ._terminal import show
 
@@ -18,14 +19,8 @@ _ELEMENTS = {
 _CAMPAIGN: dict[str, Any] = {"fraction": 0.6, "measures": 15, "start": "1900"}
 _ERROR = "0.05arcsec"  # that of Lucy (2014)
 _VELOCITY_ERROR = "0.2km/s"  # a twentieth of the model binary's K1 if it has two solar masses
-_OF_VELOCITIES = (
-    "masses",
-    "mass_ratio",
-    "semiamplitudes",
-    "systemic_velocity",
-    "jitter",
-    "instrument",
-)
+_OF_MASSES = ("masses", "mass_ratio")
+_OF_VELOCITIES = ("semiamplitudes", "systemic_velocity", "jitter", "instrument")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -40,7 +35,9 @@ def add_parser(subparsers: Any) -> None:
         orbit.add_argument(option, type=float, metavar=metavar, help=f"(default: {default})")
     orbit.add_argument("--periastron-epoch", metavar="EPOCH", help="(default: 1940)")
     orbit.add_argument("--semimajor-axis", metavar="ANGLE", help="with a unit (default: 1arcsec)")
-    orbit.add_argument("--parallax", type=float, metavar="MAS", help="to record in the file")
+    orbit.add_argument(
+        "--parallax", type=float, metavar="MAS", help="to record in the file, and for --mass-ratio"
+    )
     times = parser.add_argument_group("the measures")
     times.add_argument(
         "--fraction", type=float, metavar="F", help="periods that they span (default: 0.6)"
@@ -58,6 +55,7 @@ def add_parser(subparsers: Any) -> None:
     )
     times.add_argument("--seed", type=int, default=0, metavar="N", help="random seed (default: 0)")
     _add_velocity_options(parser)
+    _simulated_photocentres.add_options(parser)
     parser.set_defaults(run=run)
 
 
@@ -129,8 +127,6 @@ def _velocity_arguments(args: argparse.Namespace) -> dict[str, Any]:
     """Those of ``observe_velocities``."""
     import astropy.units as u
 
-    if args.masses and args.parallax is not None:
-        raise ValueError("--masses and the orbit fix the parallax; leave --parallax out.")
     size: dict[str, Any]
     if args.masses:
         size = {"masses": args.masses * u.solMass}
@@ -151,22 +147,49 @@ def _velocity_arguments(args: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-def run(args: argparse.Namespace) -> int:
-    """Simulate the measures and write them."""
+def _refuse(args: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
+    for name in names:
+        if getattr(args, name) is not None:
+            raise ValueError(f"--{name.replace('_', '-')} {reason}.")
+
+
+def _check(args: argparse.Namespace) -> None:
+    """Refuse the options that do not suit the kind of data."""
+    if args.seed < 0:
+        raise ValueError(f"--seed takes a whole number from 0 up, not {args.seed}.")
+    if sum(map(bool, (args.velocities, args.scans, args.proper_motions))) > 1:
+        raise ValueError(
+            "A file holds one of --velocities, --scans and --proper-motions; run the command once "
+            "for each."
+        )
+    if not args.velocities:
+        reason = "applies to radial velocities; add --velocities, or leave it out"
+        _refuse(args, _OF_VELOCITIES, reason)
+    if args.scans or args.proper_motions:
+        reason = "does not apply to a mission, which has its own times; leave it out"
+        _refuse(args, ("epochs", *_CAMPAIGN), reason)
+    else:
+        _refuse(args, ("flux_ratio",), "applies to --scans and --proper-motions; leave it out")
+        if not args.velocities:
+            reason = (
+                "applies to radial velocities or a photocentre; add --velocities, --scans or "
+                "--proper-motions, or leave it out"
+            )
+            _refuse(args, _OF_MASSES, reason)
+    if args.masses and args.parallax is not None:
+        raise ValueError("--masses and the orbit fix the parallax; leave --parallax out.")
+
+
+def _observe(args: argparse.Namespace, orbit: Any) -> tuple[Any, str]:
+    """The table, and what its rows are called."""
     import astropy.units as u
 
     from .. import simulate
     from ._angles import angle
 
-    if args.seed < 0:
-        raise ValueError(f"--seed takes a whole number from 0 up, not {args.seed}.")
-    given = {name: value for name in _OF_VELOCITIES if (value := getattr(args, name)) is not None}
-    if given and not args.velocities:
-        option = f"--{next(iter(given)).replace('_', '-')}"
-        raise ValueError(
-            f"{option} applies to radial velocities; add --velocities, or leave it out."
-        )
-    orbit = _orbit(args)
+    if args.scans or args.proper_motions:
+        what = "scans" if args.scans else "proper motions"
+        return _simulated_photocentres.observe(args, orbit), what
     epoch = _epochs(args, orbit)
     observations: Any
     if args.velocities:
@@ -177,8 +200,17 @@ def run(args: argparse.Namespace) -> int:
         observations = simulate.observe(orbit, epoch, error=error, rng=args.seed)
     if args.parallax is not None:
         observations.parallax = args.parallax * u.mas
+    return observations, "velocities" if args.velocities else "measures"
+
+
+def run(args: argparse.Namespace) -> int:
+    """Simulate the measures and write them."""
+    _check(args)
+    orbit = _orbit(args)
+    observations, what = _observe(args, orbit)
+    recorded = (*_OF_MASSES, *_OF_VELOCITIES, "flux_ratio")
+    given = {name: value for name in recorded if (value := getattr(args, name)) is not None}
     observations.meta["simulated"] = {"orbit": repr(orbit), "seed": args.seed, **given}
     observations.write(args.output, overwrite=args.overwrite)
-    what = "velocities" if args.velocities else "measures"
     show(f"Wrote {len(observations)} simulated {what} to {args.output}.")
     return 0

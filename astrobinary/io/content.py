@@ -5,7 +5,8 @@ import re
 from dataclasses import dataclass
 
 from .._core.messages import Message
-from .formats import inp, inp_velocities, orvara, velocity_tables, wds
+from .formats import gost, hgca, inp, inp_velocities, orvara, velocity_tables, wds
+from .formats.gaia import holds_scans
 from .options import Options
 from .positions.vocabulary import POSITION_WORDS, VAGUE
 from .problems import Code, ReadError
@@ -124,9 +125,33 @@ def _has_velocities(grid: Grid, *, is_beside_positions: bool) -> bool:
     )
 
 
+def is_of_proper_motions(source: Source) -> bool:
+    """Whether a source holds proper motions, and is not positions with those beside them."""
+    return hgca.holds_proper_motions(source) and not content_of(source).positions
+
+
+def refuse_proper_motions(source: Source, options: Options) -> None:
+    """Send the HGCA, or a forecast of scans, to its reader, unless the user names its columns."""
+    if options.columns is not None:
+        return
+    if is_of_proper_motions(source):
+        remedy = Message("use ProperMotionObservations.read", "astrobinary fit reads it")
+        problem = f"{source.name} is a catalogue of proper motions; "
+        raise ReadError(Code.FILE, problem + remedy + ".")
+    if gost.is_forecast(source) and not holds_scans(source):
+        remedy = Message(
+            "give it to ProperMotionObservations.read as gaia_scans=",
+            "give it as --gaia-scans, with a file of proper motions",
+        )
+        problem = f"{source.name} is a forecast of Gaia's scans, and holds no measures; "
+        raise ReadError(Code.FILE, problem + remedy + ".")
+
+
 def refuse_velocities(source: Source, options: Options) -> None:
     """Send a file that holds only velocities to their reader."""
     if options.columns is None and content_of(source, options.sheet) == Content(velocities=True):
+        # The HGCA has a column of radial velocities.
+        refuse_proper_motions(source, options)
         remedy = Message("read it with VelocityObservations.read", "astrobinary fit reads those")
         problem = f"{source.name} holds radial velocities, and no positions; "
         raise ReadError(Code.NO_MEASURES, problem + remedy + ".") from None

@@ -1,13 +1,16 @@
 """The kinds of data that can be read, each with its formats."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from ..observations import VisualBinaryObservations
-from .content import refuse_positions, refuse_velocities
+from .builder import Entry
+from .content import refuse_positions, refuse_proper_motions, refuse_velocities
 from .formats import (
     ecsv,
     gaia,
+    hgca,
     hipparcos,
     inp,
     inp_velocities,
@@ -20,9 +23,24 @@ from .formats import (
 from .formats.scan_options import ScanOptions
 from .options import Options
 from .positions.choice import choose_pair
-from .reading import Kind
+from .reading import Format, Kind
+from .source import Source
 from .velocities.choice import choose_velocities
 from .velocities.options import VelocityOptions
+
+
+def _refuse_absolute(source: Source, options: Options) -> None:
+    refuse_proper_motions(source, options)
+    gaia.refuse_scans(source, options)
+
+
+class _ProperMotions(Kind):
+    """Their reader searches a catalogue for one star, and so needs none of the other stages."""
+
+    def read(self, origin: Any, /, format: str | None = None, **given: Any) -> Any:
+        source, options = self.open(origin, given)
+        return self.format(format or "hgca").entries(source, options)[0].load()
+
 
 POSITIONS = Kind(
     Options,
@@ -36,7 +54,7 @@ POSITIONS = Kind(
         table.FORMAT,
     ),
     choose_pair,
-    gaia.refuse_scans,
+    _refuse_absolute,
     refuse_velocities,
 )
 VELOCITIES = Kind(
@@ -49,10 +67,26 @@ VELOCITIES = Kind(
         velocity_tables.FORMAT,
     ),
     choose_velocities,
-    gaia.refuse_scans,
+    _refuse_absolute,
     refuse_positions,
 )
-SCANS = Kind(ScanOptions, (hipparcos.FORMAT, gaia.FORMAT), gaia.choose_source)
+SCANS = Kind(
+    ScanOptions, (hipparcos.FORMAT, gaia.FORMAT), gaia.choose_source, refuse_proper_motions
+)
+PROPER_MOTIONS = _ProperMotions(
+    hgca.ProperMotionOptions,
+    (
+        Format(
+            "hgca",
+            lambda source, options: True,
+            lambda source, options: [Entry(None, partial(hgca.load, source, options))],
+            # The content decides, whichever of its containers is named.
+            ("ecsv", "fits", "votable", "csv", "table"),
+            takes_tables=True,
+        ),
+    ),
+    lambda entries, options, source: entries[0],
+)
 
 
 def read_pairs(

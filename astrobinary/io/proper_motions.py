@@ -9,8 +9,9 @@ from astropy.table import Table
 from ..observations.base import ObservationTable
 from ..observations.mission_scans import StarScans, star_scans
 from ..observations.proper_motions import ProperMotionObservations
-from ..scans import ScanObservations
 from .formats import ecsv, gost, hgca
+from .formats.scan_options import ScanOptions
+from .kinds import SCANS
 from .source import Source, label
 
 
@@ -40,8 +41,10 @@ def _scans_in_file(given: Any, option: str, star: ObservationTable) -> StarScans
     source = Source(given)
     if gost.is_forecast(source):
         return gost.read_forecast(source, star)
-    # An open file has been read by now, and the source holds its content.
-    scans = ScanObservations.read(given if source.can_reopen else source)
+    options = ScanOptions(times_only=True)
+    scans = SCANS.choose(SCANS.entries(source, options, None), options, source).load()
+    if unused := scans.meta.get("unused"):
+        star.meta.setdefault("unused", []).extend(unused)
     return star_scans(scans, option, star)
 
 

@@ -12,6 +12,7 @@ from astropy.table.connect import TableRead, TableWrite
 from .. import posterior  # noqa: F401 (see `register`)
 from ..observations import VelocityObservations, VisualBinaryObservations
 from ..scans import ScanObservations
+from . import proper_motions
 from .formats import ecsv, gaia, inp, orbitize, plain
 from .kinds import POSITIONS, SCANS, VELOCITIES
 from .reading import Kind
@@ -302,6 +303,7 @@ def register() -> None:
     _connect(VisualBinaryObservations, _ReadPositions, _WritePositions)
     _connect(VelocityObservations, _ReadVelocities, _WriteVelocities)
     _connect(ScanObservations, _ReadScans, _WriteScans)
+    proper_motions.register()
     # Registering a writer for any subclass of Table that inherits `write`, as the summary of a
     # posterior does, makes astropy rewrite the help of Table itself. This puts that right.
     with registry.delay_doc_updates(Table):

@@ -35,8 +35,12 @@ def _load(cls: type[ObservationTable], table: Table, source: Source) -> Observat
             if source.table is None and isinstance(observations[name], MaskedColumn):
                 observations[name] = observations[name].filled("")
         observations.validate()
+        origin = observations.meta.get("parallax_origin")
         for name in ("name", *_PLACE_AND_DISTANCE):
             setattr(observations, name, getattr(observations, name))
+        # Setting a parallax, if only to check it, makes it the user's own, which a fit trusts more.
+        if origin is not None and observations.parallax is not None:
+            observations.meta["parallax_origin"] = origin
     return observations
 
 

@@ -2,13 +2,15 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 
+from ..._core.messages import Message, spelled
 from ...inference.datasets.proper_motions import MOTIONS
 from ...observations.base import RowError
 from ...observations.mission_scans import attach_scans
@@ -16,12 +18,21 @@ from ...observations.proper_motions import MAS_YR, USUAL_EPOCHS, ProperMotionObs
 from ...observations.velocities import KM_S
 from ..builder import warn
 from ..options import Options
-from ..problems import Code, Fault, Note, naming
+from ..problems import Code, Fault, NeedlessOptionError, Note, naming
 from ..source import Source
 from ..tables.cells import is_missing, number
 from ..tables.containers import is_ecsv
 from . import ecsv
-from .hgca_rows import NAMES, StarRow, find_row, star_name, wanted_ids, whole_number
+from .hgca_rows import (
+    NAMES,
+    StarRow,
+    find_row,
+    names_catalogue,
+    star_name,
+    wanted_ids,
+    whole_number,
+)
+from .scan_options import ScanOptions
 
 _SUFFIXES = ("hip", "hg", "gaia")  # of the columns, in the order of `MOTIONS`
 _MOTION_COLUMNS = {
@@ -38,6 +49,25 @@ _TYPICAL_SPEED = 30 * KM_S  # the radial velocity of a star of the disc
 _NOTICEABLE = 0.5  # standard errors, by which a perspective acceleration is worth a warning
 
 
+@dataclass(frozen=True)
+class ProperMotionOptions(Options):
+    """What the user said about a file of proper motions."""
+
+    star: Any = None
+    hipparcos_scans: Any = None
+    gaia_scans: Any = None
+    radial_velocity: u.Quantity | None = None
+
+    @classmethod
+    def converters(cls) -> dict[str, Callable[[Any], Any]]:
+        """The options that are accepted, each with what converts its value."""
+        return {
+            **dict.fromkeys(("star", "hipparcos_scans", "gaia_scans"), lambda given: given),
+            "radial_velocity": ScanOptions.converters()["radial_velocity"],
+            "encoding": str,
+        }
+
+
 def _has(start: bytes, marks: Sequence[bytes]) -> bool:
     # Without its zero bytes, UTF-16 reads as ASCII.
     return all(re.search(mark, start.replace(b"\0", b"")) for mark in marks)
@@ -49,7 +79,8 @@ def holds_proper_motions(source: Source) -> bool:
         start = " ".join(f"name: {name}" for name in source.table.colnames).encode()
     elif (start := source.start()).startswith(b"PK") and source.container == "zip":
         return any(map(holds_proper_motions, source.members().values()))
-    return _has(start, _CATALOGUE_MARKS) or _has(start, _SAVED_MARKS)
+    # The comments of another table may quote the catalogue.
+    return _has(start, _SAVED_MARKS) or (_has(start, _CATALOGUE_MARKS) and names_catalogue(source))
 
 
 def is_hgca_file(path: str | os.PathLike[str]) -> bool:
@@ -60,8 +91,8 @@ def is_hgca_file(path: str | os.PathLike[str]) -> bool:
 class _Star:
     """One row on its way to a table, with what had to be assumed."""
 
-    def __init__(self, row: StarRow) -> None:
-        self._row = row
+    def __init__(self, row: StarRow, radial_velocity: u.Quantity | None) -> None:
+        self._row, self._radial_velocity = row, radial_velocity
         self.name = star_name(row.cells)
         self.notes: list[Note] = []
 
@@ -116,11 +147,23 @@ class _Star:
         if parallax is None or parallax <= 0:
             if self._has(["parallax_gaia"]):
                 fact = "its parallax is missing or not positive, and is not used"
-                self.notes.append(Note(Code.PARALLAX, fact, "set parallax after reading"))
+                self.notes.append(
+                    Note(
+                        Code.PARALLAX,
+                        fact,
+                        Message("set parallax after reading", "give --parallax"),
+                    )
+                )
             return {}
         if (error := self._optional("parallax_gaia_error", u.mas)) is None:
             fact = "its parallax has no error, and is taken to be exact"
-            self.notes.append(Note(Code.PARALLAX, fact, "set parallax_error after reading"))
+            self.notes.append(
+                Note(
+                    Code.PARALLAX,
+                    fact,
+                    Message("set parallax_error after reading", "give --parallax-error"),
+                )
+            )
         return {"parallax": parallax, "parallax_error": error}
 
     def _coord(self) -> SkyCoord | None:
@@ -133,13 +176,20 @@ class _Star:
             return
         if self._has(["radial_velocity"]):
             table.meta["perspective_removed"] = False
+            if self._radial_velocity is not None:
+                return
             fact = "the catalogue had no radial velocity, so the perspective acceleration remains"
-            advice = "set radial_velocity to allow for it"
+            advice = Message(
+                "set radial_velocity to allow for it", "--radial-velocity allows for it"
+            )
         else:
             fact = (
                 "with no column radial_velocity, the perspective acceleration is taken as removed"
             )
-            advice = "if it is not, set meta['perspective_removed'] = False and radial_velocity"
+            advice = Message(
+                "if it is not, set meta['perspective_removed'] = False and radial_velocity",
+                "fetch the catalogue with all of its columns",
+            )
         if _perspective_matters(table):
             self.notes.append(Note(Code.COLUMNS, fact, advice))
         else:
@@ -194,12 +244,12 @@ def _release_notes(release: str, star: Any) -> list[Note]:
     return notes
 
 
-def _from_catalogue(source: Source, star: Any) -> ProperMotionObservations:
-    row = find_row(source, star)
-    found = _Star(row)
+def _from_catalogue(source: Source, options: ProperMotionOptions) -> ProperMotionObservations:
+    row = find_row(source, options.star)
+    found = _Star(row, options.radial_velocity)
     table = found.table()
     release = table.meta["gaia_release"] = _release(row, source)
-    for note in found.notes + _release_notes(release, star):
+    for note in found.notes + _release_notes(release, options.star):
         table.meta["assumed"].append(str(note))
         warn(note.about(source.name))
     return table
@@ -217,8 +267,6 @@ def _saved_table(source: Source) -> Any:
 def _from_saved(saved: Any, source: Source, star: Any) -> ProperMotionObservations:
     table: ProperMotionObservations
     table = ecsv.saved_entry(ProperMotionObservations, saved.copy(), source, Options()).load()
-    if "parallax_origin" in saved.meta:
-        table.meta["parallax_origin"] = saved.meta["parallax_origin"]
     if star is None or star == table.name:
         return table
     own = {"gaia_source_id": table.meta.get("gaia_source_id")}
@@ -266,12 +314,26 @@ def read(
         lists what had to be assumed.
     """
     source = path if isinstance(path, Source) else Source(path)
+    options = ProperMotionOptions(star=star, hipparcos_scans=hipparcos_scans, gaia_scans=gaia_scans)
+    return load(source, options)
+
+
+def load(source: Source, options: ProperMotionOptions) -> ProperMotionObservations:
+    """The table of the star that the options name, or of the only one."""
     with naming(source.name):
         source = _unpacked(source)
         if (saved := _saved_table(source)) is not None:
-            table = _from_saved(saved, source, star)
+            table = _from_saved(saved, source, options.star)
         else:
-            wanted_ids(star)  # A mistyped option is named before the file is gone through.
-            table = _from_catalogue(source, star)
-    attach_scans(table, hipparcos_scans, gaia_scans)
+            wanted_ids(options.star)  # A mistyped option is named before the file is gone through.
+            table = _from_catalogue(source, options)
+    if options.radial_velocity is not None:
+        if table.meta.get("perspective_removed", True):
+            problem = (
+                f" does not apply to the proper motions in {source.name}, from which the "
+                "perspective acceleration is already removed; leave it out."
+            )
+            raise NeedlessOptionError("radial_velocity", spelled("radial_velocity") + problem)
+        table.radial_velocity = options.radial_velocity
+    attach_scans(table, options.hipparcos_scans, options.gaia_scans)
     return table

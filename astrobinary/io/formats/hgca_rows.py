@@ -19,7 +19,7 @@ from ..source import Source
 from ..tables.cells import Grid, number, trimmed
 from ..tables.containers import load_ecsv, load_votable, parsing
 from ..tables.headings import Vocabulary
-from ..tables.load import container_of, load_grid
+from ..tables.load import container_of, load_grid, peek_grid
 from ..tables.text import split_text
 
 #: The catalogue's name for each column that is used, with VizieR's (J/ApJS/254/42).
@@ -255,6 +255,14 @@ def _fits_table(source: Source) -> Iterator[Any]:
 
 def _start(source: Source) -> Source:
     return source.preview() if source.can_reopen else source
+
+
+def names_catalogue(source: Source) -> bool:
+    """Of plain text, whether its header has the catalogue's columns; other files are trusted."""
+    if source.table is not None or container_of(start := _start(source)) != "text":
+        return True
+    grid = peek_grid(start, _Options())
+    return grid is not None and {_key("pmra_hg"), _key("pmdec_hg")} <= set(map(_key, grid.names))
 
 
 def whole_table(source: Source) -> Any:

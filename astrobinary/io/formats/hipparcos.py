@@ -136,6 +136,8 @@ def _without_surplus(builder: Builder, rows: list[Row], header: Header) -> list[
 def _solution(builder: Builder, header: Header, options: ScanOptions) -> Solution:
     """As much of the solution as is known; ``meta`` and a note say what is not."""
     solution = header.solution
+    if options.times_only:
+        return solution
     if options.solution is not None:
         solution = solution_of(options.solution, header.star, header.parameters)
     if not solution.keys() >= set(MOTION):

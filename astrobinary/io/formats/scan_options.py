@@ -25,6 +25,8 @@ class ScanOptions(Options):
     source: str | None = None
     solution: GivenSolution | None = None
     radial_velocity: u.Quantity | None = None
+    #: Whether only the times, angles and errors are wanted, which need no ``solution``.
+    times_only: bool = False
 
     vocabulary = SCAN_WORDS
 

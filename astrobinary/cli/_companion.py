@@ -1,0 +1,120 @@
+"""What ``--primary-mass`` and ``--flux-ratio`` mean for the tables of a fit, and what they give."""
+
+import argparse
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import astropy.units as u
+
+from ..estimate import Estimate
+from ..observations import ProperMotionObservations, VelocityObservations
+from ..observations.base import ObservationTable
+from ..posterior import OrbitPosterior
+from ..posterior.masses import primary_masses
+from ..posterior.usual_units import in_usual_units
+from ..posterior.weighing import measured_stars
+from ..priors import Priors, to_flux_ratio
+from ..scans import is_photocentre
+
+OPTIONS = ("primary_mass", "primary_mass_error", "flux_ratio")
+# The end of a line of the summary that asks for --primary-mass.
+_HINT = re.compile(r"[.;] (?:The primary's mass \()?--primary-mass\)? gives the companion's.*")
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    """Give the command these options."""
+    group = parser.add_argument_group("the companion, from scans, proper motions or velocities")
+    for option, metavar, text in (
+        ("--primary-mass", "MASS", "in solar masses; gives the companion's mass"),
+        (
+            "--primary-mass-error",
+            "MASS",
+            "its standard error; in a joint fit with scans or proper motions, it makes a prior",
+        ),
+        ("--flux-ratio", "RATIO", "the companion's light over the primary's (default: 0)"),
+    ):
+        group.add_argument(option, type=float, metavar=metavar, help=text)
+
+
+def check_values(args: argparse.Namespace) -> None:
+    """Refuse what is wrong whatever the files hold."""
+    if args.primary_mass is not None:
+        primary_masses(*_primary(args), 1)
+    elif args.primary_mass_error is not None:
+        raise ValueError("--primary-mass-error needs --primary-mass; give that too.")
+    if args.flux_ratio is not None:
+        to_flux_ratio(args.flux_ratio)
+
+
+def _primary(args: argparse.Namespace) -> tuple[u.Quantity, u.Quantity | None]:
+    error = None if args.primary_mass_error is None else args.primary_mass_error * u.solMass
+    return args.primary_mass * u.solMass, error
+
+
+def _has_photocentre(tables: Sequence[ObservationTable]) -> bool:
+    return any(is_photocentre(t) or isinstance(t, ProperMotionObservations) for t in tables)
+
+
+def completed(
+    priors: Priors, args: argparse.Namespace, tables: Sequence[ObservationTable]
+) -> Priors:
+    """The priors, with those of the options that a fit of these tables takes as priors."""
+    has_photocentre = _has_photocentre(tables)
+    is_joint = has_photocentre and len(tables) > 1
+    if args.flux_ratio is not None and args.primary_mass is None and not is_joint:
+        also = "" if has_photocentre else ", and a photocentre's scans or proper motions"
+        raise ValueError(
+            f"--flux-ratio needs --primary-mass{also}; give that too, or leave it out."
+        )
+    if not has_photocentre:
+        if args.flux_ratio is not None:
+            raise ValueError(
+                "--flux-ratio applies only to a photocentre's scans or proper motions; leave it "
+                "out."
+            )
+        has_velocities = any(isinstance(table, VelocityObservations) for table in tables)
+        if args.primary_mass is not None and not has_velocities:
+            raise ValueError(
+                "--primary-mass applies only to a photocentre's scans, to proper motions or to "
+                "velocities; leave it out."
+            )
+    if is_joint and args.primary_mass_error:
+        priors = replace(priors, primary_mass=u.Quantity(_primary(args)))
+    return replace(priors, flux_ratio=args.flux_ratio)
+
+
+def estimates(posterior: OrbitPosterior, args: argparse.Namespace) -> dict[str, Estimate]:
+    """The companion's mass under its name, if it is asked for and can be had."""
+    if args.primary_mass is None:
+        return {}
+    try:
+        if posterior.priors.primary_mass is not None:
+            # The fit has used the primary's mass, which must not count twice.
+            return {"companion_mass": posterior.component_masses()[1]}
+        alone = posterior.observations is posterior.velocities
+        least = alone and measured_stars(posterior.velocities) == {"primary"}
+        name = "companion_minimum_mass" if least else "companion_mass"
+        mass, error = _primary(args)
+        return {name: posterior.companion_mass(mass, primary_mass_error=error)}
+    except ValueError as error:
+        warnings.warn(f"The companion's mass is not given. {error}", stacklevel=1)
+        return {}
+
+
+def summary(posterior: OrbitPosterior, args: argparse.Namespace, found: dict[str, Estimate]) -> str:
+    """That of the posterior, closed by the companion's mass if that was ``found``."""
+    text = str(posterior) if args.primary_mass is None else _HINT.sub(".", str(posterior))
+    if not found:
+        return text
+    ((name, mass),) = found.items()
+    mass = in_usual_units({"companion_mass": mass})["companion_mass"]
+    what = "mass" if name == "companion_mass" else "least mass, for an orbit seen edge-on"
+    error = f" ± {args.primary_mass_error:g}" if args.primary_mass_error else ""
+    given = "a primary" if posterior.priors.primary_mass is None else "a prior on the primary"
+    light = f" and a flux ratio of {args.flux_ratio or 0:g}" if posterior.velocities is None else ""
+    return (
+        f"{text}\n\nCompanion's {what}: {mass}, for {given} of "
+        f"{args.primary_mass:g}{error} solMass{light}."
+    )
