@@ -33,7 +33,7 @@ def parameters(name, function):
     yield name
     given = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
     for place, parameter in enumerate(given):
-        where = "*" if parameter.kind == parameter.KEYWORD_ONLY else place
+        where = "*" if parameter.kind >= parameter.KEYWORD_ONLY else place
         yield f"{name}({where}: {parameter.replace(annotation=parameter.empty)})"
 
 
