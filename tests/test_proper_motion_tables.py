@@ -241,8 +241,7 @@ def test_essential_columns():
 
 def test_dr2_edition():
     table = catalogue(100, epoch_ra_gaia=2015.5, epoch_dec_gaia=2015.5)
-    with pytest.warns(DataWarning, match="DR2 edition"):
-        read(table, star=77)
+    assert to_proper_motions(read(table, star=77)).lengths[1] == pytest.approx(1.75, abs=0.01)
     with pytest.warns(DataWarning, match="10 of 23 gaia_scans"):
         found = read(table, star=77, gaia_scans=forecast())
     assert to_proper_motions(found).scans[1].time.max() < 2016.4

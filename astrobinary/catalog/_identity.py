@@ -15,7 +15,9 @@ from astropy.table import Column
 
 from .._core.typing import Array
 from ..observations.base import ObservationTable, StoredAttribute, numbers_of
+from ..observations.proper_motions import ProperMotionObservations
 from ..observations.velocities import VelocityObservations
+from ..scans import is_photocentre
 
 # 128 bits, so that no two stars of any catalogue share a hash by chance.
 _HASH_DIGITS = 32
@@ -30,6 +32,13 @@ _ORIGINAL_POSITIONS = (
 _ORIGINAL_SCANS = ("epoch", "scan_angle", "position", "error", "parallax_factor")
 _ORIGINAL_LABELS = ("technique", "transit")
 _ORIGINAL_ATTRIBUTES = ("parallax", "parallax_error", "coord", "model", "reference_epoch")
+# What else a fit takes from the ``meta`` of scans and of proper motions.
+_OF_PHOTOCENTRES = (
+    *("offsets_only", "acceleration_removed"),
+    *("perspective_removed", "gaia_release", "hipparcos_scans", "gaia_scans"),
+)
+#: The columns that count what a star has beside one table on the sky.
+KINDS = frozenset({"velocities", "scans", "proper_motions"})
 
 
 class Parallax(NamedTuple):
@@ -58,7 +67,7 @@ class Identity:
     key: str
     #: The key that the first release gave these observations.
     original_key: str
-    #: A hash of the file's bytes and of ``parallax``; empty for a star that has no file.
+    #: A hash of the file's bytes, ``parallax`` and what other files add; empty with no file.
     source: str
     parallax: Parallax | None
     #: Whether the star could be read.
@@ -67,7 +76,8 @@ class Identity:
     former_names: tuple[str, ...]
     #: Whether another star of the input may have this file and name; `None` if that is unknown.
     ambiguous: bool | None
-    has_velocities: bool = False
+    #: Those of the columns `KINDS` that its row has, if it is fitted.
+    kinds: frozenset[str] = frozenset()
 
 
 def hash_of(*parts: object) -> str:
@@ -96,14 +106,28 @@ def _text_of(column: Any) -> str:
     return repr(column.tolist() if isinstance(column, Column) else [str(cell) for cell in column])
 
 
+def kinds_of(tables: list[Any]) -> frozenset[str]:
+    """Those of `KINDS` that the row of a star with these tables has."""
+    held = {
+        "velocities": isinstance(tables[-1], VelocityObservations),
+        "scans": len(tables) > 1 and any(map(is_photocentre, tables)),
+        "proper_motions": any(isinstance(table, ProperMotionObservations) for table in tables),
+    }
+    return frozenset(name for name in KINDS if held[name])
+
+
 def digests_of(tables: list[ObservationTable], notes: list[str]) -> Digests:
     """The hashes of a star's tables, any velocities last, and of the ``notes`` on its parallax."""
     digests = [_digests_of_one(table, notes) for table in tables]
-    if not isinstance(tables[-1], VelocityObservations):
+    if not (kinds := kinds_of(tables)):
         return digests[0]
     # A parallax from a file's header weighs less in a fit with velocities than one that was given.
-    whole = hash_of([each.whole for each in digests], "parallax_origin" in tables[0].meta)
-    # The first release knew no velocities, so none of its keys may stand for this star.
+    origin = tables[0].meta.get("parallax_origin")
+    # Beside scans it matters too which kind of file it is from.
+    whole = hash_of(
+        [each.whole for each in digests], origin is not None if kinds == {"velocities"} else origin
+    )
+    # The first release knew no such tables, so none of its keys may stand for this star.
     return Digests(whole, whole)
 
 
@@ -120,7 +144,11 @@ def _digests_of_one(observations: ObservationTable, notes: list[str]) -> Digests
         for name in sorted(meta, key=str)
         if isinstance(getattr(type(observations), str(name), None), StoredAttribute)
     }
-    whole = hash_of(content, attributes, unused, notes)
+    later = {name: repr(meta[name]) for name in _OF_PHOTOCENTRES if name in meta}
+    whole = hash_of(content, attributes | later, unused, notes)
+    if later or "radial_velocity" in attributes:
+        # No key of the first release allows for these.
+        return Digests(whole, whole)
 
     names = _ORIGINAL_SCANS if "scan_angle" in numbers else _ORIGINAL_POSITIONS
     original = hash_of(

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple, Self
 
 from ..exceptions import DataWarning
-from ._identity import Identity, Parallax
+from ._identity import KINDS, Identity, Parallax
 from ._rows import Row
 
 _FORMAT = "astrobinary catalog journal"
@@ -335,8 +335,8 @@ class Journal:
             if line is None or line.ours or not line.final:
                 return
             row = self._row(line.offset)
-            # Whatever the name, a fit with velocities and one without are not the same.
-            if star.readable and star.has_velocities != ("velocities" in row):
+            # Whatever the name, a fit with another kind of data and one without are not the same.
+            if star.readable and star.kinds != KINDS.intersection(row):
                 return
             # A row with no seed was never fitted: the other version could not read the star.
             if "seed" in row or not star.readable:

@@ -17,7 +17,7 @@ from ..io.source import Source
 from ..observations.base import ObservationTable
 from ..observations.combine import combine
 
-#: A star's name, with its table, its positions and its velocities, or the error that they caused.
+#: A star's name, with its table, or its tables as `one_star` has them, or their error.
 Found = tuple[str | None, ObservationTable | list[ObservationTable] | Exception]
 
 # Both kinds have these options, but a value may suit only one.
@@ -92,18 +92,21 @@ class KindOptions:
 
 
 def one_star(tables: list[Any] | tuple[Any, ...]) -> Found:
-    """Any tables of one star, as a copy for each kind. The first has the star's parallax."""
+    """Any tables of one star, as copies: positions, scans, proper motions and velocities.
+
+    The first has the star's parallax.
+    """
     for table in tables:
         if not isinstance(table, ObservationTable):
             raise TypeError(
                 f"The list of one star's tables holds a {type(table).__name__}; read its files "
-                "first, with VisualBinaryObservations.read and VelocityObservations.read."
+                "first, with the method read of each kind of observations."
             )
-    main, velocities = combine(tables)[:2]
-    if velocities is None or velocities is main:
-        return main.name, main
-    velocities.parallax = velocities.parallax_error = None
-    return main.name, [main, velocities]
+    main, velocities, scans, motions = combine(tables)
+    others = [t for t in (*scans, motions, velocities) if t is not None and t is not main]
+    for table in others:
+        table.parallax = table.parallax_error = None
+    return main.name, [main, *others] if others else main
 
 
 class _Read(NamedTuple):

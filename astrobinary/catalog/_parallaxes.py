@@ -18,6 +18,7 @@ from ..io.tables.headings import COMMON_WORDS, Heading, Vocabulary
 from ..io.tables.load import load_grid
 from ..io.tables.sample import Sample
 from ..observations import VelocityObservations
+from ..scans import has_only_offsets, is_photocentre
 
 _NAMES = ("name", "pair", "star", "object", "target", "id", "source_id", "designation", "main_id")
 
@@ -126,16 +127,19 @@ class Parallaxes:
             raise LookupError(f"gives an invalid error, {found[0][1]}, for this star")
         return value * self._units[0], None if error is None else error * self._units[1]
 
-    def apply(self, observations: Any, name: str, file: str, *, orbital: bool = False) -> list[str]:
+    def apply(
+        self, observations: Any, name: str, file: str, *, orbital: bool = False, joint: bool = False
+    ) -> list[str]:
         """Set a star's parallax in place, and return what its row must say of that.
 
-        ``orbital`` says that its velocities give a parallax of their own.
+        ``orbital`` says that its velocities or scans give a parallax of their own, and ``joint``
+        that it has further tables.
         """
         if isinstance(observations, VelocityObservations):
             return [
                 "Velocities alone have no use for a parallax, so the table of them is not used."
             ]
-        if getattr(observations, "model", None) == "photocentre":
+        if is_photocentre(observations) and not (joint or has_only_offsets(observations)):
             return ["A photocentre's parallax is fitted, so the table of parallaxes is not used."]
         try:
             parallax, error = self._look_up(file if self._by_file else name)

@@ -3,20 +3,26 @@
 import pickle
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import astropy.units as u
+import numpy as np
 
 from .._core.escaping import one_line
 from .._version import __version__
 from ..estimate import numbers_in
+from ..exceptions import DataWarning
 from ..fitter import BayesianOrbitFitter
+from ..inference.absolute.quantities import PHOTOCENTRE_AXIS
 from ..inference.parameters import ELEMENTS, PARAMETERS, SEMIAMPLITUDES
-from ..observations.base import years_of
+from ..observations.base import ObservationTable, years_of
 from ..posterior import OrbitPosterior
-from ..posterior.summary import estimates
+from ..posterior.summary import estimates, fitted_tables, left_unread
 from ..posterior.weighing import measured_stars
-from ..priors import priors_from_record, priors_to_record
+from ..priors import Priors, priors_from_record, priors_to_record
+from ..scans import has_only_offsets
+from ._identity import kinds_of
 
 #: Plain values by column; a value that does not apply is left out.
 Row = dict[str, Any]
@@ -27,6 +33,7 @@ _VELOCITY_ESTIMATES = (
     *("systemic_velocity", "mass_ratio", "primary_mass", "secondary_mass"),
     *("primary_minimum_mass", "secondary_minimum_mass", "total_minimum_mass"),
 )
+_PHOTOCENTRE_ESTIMATES = (PHOTOCENTRE_AXIS, "flux_ratio")
 _QUANTILES = {"": "median", "_lower": "lower", "_upper": "upper"}
 _DIAGNOSTICS: dict[str, type] = {
     "noise": str,
@@ -64,6 +71,8 @@ COLUMNS: dict[str, tuple[type, str | None]] = {
     **dict.fromkeys(["warnings", "error"], (str, None)),
     **dict.fromkeys(["velocities", "velocity_outliers", "swapped"], (int, None)),
     **_quantile_columns(_VELOCITY_ESTIMATES),
+    **dict.fromkeys(["scans", "proper_motions"], (int, None)),
+    **_quantile_columns(_PHOTOCENTRE_ESTIMATES),
 }
 
 
@@ -98,23 +107,40 @@ def joined(messages: Iterable[str]) -> str:
     return " | ".join(dict.fromkeys(one_line(message) for message in messages if message))
 
 
-def _describe_velocities(posterior: OrbitPosterior, row: Row) -> Row:
-    """What velocities add to a row, or change in it."""
+def _describe_velocities(posterior: OrbitPosterior) -> Row:
+    """What velocities add to a row."""
     velocities, diagnostics = posterior.velocities, posterior.diagnostics
     assert velocities is not None
-    added: Row = {
+    return {
         "velocities": len(velocities),
         "velocity_outliers": len(diagnostics.velocity_outliers),
         "swapped": len(diagnostics.swapped),
     }
-    if posterior.observations is not velocities:
-        years = [*years_of(posterior.observations), *years_of(velocities)]
-        added["time_span"] = max(years) - min(years)
-        added["unused"] = row["unused"] + len(velocities.meta.get("unused", []))
-    if "parallax" in posterior.samples.colnames:
-        fitted = numbers_in(posterior.estimate("parallax"))
-        added["parallax"], added["parallax_error"] = fitted.median, fitted.std
+
+
+def _describe_photocentre(posterior: OrbitPosterior) -> Row:
+    """What scans and proper motions add to a row, or change in it."""
+    star, added = posterior.observations, {}
+    if posterior.scans:
+        added["scans"] = sum(map(len, posterior.scans))
+    if posterior.proper_motions is not None:
+        added["proper_motions"] = len(posterior.proper_motions)
+    if not posterior.diagnostics.astrometry:
+        if not has_only_offsets(star):
+            return added
+        # What was fitted is only offsets from the catalogue's solution.
+        offsets = dict.fromkeys(_quantile_columns(["pm_ra", "pm_dec"]))
+        return offsets | dict.fromkeys(["parallax", "parallax_error"]) | _own_parallax(star)
+    is_given = star.parallax is not None and "parallax_origin" not in star.meta
+    if is_given and not posterior.diagnostics.parallax_used:
+        message = "The given parallax is not used: it is not far more precise than the scans' own."
+        warnings.warn(message, DataWarning, stacklevel=1)
     return added
+
+
+def _own_parallax(star: ObservationTable) -> Row:
+    given = {name: getattr(star, name) for name in ("parallax", "parallax_error")}
+    return {name: value.to_value(u.mas) for name, value in given.items() if value is not None}
 
 
 def _describe(posterior: OrbitPosterior) -> Row:
@@ -123,26 +149,30 @@ def _describe(posterior: OrbitPosterior) -> Row:
     if len(measured_stars(posterior.velocities)) > 1 and "period" in quoted:
         # The summary leaves it out where it has the masses themselves.
         quoted["mass_function"] = posterior.mass_function()
+    if diagnostics.astrometry and "period" in quoted:
+        quoted[PHOTOCENTRE_AXIS] = posterior.estimate(PHOTOCENTRE_AXIS)
     found = {name: numbers_in(estimate)._asdict() for name, estimate in quoted.items()}
-    years = years_of(observations)
+    years = np.concatenate([years_of(table) for table in fitted_tables(posterior)])
     row = {
         name + end: found[name][quantile]
-        for name in (*_ESTIMATES, *_VELOCITY_ESTIMATES)
+        for name in (*_ESTIMATES, *_VELOCITY_ESTIMATES, *_PHOTOCENTRE_ESTIMATES)
         if name in found
         for end, quantile in _QUANTILES.items()
     }
     if "log_mass" in found:
         row["log_mass_mean"], row["log_mass_std"] = (found["log_mass"][k] for k in ("mean", "std"))
-        for name in ("parallax", "parallax_error"):
-            if (value := getattr(observations, name)) is not None:
-                row[name] = value.to_value(u.mas)
-    elif "parallax" in found:
-        row["parallax"], row["parallax_error"] = (found["parallax"][k] for k in ("median", "std"))
+        row |= _own_parallax(observations)
+    # A prior on the mass gives positions alone draws of the parallax too, but no measure of it.
+    if "parallax" in found or (
+        posterior.velocities is not None and "parallax" in posterior.samples.colnames
+    ):
+        fitted = numbers_in(posterior.estimate("parallax"))
+        row["parallax"], row["parallax_error"] = fitted.median, fitted.std
     row["shortest_period"], row["longest_period"] = diagnostics.period_range.to_value(u.yr)
     row |= {name: getattr(diagnostics, name) for name in _DIAGNOSTICS}
     row |= {
         "measures": len(observations) - len(diagnostics.unused),
-        "unused": len(observations.meta.get("unused", [])) + len(diagnostics.unused),
+        "unused": len(left_unread(posterior)) + len(diagnostics.unused),
         "time_span": years.max() - years.min(),
         "modes": len(diagnostics.mode_shares),
         "largest_mode_share": diagnostics.mode_shares[0],
@@ -150,12 +180,23 @@ def _describe(posterior: OrbitPosterior) -> Row:
         "outliers": len(diagnostics.outliers),
     }
     if posterior.velocities is not None:
-        row |= _describe_velocities(posterior, row)
+        row |= _describe_velocities(posterior)
+    row |= _describe_photocentre(posterior)
     return {
         name: COLUMNS[name][0](value)
         for name, value in row.items()
         if value is not None and abs(0 if isinstance(value, str) else value) < float("inf")
     }
+
+
+def _priors_for(observations: Any, priors: Priors) -> Priors:
+    """A run's flux ratio must not fail those of its stars that have no use for one."""
+    kinds = kinds_of(observations if isinstance(observations, list) else [observations])
+    if priors.flux_ratio is None or kinds - {"velocities"}:
+        return priors
+    message = "The flux ratio is not used: it needs scans or proper motions beside other data."
+    warnings.warn(message, DataWarning, stacklevel=1)
+    return replace(priors, flux_ratio=None)
 
 
 def fit_star(task: Task) -> Row:
@@ -165,12 +206,12 @@ def fit_star(task: Task) -> Row:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", UserWarning)
         try:
+            observations = pickle.loads(task.observations)
             fitter = BayesianOrbitFitter(
-                priors=priors_from_record(settings),
+                priors=_priors_for(observations, priors_from_record(settings)),
                 threads=task.threads,
                 **{name: settings[name] for name in ("grid", "profile", "noise")},
             )
-            observations = pickle.loads(task.observations)
             row = _describe(fitter.fit(observations, rng=task.seed, progress=False))
         except MemoryError:
             # The machine's fault rather than the star's: it counts as the death of a worker.

@@ -176,6 +176,7 @@ def fit_catalog(
     *,
     fitter: BayesianOrbitFitter | None = None,
     parallaxes: Any = None,
+    proper_motions: Any = None,
     output: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     load: bool = True,
@@ -196,13 +197,16 @@ def fit_catalog(
     source : path-like, `~astropy.table.Table`, iterable or mapping
         A folder, a file or a table, each with any number of stars; an iterable of those or of
         observations, which is read as the work goes on; or a mapping from names to observations.
-        There, a list or a tuple of tables is one star's positions and velocities, so
+        There, a list or a tuple of tables is one star's data of any kinds, so
         ``[[positions, velocities]]`` is one star and ``[positions, velocities]`` is two.
     fitter : `BayesianOrbitFitter`, optional
         The priors and the method. A fit takes one thread, unless the fitter names a number.
     parallaxes : path-like or `~astropy.table.Table`, optional
         A table with the columns ``name``, ``parallax`` and ``parallax_error``. Names are matched
         whatever their spacing and case.
+    proper_motions : path-like or `~astropy.table.Table`, optional
+        A copy of the Hipparcos-Gaia Catalog of Accelerations. A star that is named by its HIP or
+        Gaia number is fitted with its proper motions; the ``warnings`` of any other say why not.
     output : path-like, optional
         The table's file: ``.ecsv``, ``.fits`` or ``.csv``. Results go to a journal beside it as
         they finish, and the same call resumes from there, also after an upgrade.
@@ -227,6 +231,7 @@ def fit_catalog(
         unless it is given. Files of velocities take those that apply to them, and ``unit``,
         ``columns`` and ``format`` may be theirs instead. ``velocities=True`` uses the velocities in
         files that have positions too; a file of velocities alone is always fitted.
+        ``solution`` names the catalogues of the Hipparcos DVD, as for ``ScanObservations.read``.
 
     Returns
     -------
@@ -250,7 +255,7 @@ def fit_catalog(
     if output is None and in_parts:
         raise ValueError("in_parts=True needs a place for the parts; give output= too.")
     table, counts = run_catalog(
-        Stars(source, parallaxes, options),
+        Stars(source, parallaxes, options | {"proper_motions": proper_motions}),
         fitter or BayesianOrbitFitter(),
         to_seed(rng),
         output=output,

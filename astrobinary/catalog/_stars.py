@@ -8,6 +8,7 @@ import warnings
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, islice, starmap
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,18 +20,22 @@ from .._core.escaping import one_line
 from .._core.messages import spelled
 from ..exceptions import DataWarning
 from ..io import read_pairs
+from ..io.content import is_of_proper_motions
 from ..io.formats import gaia
-from ..io.kinds import POSITIONS, SCANS, VELOCITIES
+from ..io.kinds import POSITIONS, VELOCITIES
 from ..io.parquet import is_parquet
 from ..io.problems import Reason
 from ..io.source import Source
 from ..observations import VelocityObservations
 from ..observations.base import ObservationTable
 from ..posterior.weighing import measured_stars
-from ._identity import Digests, Identity, Parallax, digests_of, hash_of, hash_of_file
+from ..scans import has_only_offsets, is_photocentre
+from ._identity import Digests, Identity, Parallax, digests_of, hash_of, hash_of_file, kinds_of
 from ._kinds import Found, KindOptions, one_star, paired
 from ._parallaxes import Parallaxes, naming_columns
+from ._proper_motions import ProperMotions
 from ._rows import Row, explain, joined
+from ._scans import pass_over_solution, read_scans, solution_files
 from ._slices import Slice
 from ._survey import Survey, with_slices
 
@@ -47,9 +52,13 @@ class _Entry(NamedTuple):
 
     #: What the source calls it; empty if nothing.
     label: str
-    #: Its table, or its positions and its velocities, or the error that took their place.
+    #: Its table, or its tables as `one_star` has them, or the error that took their place.
     content: ObservationTable | list[ObservationTable] | Exception
     notes: list[str]
+
+    @property
+    def tables(self) -> list[Any]:
+        return self.content if isinstance(self.content, list) else [self.content]
 
 
 class _Origin(NamedTuple):
@@ -99,13 +108,6 @@ class Star:
         """The whole row, from its fitted part."""
         notes = joined([*self.notes, fitted.get("warnings", "")])
         return {"name": self.identity.name, "file": self.identity.file, **fitted, "warnings": notes}
-
-
-def _scans(path: Path | Source, options: Mapping[str, Any]) -> Iterator[Found]:
-    file = path.name if isinstance(path, Source) else path
-    for name in sorted(options.keys() - {"encoding", "limits"}):
-        raise ValueError(f"{spelled(name)} does not apply to the scans in {file}; fit them apart.")
-    return SCANS.read_all(path, encoding=options.get("encoding"))
 
 
 def _named(name: object, observations: object) -> ObservationTable | list[Any]:
@@ -210,6 +212,9 @@ class Stars:
     def __init__(self, source: Any, parallaxes: Any, options: Mapping[str, Any]) -> None:
         self.options = {name: value for name, value in options.items() if value is not None}
         joint = self.options.pop("velocities", False)
+        # Like the parallaxes these are input, which a star's key covers, and not settings.
+        self._solution = solution_files(self.options.pop("solution", None))
+        motions = self.options.pop("proper_motions", None)
         self.kinds = KindOptions(self.options, joint=joint)
         if isinstance(source, str | os.PathLike | Table) or hasattr(source, "read"):
             source = [source]
@@ -229,13 +234,18 @@ class Stars:
             if not path.exists():
                 raise FileNotFoundError(f"There is no file or folder {path}; check its name.")
         self._parallaxes = None if parallaxes is None else Parallaxes(parallaxes)
-        is_path = isinstance(parallaxes, str | os.PathLike)
-        self._parallax_file = Path(parallaxes).expanduser().resolve() if is_path else None
+        self._motions = None if motions is None else ProperMotions(motions)
+        #: The files that are joined to the stars, and so hold none.
+        self._joined_files = {*self._solution} | {
+            Path(given).expanduser().resolve()
+            for given in (parallaxes, motions)
+            if isinstance(given, str | os.PathLike)
+        }
 
     def reads(self, target: Path) -> bool:
         """Whether a file, given by its resolved path, is among the input."""
         inputs = {path.resolve() for path in self._paths}
-        return target == self._parallax_file or not inputs.isdisjoint([target, *target.parents])
+        return target in self._joined_files or not inputs.isdisjoint([target, *target.parents])
 
     def on_disk(self) -> "Stars":
         """These stars for another process to read: a source of nothing but absolute paths."""
@@ -249,12 +259,13 @@ class Stars:
             paths.append(Path(item).expanduser().absolute())
         stars = Stars(paths, None, {})
         stars.options, stars.kinds = self.options, self.kinds
-        stars._parallaxes, stars._parallax_file = self._parallaxes, self._parallax_file
+        stars._parallaxes, stars._motions = self._parallaxes, self._motions
+        stars._solution, stars._joined_files = self._solution, self._joined_files
         return stars
 
     def landmarks(self, own: Collection[Path]) -> Iterator[Path]:
         """Each path of the source, and a file in each folder, which may be an empty mount point."""
-        yield from self._paths
+        yield from (*self._paths, *self._solution)
         for folder in self._folders:
             yield from islice(_walk(folder, own), 1)
 
@@ -281,14 +292,14 @@ class Stars:
             if not isinstance(item, str | os.PathLike):
                 yield item, ""
             elif (path := Path(item).expanduser()).is_dir():
-                for entry in _walk(path, {*own, self._parallax_file}):
+                for entry in _walk(path, {*own, *self._joined_files}):
                     yield entry, entry.relative_to(path).as_posix()
             elif path.resolve() not in own:
                 yield path, path.name
 
     def _read(self, item: Any) -> Iterator[Found]:
         if isinstance(item, ObservationTable | list | tuple):
-            for name in self.options:
+            for name in [*self.options, "solution"] if self._solution else self.options:
                 raise ValueError(f"{name}= does not apply to observations in memory; leave it out.")
             if isinstance(item, ObservationTable):
                 # The caller's table must not be given a parallax.
@@ -296,17 +307,26 @@ class Stars:
             else:
                 yield _listed_star(item)
         elif isinstance(item, Slice):
-            source = item.source()
-            has_scans = "format" not in self.options and gaia.holds_scans(source)
-            yield from _scans(source, self.options) if has_scans else self._read_file(source)
+            yield from self._read_any(item.source())
         elif isinstance(item, Path) and not item.is_file():
             raise OSError(f"{item} is missing, or is not a plain file; check it.")
-        elif isinstance(item, Path) and "format" not in self.options and gaia.is_scan_file(item):
-            yield from _scans(item, self.options)
+        elif isinstance(item, Path):
+            yield from self._read_any(Source(item, self.options.get("encoding")))
         else:
             yield from self._read_file(Source(item, self.options.get("encoding")))
 
+    def _read_any(self, source: Source) -> Iterator[Found]:
+        if "format" not in self.options and gaia.holds_scans(source):
+            return read_scans(source, self.options, self._solution)
+        return self._read_file(source)
+
     def _read_file(self, source: Source) -> Iterator[Found]:
+        if "columns" not in self.options and is_of_proper_motions(source):
+            raise ValueError(
+                f"{source.name} holds proper motions, which give no orbit alone; give the "
+                f"catalogue as {spelled('proper_motions')} to join it to the other stars."
+            )
+        pass_over_solution(self._solution, source)
         wanted = self.kinds.wanted(source)
         options: dict[str, Any] = {"limits": True} | self.kinds.positions
         # Nothing is read from either until it is asked for a star.
@@ -359,41 +379,61 @@ class Stars:
         entries = self._entries(item, file)
         first = list(islice(entries, 1))
         companion = alone = False
-        if isinstance(item, Path) and first and _companion_index(first[0].label) is not None:
-            first += islice(entries, 1)
-            alone = len(first) == 1
-            companion = alone or _numbers_companions(item, self.kinds.positions)
+        if isinstance(item, Path) and first:
+            is_index = _companion_index(first[0].label) is not None
+            if is_index or self._motions:
+                first += islice(entries, 1)
+                alone = len(first) == 1
+            companion = is_index and (alone or _numbers_companions(item, self.kinds.positions))
         stem = Path(origin.file).stem
         for entry in chain(first, entries):
             if isinstance(item, Slice):
                 entry.notes.extend(item.notes_on(entry.label))
-            yield self._star(entry, origin, _names(entry, stem, companion=companion, alone=alone))
+            names = _names(entry, stem, companion=companion, alone=alone)
+            # A file's name can stand for its star only if it has no other.
+            sought = [names.shown, stem] if alone else [names.shown]
+            yield self._star(self._with_motions(entry, sought), origin, names)
+
+    def _with_motions(self, entry: _Entry, names: list[str]) -> _Entry:
+        """With the proper motions that the catalogue has for the star, or a note of why not."""
+        if self._motions is None or isinstance(entry.content, Exception):
+            return entry
+        content: Any
+        with warnings.catch_warnings(record=True, action="ignore") as caught:
+            warnings.simplefilter("always", UserWarning)
+            try:
+                tables = self._motions.join(entry.tables, names)
+                content = tables if len(tables) > 1 else entry.content
+            except (ValueError, TypeError) as error:
+                content = error
+        return _Entry(entry.label, content, [*entry.notes, *(str(w.message) for w in caught)])
 
     def _give_parallax(self, tables: list[ObservationTable], names: _Names, file: str) -> _Match:
         """Set the parallax that the table of parallaxes has under one of the names."""
         if self._parallaxes is None:
             return _Match(None, [])
         observations, *others = tables
-        stars = measured_stars(others[0]) if others else set()
-        orbital = len(stars) > 1 or "relative" in stars
+        velocities = [table for table in others if isinstance(table, VelocityObservations)]
+        stars = measured_stars(velocities[0] if velocities else None)
+        has_scans = any(is_photocentre(table) and not has_only_offsets(table) for table in tables)
+        orbital = len(stars) > 1 or "relative" in stars or has_scans
+        apply = partial(self._parallaxes.apply, file=file, orbital=orbital, joint=bool(others))
         # A table with no parallax of its own shows whether a name finds one.
         blank = observations[:0]
         blank.parallax = blank.parallax_error = None
         for name in names.sought:
-            self._parallaxes.apply(blank, name, file)
+            apply(blank, name)
             if blank.parallax is not None:
                 error = blank.parallax_error
                 parallax = Parallax(
                     float(blank.parallax.to_value(u.mas)),
                     None if error is None else float(error.to_value(u.mas)),
                 )
-                return _Match(parallax, self._parallaxes.apply(observations, name, file))
-        return _Match(
-            None, self._parallaxes.apply(observations, names.sought[0], file, orbital=orbital)
-        )
+                return _Match(parallax, apply(observations, name))
+        return _Match(None, apply(observations, names.sought[0]))
 
     def _star(self, entry: _Entry, origin: _Origin, names: _Names) -> Star:
-        tables: list[Any] = entry.content if isinstance(entry.content, list) else [entry.content]
+        tables = entry.tables
         try:
             if isinstance(entry.content, Exception):
                 raise entry.content
@@ -403,17 +443,21 @@ class Stars:
         except Exception as problem:
             match, observations, error = _Match(None, []), b"", explain(problem)
             digests = Digests(hash_of("error", error), hash_of(error))
+        kinds = frozenset() if error else kinds_of(tables)
+        # The file's own bytes do not show a change in what other files have added to it.
+        is_joined = "proper_motions" in kinds or (self._solution and is_photocentre(tables[0]))
+        added = [digests.whole] if is_joined else []
         identity = Identity(
             file=origin.file,
             name=names.shown,
             key=hash_of(origin.file, names.shown, digests.whole),
             original_key=hash_of(origin.file, names.given, digests.original),
-            source=hash_of(origin.file_hash, match.parallax) if origin.file_hash else "",
+            source=hash_of(origin.file_hash, match.parallax, *added) if origin.file_hash else "",
             parallax=match.parallax,
             readable=not error,
             former_names=names.former,
             ambiguous=origin.ambiguous,
-            has_velocities=isinstance(tables[-1], VelocityObservations),
+            kinds=kinds,
         )
         notes = entry.notes + match.notes
         return Star(identity, names.given or digests.original, notes, observations, error)

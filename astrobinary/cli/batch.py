@@ -2,12 +2,13 @@
 
 import argparse
 import logging
+from dataclasses import replace
 from typing import Any
 
 from ..catalog._run import run_catalog
 from ..catalog._stars import Stars
 from ._fitting import add_fitting_options, make_fitter, whole_number
-from ._reading import add_reading_options, reading_options
+from ._reading import add_reading_options, add_solution_option, reading_options
 from ._terminal import say
 
 
@@ -29,6 +30,17 @@ def add_parser(subparsers: Any) -> None:
         "--parallaxes", metavar="FILE", help="a table of name, parallax and parallax_error"
     )
     parser.add_argument(
+        "--proper-motions",
+        metavar="FILE",
+        help="a copy of the HGCA, joined to the stars that are named by HIP or Gaia numbers",
+    )
+    parser.add_argument(
+        "--flux-ratio",
+        type=float,
+        metavar="RATIO",
+        help="every companion's light over its primary's, for the proper motions (default: 0)",
+    )
+    parser.add_argument(
         "--velocities",
         action="store_true",
         help="use the radial velocities in files that have positions too",
@@ -44,23 +56,25 @@ def add_parser(subparsers: Any) -> None:
         action="store_true",
         help="let the workers read the files and write the results; a cluster needs a shared disk",
     )
-    add_reading_options(parser)
+    add_solution_option(add_reading_options(parser))
     add_fitting_options(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     """Fit every star, and print how it went."""
+    if args.flux_ratio is not None and args.proper_motions is None:
+        raise ValueError("--flux-ratio needs --proper-motions; give that too, or leave it out.")
+    fitter = make_fitter(args)
+    fitter = replace(fitter, priors=replace(fitter.priors, flux_ratio=args.flux_ratio))
+    options = reading_options(args)
+    options |= {name: getattr(args, name) for name in ("velocities", "proper_motions", "solution")}
     # Dask logs the traceback of a lost connection, of which our error tells in a line.
     logging.disable(logging.ERROR)
     try:
         counts = run_catalog(
-            Stars(
-                args.sources,
-                args.parallaxes,
-                reading_options(args) | {"velocities": args.velocities},
-            ),
-            make_fitter(args),
+            Stars(args.sources, args.parallaxes, options),
+            fitter,
             args.seed,
             output=args.output,
             overwrite=args.overwrite,

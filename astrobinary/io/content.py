@@ -23,6 +23,7 @@ from .velocities.vocabulary import VELOCITIES, VELOCITY_WORDS, is_speed
 _FORMS = ({"separation", "position_angle"}, {"north", "east"})
 # Beside positions these are magnitudes, visibilities or the names of stars, unless in km/s.
 _DOUBTFUL = re.compile("v[12ab]?|primary|secondary|[a-c][ab]")
+_FITS_NAME = re.compile(r"TTYPE\d+ *= *'([^']*)'")
 _ORVARA_VELOCITY_COLUMNS = 4  # the most; its positions have five or more
 _MANY_ROWS = 400  # a table of which so many rows are seen may go on beyond them
 
@@ -127,7 +128,16 @@ def _has_velocities(grid: Grid, *, is_beside_positions: bool) -> bool:
 
 def is_of_proper_motions(source: Source) -> bool:
     """Whether a source holds proper motions, and is not positions with those beside them."""
-    return hgca.holds_proper_motions(source) and not content_of(source).positions
+    if not hgca.holds_proper_motions(source):
+        return False
+    # The whole catalogue is large, so its start has to serve wherever it can.
+    start = source.preview() if source.table is None and source.can_reopen else source
+    if start.container == "fits":
+        names = _FITS_NAME.findall(start.data.decode("ascii", "replace"))
+        roles = {POSITION_WORDS.heading(name.strip()).role for name in names}
+        if not any(form <= {VAGUE.get(str(role), role) for role in roles} for form in _FORMS):
+            return True
+    return not content_of(start if start.is_text else source).positions
 
 
 def refuse_proper_motions(source: Source, options: Options) -> None:
@@ -135,7 +145,7 @@ def refuse_proper_motions(source: Source, options: Options) -> None:
     if options.columns is not None:
         return
     if is_of_proper_motions(source):
-        remedy = Message("use ProperMotionObservations.read", "astrobinary fit reads it")
+        remedy = Message("use ProperMotionObservations.read", "give it with no --format")
         problem = f"{source.name} is a catalogue of proper motions; "
         raise ReadError(Code.FILE, problem + remedy + ".")
     if gost.is_forecast(source) and not holds_scans(source):

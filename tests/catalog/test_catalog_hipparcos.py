@@ -138,3 +138,15 @@ def test_batch(data, tmp_path, fits_made):
     assert list(table["name"]) == ["HIP 27321", "HIP 3850", "HIP 27989"]
     assert not table["orbit_detected"].any()
     assert "only offsets" in table["warnings"][1]
+
+
+def test_batch_of_the_dvd(data, tmp_path, fits_made):
+    folder, output = data / "hipparcos" / "2007", tmp_path / "out.ecsv"
+    command = ["batch", str(folder / "HIP027321.d"), "-o", str(output)]
+    assert main(command) == 0
+    (row,) = Table.read(output)
+    assert row["parallax"] is row["pm_ra"] is np.ma.masked
+    assert main([*command, "--solution", str(folder)]) == 0
+    (row,) = Table.read(output)
+    assert row["parallax"] == pytest.approx(51.44, abs=0.05)
+    assert len(fits_made) == 2

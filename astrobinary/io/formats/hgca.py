@@ -229,10 +229,10 @@ def _perspective_matters(table: ProperMotionObservations) -> bool:
     )
 
 
-def _release(row: StarRow, source: Source) -> str:
+def release_of(gaia_epochs: Sequence[float], source: Source) -> str:
     """The Gaia release of a catalogue. Its editions have the same columns."""
-    if len(row.gaia_epochs) >= _ENOUGH_FOR_MEDIAN:
-        return "DR2" if np.nanmedian(row.gaia_epochs) < _DR2_BEFORE else "DR3"
+    if len(gaia_epochs) >= _ENOUGH_FOR_MEDIAN:
+        return "DR2" if np.nanmedian(gaia_epochs) < _DR2_BEFORE else "DR3"
     return "DR2" if "vdr2" in os.path.basename(source.name).lower() else "DR3"
 
 
@@ -244,14 +244,16 @@ def _release_notes(release: str, star: Any) -> list[Note]:
     return notes
 
 
-def _from_catalogue(source: Source, options: ProperMotionOptions) -> ProperMotionObservations:
-    row = find_row(source, options.star)
+def table_of(
+    row: StarRow, release: str, file: str, options: ProperMotionOptions
+) -> ProperMotionObservations:
+    """The proper motions in a row of the catalogue."""
     found = _Star(row, options.radial_velocity)
     table = found.table()
-    release = table.meta["gaia_release"] = _release(row, source)
+    table.meta["gaia_release"] = release
     for note in found.notes + _release_notes(release, options.star):
         table.meta["assumed"].append(str(note))
-        warn(note.about(source.name))
+        warn(note.about(file))
     return table
 
 
@@ -278,7 +280,7 @@ def _from_saved(saved: Any, source: Source, star: Any) -> ProperMotionObservatio
     return table
 
 
-def _unpacked(source: Source) -> Source:
+def unpacked(source: Source) -> Source:
     """The source itself, or the catalogue in it if it is a zip archive."""
     if source.table is not None or not source.start().startswith(b"PK"):
         return source
@@ -321,12 +323,13 @@ def read(
 def load(source: Source, options: ProperMotionOptions) -> ProperMotionObservations:
     """The table of the star that the options name, or of the only one."""
     with naming(source.name):
-        source = _unpacked(source)
+        source = unpacked(source)
         if (saved := _saved_table(source)) is not None:
             table = _from_saved(saved, source, options.star)
         else:
             wanted_ids(options.star)  # A mistyped option is named before the file is gone through.
-            table = _from_catalogue(source, options)
+            row = find_row(source, options.star)
+            table = table_of(row, release_of(row.gaia_epochs, source), source.name, options)
     if options.radial_velocity is not None:
         if table.meta.get("perspective_removed", True):
             problem = (

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ...observations.mission_scans import catalogue_numbers
 from ..options import Options, invalid
 from ..problems import Code, Fault
 from ..source import Source
-from ..tables.cells import Grid, number, trimmed
+from ..tables.cells import Grid, Row, number, trimmed
 from ..tables.containers import load_ecsv, load_votable, parsing
 from ..tables.headings import Vocabulary
 from ..tables.load import container_of, load_grid, peek_grid
@@ -51,8 +51,8 @@ NAMES = {
     "epoch_ra_gaia": "EpochRAgaia",
     "epoch_dec_gaia": "EpochDEgaia",
 }
-_IDS = {"hip": "hip_id", "gaia": "gaia_source_id"}
-_GAIA_EPOCH = "epoch_ra_gaia"
+IDS = {"hip": "hip_id", "gaia": "gaia_source_id"}
+GAIA_EPOCH = "epoch_ra_gaia"
 _BRACKETED = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]])?\s*", re.DOTALL)
 _MOST_LISTED = 5  # stars in a message
 _EXACT_DIGITS = 15  # a longer number that has been through floating point is no longer itself
@@ -82,14 +82,22 @@ class StarRow:
     gaia_epochs: Sequence[float] = field(default_factory=list)
 
 
+class Arrays(NamedTuple):
+    """A table whose columns are arrays, which may be mapped from the disk."""
+
+    data: Any
+    names: Sequence[str]
+    units: Sequence[Any]
+
+
 def wanted_ids(star: Any) -> dict[str, int]:
     """The number that the option ``star`` gives, under each column in which to look for it."""
     if star is None:
         return {}
     if is_count(star) or (isinstance(star, str) and star.strip().isdecimal()):
-        return dict.fromkeys(_IDS.values(), int(star))
+        return dict.fromkeys(IDS.values(), int(star))
     if isinstance(star, str) and (numbers := catalogue_numbers(" ".join(star.split()))):
-        return {_IDS[catalogue]: value for catalogue, value in numbers.items()}
+        return {IDS[catalogue]: value for catalogue, value in numbers.items()}
     raise invalid("star", "like 'HIP 12345' or 'Gaia DR3 123456789', or the whole number", star)
 
 
@@ -103,7 +111,7 @@ def whole_number(cell: str) -> int | None:
     return int(value) if value and value.is_integer() and 0 < value < 10**_EXACT_DIGITS else None
 
 
-def _columns(names: Sequence[str]) -> dict[str, int]:
+def find_columns(names: Sequence[str]) -> dict[str, int]:
     """Where each of the `NAMES` is, of those that the file has."""
     keys = list(map(_key, names))
     found = {}
@@ -118,7 +126,7 @@ def _columns(names: Sequence[str]) -> dict[str, int]:
     return found
 
 
-def _units(names: Sequence[str], units: Sequence[Any], columns: Mapping[str, int]) -> Any:
+def stated_units(names: Sequence[str], units: Sequence[Any], columns: Mapping[str, int]) -> Any:
     """The unit of each column, stated beside its name or in brackets after it."""
     stated = {}
     for name, index in columns.items():
@@ -128,7 +136,7 @@ def _units(names: Sequence[str], units: Sequence[Any], columns: Mapping[str, int
     return stated
 
 
-def _text(cell: Any) -> str:
+def cell_text(cell: Any) -> str:
     """A cell of a binary table, which may be an array of one, with every digit that it has."""
     if np.size(cell) != 1:
         raise Fault(Code.COLUMNS, "its cells hold several values", "give a row for each star")
@@ -141,8 +149,8 @@ def _text(cell: Any) -> str:
 def _matches(column: Any, wanted: int) -> list[int]:
     values = np.asarray(column).ravel()
     if values.dtype.kind in "iu":
-        return [row for row in np.flatnonzero(values == wanted).tolist() if _text(column[row])]
-    return [row for row, cell in enumerate(values) if whole_number(_text(cell)) == wanted]
+        return [row for row in np.flatnonzero(values == wanted).tolist() if cell_text(column[row])]
+    return [row for row, cell in enumerate(values) if whole_number(cell_text(cell)) == wanted]
 
 
 def _no_choice(star: Any, matches: int, total: int, first: Sequence[Mapping[str, str]]) -> Fault:
@@ -173,10 +181,10 @@ def star_name(cells: Mapping[str, str]) -> str | None:
 
 def _from_arrays(data: Any, names: Sequence[str], units: Sequence[Any], star: Any) -> StarRow:
     """The row of a table whose columns are arrays, which may be mapped from the disk."""
-    columns = _columns(names)
+    columns = find_columns(names)
 
     def cells(row: int) -> dict[str, str]:
-        return {name: _text(data[names[index]][row]) for name, index in columns.items()}
+        return {name: cell_text(data[names[index]][row]) for name, index in columns.items()}
 
     rows: Sequence[int] = range(len(data)) if star is None else []
     for name, wanted in wanted_ids(star).items():
@@ -185,16 +193,23 @@ def _from_arrays(data: Any, names: Sequence[str], units: Sequence[Any], star: An
     if len(rows) != 1:
         first = [cells(row) for row in range(min(len(data), _MOST_LISTED))]
         raise _no_choice(star, len(rows), len(data), first)
-    found = StarRow(cells(rows[0]), _units(names, units, columns))
-    if _GAIA_EPOCH in columns:
-        epochs = np.array(data[names[columns[_GAIA_EPOCH]]]).ravel()
+    found = StarRow(cells(rows[0]), stated_units(names, units, columns))
+    if GAIA_EPOCH in columns:
+        epochs = np.array(data[names[columns[GAIA_EPOCH]]]).ravel()
         found.gaia_epochs = epochs.tolist() if epochs.dtype.kind in "fi" else []
     return found
 
 
+def check_row(grid: Grid, row: Row) -> None:
+    """Refuse a row of text whose cells may be in the wrong columns."""
+    if row.ragged or len(row.cells) < len(trimmed(grid.names)) or any(row.cells[len(grid.names) :]):
+        problem = f"{grid.counted_in} {row.number} does not have one cell for each column"
+        raise Fault(Code.ROW, problem, "correct it, or fetch the file again")
+
+
 def _from_grid(grid: Grid, star: Any) -> StarRow:
     """The row of a table of text, which is gone through once."""
-    columns, wanted = _columns(grid.names), wanted_ids(star)
+    columns, wanted = find_columns(grid.names), wanted_ids(star)
     matches: dict[str, list[Any]] = {name: [] for name in wanted if name in columns}
     first, epochs, total = [], [], 0
 
@@ -207,7 +222,7 @@ def _from_grid(grid: Grid, star: Any) -> StarRow:
         total += 1
         if total <= _MOST_LISTED:
             first.append(row)
-        if _GAIA_EPOCH in columns and (epoch := number(cell(row, _GAIA_EPOCH))):
+        if GAIA_EPOCH in columns and (epoch := number(cell(row, GAIA_EPOCH))):
             epochs.append(epoch)
         for name, rows in matches.items():
             if whole_number(cell(row, name)) == wanted[name]:
@@ -217,11 +232,9 @@ def _from_grid(grid: Grid, star: Any) -> StarRow:
         listed = [{name: cell(row, name) for name in columns} for row in first]
         raise _no_choice(star, len(rows), total, listed)
     [row] = rows
-    if row.ragged or len(row.cells) < len(trimmed(grid.names)) or any(row.cells[len(grid.names) :]):
-        problem = f"{grid.counted_in} {row.number} does not have one cell for each column"
-        raise Fault(Code.ROW, problem, "correct it, or fetch the file again")
+    check_row(grid, row)
     cells = {name: cell(row, name) for name in columns}
-    return StarRow(cells, _units(grid.names, grid.units, columns), epochs)
+    return StarRow(cells, stated_units(grid.names, grid.units, columns), epochs)
 
 
 def _only(tables: Sequence[tuple[Sequence[str], Any]]) -> Any:
@@ -275,15 +288,22 @@ def whole_table(source: Source) -> Any:
     return load_ecsv(source) if container == "ecsv" else None
 
 
-def find_row(source: Source, star: Any) -> StarRow:
-    """The row of the ``star``, or the only row if that is `None`."""
+@contextmanager
+def opened(source: Source) -> Iterator[Grid | Arrays]:
+    """The catalogue, as rows of text that can be gone through once or as columns."""
     if (table := whole_table(source)) is not None:
         units = [getattr(column, "unit", None) for column in table.itercols()]
-        return _from_arrays(table, table.colnames, units, star)
-    container = container_of(_start(source))
-    if container == "fits":
+        yield Arrays(table, table.colnames, units)
+    elif (container := container_of(_start(source))) == "fits":
         with _fits_table(source) as found:
-            return _from_arrays(found.data, found.columns.names, found.columns.units, star)
-    if container == "text" and source.can_reopen:
-        return _from_grid(split_text(source.stream_lines(), _Options.vocabulary), star)
-    return _from_grid(load_grid(source, _Options()), star)
+            yield Arrays(found.data, found.columns.names, found.columns.units)
+    elif container == "text" and source.can_reopen:
+        yield split_text(source.stream_lines(), _Options.vocabulary)
+    else:
+        yield load_grid(source, _Options())
+
+
+def find_row(source: Source, star: Any) -> StarRow:
+    """The row of the ``star``, or the only row if that is `None`."""
+    with opened(source) as table:
+        return _from_grid(table, star) if isinstance(table, Grid) else _from_arrays(*table, star)
