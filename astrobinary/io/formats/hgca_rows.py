@@ -275,7 +275,8 @@ def names_catalogue(source: Source) -> bool:
     if source.table is not None or container_of(start := _start(source)) != "text":
         return True
     grid = peek_grid(start, _Options())
-    return grid is not None and {_key("pmra_hg"), _key("pmdec_hg")} <= set(map(_key, grid.names))
+    keys = set() if grid is None else set(map(_key, grid.names))
+    return all(keys & {_key(name), _key(NAMES[name])} for name in ("pmra_hg", "pmdec_hg"))
 
 
 def whole_table(source: Source) -> Any:
