@@ -5,7 +5,8 @@ import re
 from dataclasses import dataclass
 
 from .._core.messages import Message
-from .formats import inp, inp_velocities, orvara, velocity_tables, wds
+from .formats import gost, hgca, inp, inp_velocities, orvara, velocity_tables, wds
+from .formats.gaia import holds_scans
 from .options import Options
 from .positions.vocabulary import POSITION_WORDS, VAGUE
 from .problems import Code, ReadError
@@ -22,6 +23,7 @@ from .velocities.vocabulary import VELOCITIES, VELOCITY_WORDS, is_speed
 _FORMS = ({"separation", "position_angle"}, {"north", "east"})
 # Beside positions these are magnitudes, visibilities or the names of stars, unless in km/s.
 _DOUBTFUL = re.compile("v[12ab]?|primary|secondary|[a-c][ab]")
+_FITS_NAME = re.compile(r"TTYPE\d+ *= *'([^']*)'")
 _ORVARA_VELOCITY_COLUMNS = 4  # the most; its positions have five or more
 _MANY_ROWS = 400  # a table of which so many rows are seen may go on beyond them
 
@@ -124,9 +126,42 @@ def _has_velocities(grid: Grid, *, is_beside_positions: bool) -> bool:
     )
 
 
+def is_of_proper_motions(source: Source) -> bool:
+    """Whether a source holds proper motions, and is not positions with those beside them."""
+    if not hgca.holds_proper_motions(source):
+        return False
+    # The whole catalogue is large, so its start has to serve wherever it can.
+    start = source.preview() if source.table is None and source.can_reopen else source
+    if start.container == "fits":
+        names = _FITS_NAME.findall(start.data.decode("ascii", "replace"))
+        roles = {POSITION_WORDS.heading(name.strip()).role for name in names}
+        if not any(form <= {VAGUE.get(str(role), role) for role in roles} for form in _FORMS):
+            return True
+    return not content_of(start if start.is_text else source).positions
+
+
+def refuse_proper_motions(source: Source, options: Options) -> None:
+    """Send the HGCA, or a forecast of scans, to its reader, unless the user names its columns."""
+    if options.columns is not None:
+        return
+    if is_of_proper_motions(source):
+        remedy = Message("use ProperMotionObservations.read", "give it with no --format")
+        problem = f"{source.name} is a catalogue of proper motions; "
+        raise ReadError(Code.FILE, problem + remedy + ".")
+    if gost.is_forecast(source) and not holds_scans(source):
+        remedy = Message(
+            "give it to ProperMotionObservations.read as gaia_scans=",
+            "give it as --gaia-scans, with a file of proper motions",
+        )
+        problem = f"{source.name} is a forecast of Gaia's scans, and holds no measures; "
+        raise ReadError(Code.FILE, problem + remedy + ".")
+
+
 def refuse_velocities(source: Source, options: Options) -> None:
     """Send a file that holds only velocities to their reader."""
     if options.columns is None and content_of(source, options.sheet) == Content(velocities=True):
+        # The HGCA has a column of radial velocities.
+        refuse_proper_motions(source, options)
         remedy = Message("read it with VelocityObservations.read", "astrobinary fit reads those")
         problem = f"{source.name} holds radial velocities, and no positions; "
         raise ReadError(Code.NO_MEASURES, problem + remedy + ".") from None
