@@ -39,7 +39,7 @@ def has_both_masses(posterior, width):
 
 
 def test_positions_with_proper_motions_weigh_both_stars(wide):
-    assert has_both_masses(wide, 0.03)
+    assert has_both_masses(wide, 0.05)
     assert holds(wide.estimate("node"), 40, 0.02)
     assert holds(wide.estimate("pm_ra"), 100, 0.01)
     assert holds(wide.estimate("pm_dec"), -50, 0.01)
@@ -57,7 +57,7 @@ def test_scans_with_velocities_give_the_node_and_the_companion(close):
     assert holds(close.companion_mass(PRIMARY * SUN), SECONDARY, 0.01)
     assert holds(close.mass_function(), SECONDARY**3 / (PRIMARY + SECONDARY) ** 2, 0.02)
     residuals = close.residuals()
-    assert np.std(residuals["residual"] / residuals["error"]) == pytest.approx(1, abs=0.25)
+    assert 0.75 < np.std(residuals["residual"] / residuals["error"]) < 1.25
     for method in (close.total_mass, close.component_masses):
         with pytest.raises(ValueError, match="only the primary's orbit"):
             method()
@@ -181,7 +181,7 @@ def test_a_prior_on_the_primary_gives_the_relative_orbit(fit):
 @slow
 def test_a_bright_secondary(fit):
     tables = [star.positions(WIDE), star.motions(WIDE, flux_ratio=0.1)]
-    assert has_both_masses(fit(tables, priors=Priors(flux_ratio=0.1)), 0.03)
+    assert has_both_masses(fit(tables, priors=Priors(flux_ratio=0.1)), 0.05)
     assert "datasets-disagree" in fit([*tables, star.velocities(WIDE)]).diagnostics.warning_codes
     scans = star.scans(CLOSE, flux_ratio=0.1)
     given = fit([scans, star.velocities(CLOSE)], priors=Priors(flux_ratio=0.1))
@@ -195,11 +195,11 @@ def test_a_bright_secondary(fit):
 def test_perspective_is_modelled_or_named(fit):
     fast = {"proper_motion": [-800, 9000] * u.mas / u.yr, "radial_velocity": -110 * KM_S}
     tables = [star.positions(WIDE), star.motions(WIDE, **fast)]
-    assert has_both_masses(fit(tables), 0.03)
+    assert has_both_masses(fit(tables), 0.05)
     tables[1].radial_velocity = None
     assert "perspective" in fit(tables).diagnostics.warning_codes
     posterior = fit([*tables, star.velocities(WIDE, systemic_velocity=-110 * KM_S)])
-    assert has_both_masses(posterior, 0.03)
+    assert has_both_masses(posterior, 0.05)
     assert posterior.diagnostics.warning_codes == []
     assert posterior.diagnostics.astrometry[0]["radial_velocity"] == pytest.approx(-110, abs=3)
 

@@ -286,6 +286,7 @@ def test_a_singular_matrix_still_solves_its_equations(kernel, rng):
         (1, False, [[0, 1]], [True]),
         (1, True, [], [False, True]),
         (2, True, [[0, 1], [1, -1]], []),
+        (2, False, [[0, 1], [1, -1]], []),
     ],
 )
 def test_best_terms(kernel, rng, held, how, logits, positions, parts, masses):

@@ -1,7 +1,6 @@
 """What ``--primary-mass`` and ``--flux-ratio`` mean for the tables of a fit, and what they give."""
 
 import argparse
-import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,14 +12,13 @@ from ..observations import ProperMotionObservations, VelocityObservations
 from ..observations.base import ObservationTable
 from ..posterior import OrbitPosterior
 from ..posterior.masses import primary_masses
+from ..posterior.summary import summary_text
 from ..posterior.usual_units import in_usual_units
 from ..posterior.weighing import measured_stars
 from ..priors import Priors, to_flux_ratio
 from ..scans import is_photocentre
 
 OPTIONS = ("primary_mass", "primary_mass_error", "flux_ratio")
-# The end of a line of the summary that asks for --primary-mass.
-_HINT = re.compile(r"[.;] (?:The primary's mass \()?--primary-mass\)? gives the companion's.*")
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -105,7 +103,7 @@ def estimates(posterior: OrbitPosterior, args: argparse.Namespace) -> dict[str, 
 
 def summary(posterior: OrbitPosterior, args: argparse.Namespace, found: dict[str, Estimate]) -> str:
     """That of the posterior, closed by the companion's mass if that was ``found``."""
-    text = str(posterior) if args.primary_mass is None else _HINT.sub(".", str(posterior))
+    text = summary_text(posterior, primary_known=args.primary_mass is not None)
     if not found:
         return text
     ((name, mass),) = found.items()

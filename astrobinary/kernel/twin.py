@@ -309,7 +309,7 @@ def term_coefficients(terms: Array, setup: Setup, speed_scale: float) -> list[Ar
     *logits, log_parallax, log_radius, node, tilt, latitude = terms
     shares = 1 / (1 + np.exp(-np.array(logits)))
     share = shares[-1] if setup.fits_share else 1
-    light = shares[0] / 2 if setup.fits_light else setup.light
+    light = shares[0] * (0.5 if setup.has_positions else share) if setup.fits_light else setup.light
     inclination, angles = 2 * np.arctan(np.exp(tilt)), latitude + np.array([0, np.pi / 2])
     place = np.cos(angles) + 1j * np.sin(angles) * np.cos(inclination)
     constants = (np.exp(log_radius + 1j * node) * place).view(float)

@@ -7,6 +7,7 @@ from itertools import combinations
 import astropy.units as u
 import numpy as np
 
+from .._core.messages import spelled
 from .._core.typing import Array
 from ..exceptions import DataWarning
 from ..scans import ScanObservations, is_photocentre
@@ -29,7 +30,7 @@ def refuse_repeats(tables: Sequence[ObservationTable]) -> None:
     """Raise an error if two tables hold the same data; they are counted from 1."""
     for (i, first), (j, second) in combinations(enumerate(tables, 1), 2):
         if why := _why_repeated(first, second) or _why_repeated(second, first):
-            raise ValueError(f"Tables {i} and {j} would count the same data twice: {why}.")
+            raise ValueError(f"Tables {i} and {j} would count the same data twice: " + why + ".")
         if first.coord and second.coord and first.coord.separation(second.coord) > _SAME_PLACE:
             apart = first.coord.separation(second.coord).deg
             message = f"Tables {i} and {j} are {apart:.1f}° apart; check that they are of one star."
@@ -76,6 +77,6 @@ def _why_behind(motions: ProperMotionObservations, scans: ObservationTable) -> s
             return (
                 f"the proper motions were made from {mission.title()}'s scans of {first:.1f} to "
                 f"{last:.1f}. Fit the scans or the proper motions; to give the proper motions the "
-                f"times of the scans, read them with {mission}_scans="
+                "times of the scans, read them with " + spelled(f"{mission}_scans")
             )
     return None

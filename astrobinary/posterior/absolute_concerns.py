@@ -100,7 +100,7 @@ def _of_prior(undetermined: list[str], prior: Prior) -> Iterator[Concern]:
     """A mass that is the prior's."""
     remedy = "Observe more of the orbit"
     if not (prior.mass or prior.primary_mass):
-        remedy = "Give a prior on the primary's mass (--primary-mass, with its error)"
+        remedy = "Give a prior on the primary's mass (primary_mass)"
     if undetermined == ["primary"]:
         yield Concern(
             "prior-decides",

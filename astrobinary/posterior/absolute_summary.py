@@ -38,7 +38,9 @@ def absolute_estimates(posterior: OrbitPosterior) -> dict[str, Estimate]:
     return found
 
 
-def result_notes(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Iterator[str]:
+def result_notes(
+    posterior: OrbitPosterior, found: dict[str, Estimate], primary_known: bool
+) -> Iterator[str]:
     """What the numbers mean, and what would give more."""
     yield _describe_parallax(posterior)
     if posterior.diagnostics.orbit_detected is False:
@@ -46,11 +48,14 @@ def result_notes(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Itera
     if posterior.velocities is not None:
         yield describe_angles(posterior)
     if "mass_function" in found:
-        yield "a is the photocentre's. The primary's mass (--primary-mass) gives the companion's."
+        hint = (
+            "" if primary_known else " The primary's mass (--primary-mass) gives the companion's."
+        )
+        yield f"a is the photocentre's.{hint}"
     elif posterior.priors.primary_mass is not None:
         yield "The primary's mass rests on its prior; do not quote it as measured."
     if "flux_ratio" in found:
-        yield "The secondary shows its lines, so its light was fitted; flux_ratio would fix it."
+        yield "The secondary shows its lines, so its light was fitted; --flux-ratio would fix it."
     elif posterior.priors.flux_ratio is None:
         yield "The secondary is taken to be dark. If it is not, give its light (--flux-ratio)."
 

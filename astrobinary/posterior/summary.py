@@ -67,22 +67,27 @@ def summary_table(posterior: OrbitPosterior) -> Summary:
     return Summary(rows=rows, meta={"star": name} if name else None)
 
 
-def summary_text(posterior: OrbitPosterior) -> str:
-    """The summary for people, with the warnings in it instead of raised."""
+def summary_text(posterior: OrbitPosterior, *, primary_known: bool = False) -> str:
+    """The summary for people, with the warnings in it instead of raised.
+
+    It says what the primary's mass would give, unless the caller has it.
+    """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
         found = estimates(posterior)
         doubts = [*posterior.diagnostics.warnings, *(str(w.message) for w in caught)]
         sections = [
             [_heading(posterior)],
-            *_results(posterior, found),
+            *_results(posterior, found, primary_known),
             [*_noise_lines(posterior), *_row_lines(posterior), *_setting_lines(posterior)],
             [_paragraph(message, "Warning: ") for message in dict.fromkeys(doubts)],
         ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
-def _results(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Iterator[list[str]]:
+def _results(
+    posterior: OrbitPosterior, found: dict[str, Estimate], primary_known: bool
+) -> Iterator[list[str]]:
     """The straight line if it does as well, and the orbit unless it is the prior's alone."""
     if line := posterior.diagnostics.straight_line:
         yield list(rate_lines(line))
@@ -94,7 +99,7 @@ def _results(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Iterator[
             return
     yield list(_estimate_lines(posterior, _as_printed(posterior, found)))
     if posterior.diagnostics.astrometry:
-        yield [_paragraph(note) for note in absolute_summary.result_notes(posterior, found)]
+        yield list(map(_paragraph, absolute_summary.result_notes(posterior, found, primary_known)))
     elif posterior.velocities is None:
         yield [
             *_scan_lines(posterior),
@@ -102,7 +107,7 @@ def _results(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Iterator[
             *_geometry_lines(posterior, found),
         ]
     else:
-        yield [_paragraph(note) for note in velocity_summary.result_notes(posterior, found)]
+        yield list(map(_paragraph, velocity_summary.result_notes(posterior, found, primary_known)))
     yield list(_mode_lines(posterior))
 
 

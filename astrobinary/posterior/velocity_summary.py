@@ -68,7 +68,9 @@ def describe_angles(posterior: OrbitPosterior) -> str:
     return f"{angle} Ω is the node at which the secondary recedes."
 
 
-def result_notes(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Iterator[str]:
+def result_notes(
+    posterior: OrbitPosterior, found: dict[str, Estimate], primary_known: bool
+) -> Iterator[str]:
     """What the numbers mean, and what would give more."""
     if posterior.diagnostics.orbit_detected is False:
         return
@@ -77,7 +79,8 @@ def result_notes(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Itera
         yield from _parallax_notes(posterior, found)
         return
     if "mass_function" in found:
-        yield "Velocities give no inclination; --primary-mass gives the companion's least mass."
+        hint = "" if primary_known else "; --primary-mass gives the companion's least mass"
+        yield f"Velocities give no inclination{hint}."
     else:
         yield "Velocities give no inclination; a few positions would give the true masses."
     if posterior.observations.parallax is not None:

@@ -2,9 +2,9 @@
 
 With B the secondary's share of the mass and β its share of the light, the photocentre moves as
 -(B - β) times the relative orbit. Beyond (P, e, phase) the orbit has its *terms*, each of which may
-take any real value: the logits of 2β and of B, where those are fitted; the logs of the parallax and
-of the separation in space at the reference epoch; Ω; the *tilt*, ln tan(i / 2); and u, the
-argument of latitude at that epoch.
+take any real value: the logits of β over its ceiling and of B, where those are fitted; the logs of
+the parallax and of the separation in space at the reference epoch; Ω; the *tilt*, ln tan(i / 2);
+and u, the argument of latitude at that epoch.
 
 Where nothing tells the two stars' orbits apart, B is not fitted, and the separation is that of the
 photocentre from the centre of mass.
@@ -130,7 +130,7 @@ class AbsoluteModel(JointModel):
 
     @cached_property
     def fits_light(self) -> bool:
-        """Whether β is fitted. A secondary that shows its lines is not dark, only the fainter."""
+        """Whether β is fitted. A secondary that shows its lines is not dark."""
         return self.prior.light_share is None and len(self.amplitudes) == 2
 
     @cached_property
@@ -178,9 +178,9 @@ class AbsoluteModel(JointModel):
         return expit(terms[:, SHARE]) if self.fits_share else np.ones(len(terms))
 
     def light(self, terms: Array) -> Array:
-        """β."""
+        """β. If fitted it is below a half, or below B when no positions show which side is which."""
         if self.fits_light:
-            return expit(terms[:, 0]) / 2
+            return expit(terms[:, 0]) * (0.5 if self.positions else self.share(terms))
         return np.full(len(terms), self.setup.light)
 
     def reflex(self, terms: Array) -> Array:

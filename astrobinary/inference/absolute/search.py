@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logit
 
 from ..._core.typing import Array
 from ..joint.periodogram import Periodogram
@@ -27,7 +26,6 @@ _FEWEST_STARTS = 16
 _ROUGH_STEPS = 7
 _ROUGH_PEAKS = 24  # the starts that go on to the true errors
 _STEPS = 40
-_EDGE = 0.02  # a start keeps so far from the ends of the range of a share
 _MIRRORED = 12  # the best peaks, whose mirror images are tried,
 _MIRROR_STEPS = 12  # each for so many steps
 
@@ -120,11 +118,6 @@ def with_mirror_images(model: AbsoluteModel, peaks: Peaks) -> Peaks:
     images = [image(tilt=-tilt)]
     if model.spectra:
         images.append(image(latitude=latitude + np.pi))
-    if model.fits_light and not model.positions:
-        # The photocentre may be as far to the other side of the centre of mass.
-        terms = leaders.draws.select(model.terms).T
-        light = 2 * model.share(terms) - model.light(terms)
-        images.append(image(light_logit=logit((2 * light).clip(_EDGE, 1 - _EDGE))))
     if (leaders.sign[0, ~of_velocities] < 0).any():
         images.append(image(np.where(of_velocities, 1, -1)))
     more = optimiser.optimise(optimiser.restart(_joined(images)), _MIRROR_STEPS, ACROSS_RIDGE / 10)

@@ -18,7 +18,7 @@ from ..workers import Workers
 from .model import LATITUDE, PARALLAX, AbsoluteModel, Scales, local_constants
 
 _COST = 400  # of solving for one orbit's terms, in Kepler solves
-_LARGEST_BEND = 2.0  # in the log: a share that bends more has passed through zero
+_LARGEST_BEND = 2.0  # in the log: a larger bend is far outside the posterior
 
 
 def coefficients_of(model: AbsoluteModel, scales: Scales, terms: Array) -> list[Array]:

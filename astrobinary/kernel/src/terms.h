@@ -35,6 +35,8 @@ typedef struct {
 /* What follows from the terms. */
 typedef struct {
     double share, light, reflex, tanh, sine_i, cosine_u, sine_u, parallax, speed, log_mass;
+    /* A fitted light, as a share of the most that it may be. */
+    double brightness;
     /* The separation, north and east, if it lay along the node. */
     double north, east;
     double c[COEFFICIENTS];
@@ -75,7 +77,8 @@ LOOP void evaluate(const term_problem *p, const double *t, int whole, term_value
     double tangent = exp(t[TILT]), scale = 1 / (1 + tangent * tangent);
     double radius = whole ? exp(t[LOG_RADIUS]) : 1;
     v->share = p->setup[FITS_SHARE] ? logistic(t[SHARE_LOGIT]) : 1;
-    v->light = p->setup[FITS_LIGHT] ? logistic(t[LIGHT_LOGIT]) / 2 : p->setup[LIGHT];
+    v->brightness = p->setup[FITS_LIGHT] ? logistic(t[LIGHT_LOGIT]) : 0;
+    v->light = v->brightness * (p->size[1] ? 0.5 : v->share) + p->setup[LIGHT];
     v->tanh = 1 - 2 * scale, v->sine_i = 2 * tangent * scale;
     v->cosine_u = cos(t[LATITUDE]), v->sine_u = sin(t[LATITUDE]);
     v->parallax = exp(t[LOG_PARALLAX]);
@@ -130,7 +133,8 @@ LOOP void term_derivatives(const term_problem *p, const term_values *v, double (
 {
     const double *c = v->c + OF_POSITIONS, *speed = v->c + OF_VELOCITIES;
     double square = v->sine_i * v->sine_i, by_share = v->share * (1 - v->share);
-    double by_light = p->setup[FITS_LIGHT] * v->light * (1 - 2 * v->light);
+    double by_light = v->light * (1 - v->brightness) * p->setup[FITS_LIGHT];
+    double reflex_by_share = ((p->size[1] ? 0 : v->brightness) - 1) * by_share;
     double by_node[SKY] = {-c[1], c[0], -c[3], c[2]}, by_latitude[SKY] = {c[2], c[3], -c[0], -c[1]};
     double by_tilt[SKY] = {v->east * v->sine_u, -v->north * v->sine_u, v->east * v->cosine_u,
                            -v->north * v->cosine_u};
@@ -142,7 +146,7 @@ LOOP void term_derivatives(const term_problem *p, const term_values *v, double (
         row[TILT] = square * by_tilt[k], row[LATITUDE] = by_latitude[k];
         for (int j = LOG_RADIUS; j < ORBIT_TERMS; j++)
             d[k][j] = v->reflex * row[j];
-        d[k][SHARE_LOGIT] = -by_share * c[k], d[k][LIGHT_LOGIT] = by_light * c[k];
+        d[k][SHARE_LOGIT] = reflex_by_share * c[k], d[k][LIGHT_LOGIT] = by_light * c[k];
         row = d[OF_VELOCITIES + k];
         row[LOG_RADIUS] = speed[k], row[LOG_PARALLAX] = -speed[k], row[TILT] = -v->tanh * speed[k];
         row[LATITUDE] = k % 2 ? speed[k - 1] : -speed[k + 1];
@@ -175,7 +179,7 @@ LOOP void add_prior(const term_problem *p, const double *t, const term_values *v
     vector[TILT] -= 2 * v->tanh;
     vector[LOG_PARALLAX] += 1;
     vector[SHARE_LOGIT] += 1 - 2 * share - share * (1 - share) / (share + setup[LEAST_SHARE]);
-    vector[LIGHT_LOGIT] += 1 - 4 * v->light;
+    vector[LIGHT_LOGIT] += 1 - 2 * v->brightness;
     if (p->size[1] || setup[MASS_PRIORS])
         return;
     /* Nothing else keeps the orbit from shrinking below the noise, or from growing. */
