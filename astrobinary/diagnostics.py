@@ -6,6 +6,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
+from .inference.motion import FALSE_ALARM
 from .inference.result import Result
 
 __all__ = ["Diagnostics"]
@@ -67,6 +68,8 @@ class Diagnostics:
     false_alarm_probability: float | None = None
     #: Whether that is below 0.001, or velocities vary by far more than their errors.
     orbit_detected: bool | None = None
+    #: For a photocentre, whether it only accelerates, and noise could give any orbit that fits.
+    only_acceleration: bool = False
     #: For relative measures, whether they favour an orbit over a straight line.
     curvature_detected: bool | None = None
     #: If they do not, and the line fits: its ``epoch``, then ``north``, ``east``, ``north_rate``
@@ -90,8 +93,8 @@ class Diagnostics:
     swapped: list[int] = field(default_factory=list)
     #: For a joint fit, an entry for each table of scans and then for any proper motions: its
     #: ``kind``; the ``numbers`` that it gives; its ``chi_square`` and ``single_star_chi_square``;
-    #: its ``excess_noise`` in mas and ``error_scale``; and any ``radial_velocity`` in km/s whose
-    #: perspective acceleration was modelled.
+    #: its ``excess_noise``, in mas or in mas/yr on Gaia's proper motion, and ``error_scale``; and
+    #: any ``radial_velocity`` in km/s whose perspective acceleration was modelled.
     astrometry: list[dict[str, Any]] = field(default_factory=list)
     #: Whether those tables show the star's own motion about the centre of mass.
     reflex_detected: bool | None = None
@@ -137,6 +140,8 @@ def diagnose(result: Result, rows: int) -> Diagnostics:
                 **{f"{n}_error": e for n, e in zip(names, line.errors.tolist(), strict=True)},
             }
     findings, fields = result.findings, fields | _of_rows(result, rows)
+    if alarms := findings.false_alarms:
+        fields["only_acceleration"] = alarms.least < FALSE_ALARM <= alarms.orbit
     if absolute := result.absolute:
         kept = "false_alarm_probability", "orbit_detected", "dataset_tension", "parallax_used"
         fields |= {name: getattr(absolute, name) for name in (*kept, "reflex_detected")}

@@ -133,6 +133,27 @@ def test_velocities_of_format_2(name):
     assert "ω is the secondary's" in str(posterior)
 
 
+@pytest.mark.parametrize("name", ["motions.fits", "missions.fits", "perspective.ecsv"])
+def test_posterior_of_format_3(name):
+    posterior = OrbitPosterior.read(HERE / "format3" / name)
+    expected = json.loads((HERE / "format3/expected.json").read_text())[name]
+    for key, value in expected["diagnostics"].items():
+        assert getattr(posterior.diagnostics, key) == value
+    for key, value in expected["medians"].items():
+        assert u.Quantity(posterior.estimate(key).median).value == pytest.approx(value)
+    assert repr(posterior.priors) == expected["priors"]
+    residuals = posterior.residuals(**expected["which"])[expected["column"]]
+    assert_allclose(residuals.value, expected["residuals"], atol=1e-6)
+    assert "proper motion in RA" in str(posterior)
+
+
+def test_saved_proper_motions():
+    motions = astrobinary.ProperMotionObservations.read(HERE / "format3/motions.ecsv")
+    saved = OrbitPosterior.read(HERE / "format3/motions.fits").proper_motions
+    assert u.allclose(motions["pm_ra"], saved["pm_ra"])
+    assert motions.meta["gaia_scans"] == saved.meta["gaia_scans"]
+
+
 def test_observations_of_format_1():
     positions = VisualBinaryObservations.read(SAVED / "positions.ecsv")
     assert positions.name == "Simulated pair"

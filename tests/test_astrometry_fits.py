@@ -194,12 +194,13 @@ def test_a_bright_secondary(fit):
 @slow
 def test_perspective_is_modelled_or_named(fit):
     fast = {"proper_motion": [-800, 9000] * u.mas / u.yr, "radial_velocity": -110 * KM_S}
-    tables = [star.positions(WIDE), star.motions(WIDE, **fast)]
-    assert has_both_masses(fit(tables), 0.05)
+    light, secondary = {"mass_ratio": 0.003}, (PRIMARY + SECONDARY) * 0.003 / 1.003
+    tables = [star.positions(WIDE), star.motions(WIDE, **fast, **light)]
+    assert holds(fit(tables).component_masses()[1], secondary, 0.2)
     tables[1].radial_velocity = None
     assert "perspective" in fit(tables).diagnostics.warning_codes
-    posterior = fit([*tables, star.velocities(WIDE, systemic_velocity=-110 * KM_S)])
-    assert has_both_masses(posterior, 0.05)
+    posterior = fit([*tables, star.velocities(WIDE, systemic_velocity=-110 * KM_S, **light)])
+    assert holds(posterior.component_masses()[1], secondary, 0.2)
     assert posterior.diagnostics.warning_codes == []
     assert posterior.diagnostics.astrometry[0]["radial_velocity"] == pytest.approx(-110, abs=3)
 

@@ -228,7 +228,7 @@ class PhotocentreTable(NamedTuple):
     #: Under the adopted errors: of the best orbit, and of a single star.
     chi_square: float
     single_star_chi_square: float
-    #: In mas, and the factor on the errors.
+    #: In mas, or in mas/yr on Gaia's proper motion; and the factor on the errors.
     excess_noise: float
     error_scale: float
     #: In km/s, if the fit allowed for the perspective acceleration.

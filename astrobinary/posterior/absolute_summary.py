@@ -83,7 +83,7 @@ def table_lines(posterior: OrbitPosterior) -> Iterator[str]:
             years = scans[number]["epoch"].jyear
             label = f"scans, {years.min():.1f} to {years.max():.1f}"
         if entry["excess_noise"]:
-            noise = f"{entry['excess_noise']:.2g} mas"
+            noise = f"{entry['excess_noise']:.2g} {'mas' if number < len(scans) else 'mas/yr'}"
         elif entry["error_scale"] != 1:
             noise = f"errors × {entry['error_scale']:.2g}"
         single = entry["single_star_chi_square"]

@@ -95,6 +95,8 @@ def concerns(
     """All that apply. The noise model was ``automatic``, and ``unchecked`` if blind to flips."""
     if found.orbit_detected is False:
         return [no_orbit(found), *_of_perspective(findings)]
+    if found.only_acceleration:
+        return [*_of_acceleration(found, findings), *_of_perspective(findings)]
     mass_prior = prior.mass is not None
     of_measures = [
         *_of_acceleration(found, findings),
@@ -215,7 +217,7 @@ def _of_acceleration(found: Diagnostics, findings: Findings) -> Iterator[Concern
     if found.acceleration_chi_square is None:
         return
     variance = max(found.error_scales.values()) ** 2
-    if (alarms := findings.false_alarms) and alarms.orbit >= FALSE_ALARM:
+    if (alarms := findings.false_alarms) and found.only_acceleration:
         doubt = ""
         if alarms.noisy_acceleration >= FALSE_ALARM:
             doubt = (

@@ -37,7 +37,7 @@ def estimates(posterior: OrbitPosterior) -> dict[str, Estimate]:
         return absolute_summary.absolute_estimates(posterior)
     if posterior.velocities is not None:
         return velocity_summary.velocity_estimates(posterior)
-    has_orbit = posterior.diagnostics.orbit_detected is not False
+    has_orbit = _has_orbit(posterior.diagnostics)
     names = [*ELEMENTS, "log_mass_parameter"] if has_orbit else []
     found = {name: posterior.estimate(name) for name in names}
     if is_photocentre(posterior.observations):
@@ -48,6 +48,10 @@ def estimates(posterior: OrbitPosterior) -> dict[str, Estimate]:
         found["log_mass"] = posterior.log_mass()
         found["total_mass"] = Estimate(10 ** found["log_mass"].samples.value, u.solMass)
     return found
+
+
+def _has_orbit(found: Diagnostics) -> bool:
+    return found.orbit_detected is not False and not found.only_acceleration
 
 
 def has_distance(posterior: OrbitPosterior) -> bool:
@@ -201,13 +205,13 @@ def _mass_lines(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Iterat
             yield "It is from the file's header, which may hold only a starting value: check it."
     elif not is_photocentre(observations):
         yield "Give a parallax (--parallax) for the mass in solar units."
-    elif posterior.diagnostics.orbit_detected:
+    elif _has_orbit(posterior.diagnostics):
         yield "This is a photocentre's orbit; it gives a mass function, not a total mass."
 
 
 def _geometry_lines(posterior: OrbitPosterior, found: dict[str, Estimate]) -> Iterator[str]:
     diagnostics, chosen = posterior.diagnostics, posterior.priors.geometry
-    if not (diagnostics.prior_dominated and diagnostics.other_geometry):
+    if not (diagnostics.prior_dominated and diagnostics.other_geometry and _has_orbit(diagnostics)):
         return
     lower, median, upper = diagnostics.other_geometry
     both = {
@@ -228,25 +232,28 @@ def _geometry_lines(posterior: OrbitPosterior, found: dict[str, Estimate]) -> It
 
 def _mode_parts(posterior: OrbitPosterior, found: dict[str, Estimate]) -> list[str]:
     names = ["period", "eccentricity", "inclination", "periastron_argument"]
+    found = _as_printed(posterior, found)
     if joint := posterior.velocities is not None or posterior.diagnostics.astrometry:
-        found, names = in_usual_units(found), [*names, "node"]
+        names.append("node")
     parts = [
         f"{PARAMETERS[name].symbol} = {rounded(*numbers_in(found[name]).quantiles)[0]}"
         for name in names
         if name in found
     ]
+    if joint or is_photocentre(posterior.observations):
+        parts[0] += f" {found['period'].unit}"
     if joint:
         mass = velocity_summary.mode_mass(found)
         if posterior.diagnostics.astrometry and "secondary_mass" in found:
             mass = f"M2 = {found['secondary_mass'].median:.3g}"
-        return [f"{parts[0]} {found['period'].unit}", *parts[1:], mass]
+        return [*parts, mass]
     if "total_mass" in found:
         return [*parts, f"M = {found['total_mass']}"]
     return [*parts, f"log a³/P² = {found['log_mass_parameter']}"]
 
 
 def _mode_lines(posterior: OrbitPosterior) -> Iterator[str]:
-    if len(posterior.modes) < 2 or posterior.diagnostics.orbit_detected is False:
+    if len(posterior.modes) < 2 or not _has_orbit(posterior.diagnostics):
         return
     yield "Separate modes:"
     for mode in posterior.modes[:_MOST_LISTED]:

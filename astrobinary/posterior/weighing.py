@@ -117,6 +117,9 @@ class Weighing:
     def _require_orbit(self) -> None:
         if self.diagnostics.orbit_detected is False:
             raise ValueError("There is no evidence for an orbit, and so no mass.")
+        if self.diagnostics.only_acceleration:
+            message = "The scans show only an acceleration, so this mass is the prior's alone."
+            warnings.warn(message, FitWarning, stacklevel=4)
 
     def _photocentre_parallax(self) -> Array:
         """Draws of the fitted one or, if that is only an offset, of the observations' own."""

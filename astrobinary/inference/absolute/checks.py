@@ -133,7 +133,14 @@ class Checks:
         if tables.motions:
             kinds, noise = (
                 [*kinds, "proper motions"],
-                [*noise, (0.0, 1.0, tables.motions.radial_velocity)],
+                [
+                    *noise,
+                    (
+                        1e3 * float(tables.motions.doubt[-1]) ** 0.5,
+                        1.0,
+                        tables.motions.radial_velocity,
+                    ),
+                ],
             )
         orbit, found = photocentre_orbit(model, self.best), []
         for kind, table, own in zip(kinds, model.astrometry.tables, noise, strict=True):

@@ -178,7 +178,7 @@ class AbsoluteModel(JointModel):
         return expit(terms[:, SHARE]) if self.fits_share else np.ones(len(terms))
 
     def light(self, terms: Array) -> Array:
-        """β. If fitted it is below a half, or below B when no positions show which side is which."""
+        """β. If fitted it is below a half, or below B when no positions tell the sides apart."""
         if self.fits_light:
             return expit(terms[:, 0]) * (0.5 if self.positions else self.share(terms))
         return np.full(len(terms), self.setup.light)

@@ -12,7 +12,7 @@ from astropy.utils.exceptions import AstropyDeprecationWarning
 
 from ..._core.files import replacing
 from ...exceptions import AstrobinaryWarning
-from . import format1
+from . import format1, format2
 from .schema import VERSION, AlteredError, Contents, Record, from_saved, to_saved
 
 # What astropy, json and the schema raise for a file that is not what it should be.
@@ -44,7 +44,8 @@ def read(path: str | os.PathLike[str]) -> Contents:
     try:
         samples, record = _load(Path(path).expanduser())
         if (version := record["format_version"]) <= VERSION:
-            return from_saved(samples, format1.upgrade(record) if version == 1 else record)
+            record = format1.upgrade(record) if version == 1 else record
+            return from_saved(samples, format2.upgrade(record) if version <= 2 else record)
     except (FileNotFoundError, IsADirectoryError, PermissionError):
         raise
     except AlteredError as error:

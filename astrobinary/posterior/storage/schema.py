@@ -87,6 +87,7 @@ _DIAGNOSTICS = {
     "acceleration_chi_square": None,
     "false_alarm_probability": None,
     "orbit_detected": None,
+    "only_acceleration": None,
     "curvature_detected": None,
     "straight_line": None,
     "offsets": None,
