@@ -331,5 +331,5 @@ def _term_residuals(free: Array, held: Array, setup: Setup, problem: Array) -> A
         residuals.append(values @ factor - np.linalg.solve(factor, vector))
     for mean, std, primary in setup.masses:
         mass = np.exp(problem[1] + 3 * (terms[-4] - terms[-5])) / (1 + np.exp(terms[-6]) * primary)
-        residuals.append([np.log(mass / mean) * mean / std])
+        residuals.append(np.log([mass / mean]) * mean / std)
     return np.concatenate(residuals)

@@ -70,7 +70,7 @@ class Problem:
         )
         curve = (far - at - (near - at) / DIFFERENCE_STEP).clip(-_LARGEST_BEND, _LARGEST_BEND)
         # Each share counts by how well its own data give the radius: their χ² without it.
-        weights = []
+        weights: list[Array] = []
         for data, values in zip(
             self.quadratics, coefficients_of(model, self.scales, best), strict=True
         ):
