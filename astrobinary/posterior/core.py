@@ -25,7 +25,7 @@ from ..observations import VisualBinaryObservations
 from ..observations.combine import Tables
 from ..orbit import Orbit
 from ..priors import Priors
-from ..scans import ScanObservations
+from ..scans import ScanObservations, is_photocentre
 from .absolute_residuals import joint_scan_residuals, proper_motion_residuals
 from .absolute_weighing import AbsoluteWeighing, photocentre_mass_function
 from .concerns import no_orbit
@@ -387,7 +387,8 @@ class OrbitPosterior:
             proper_motions, scans = not self.scans and scans is None, scans or 0
         if proper_motions:
             return proper_motion_residuals(self._tables, solution.best, self.diagnostics)
-        if scans is not None:
+        alone = is_photocentre(self.observations) and not self.scans
+        if scans is not None and not (alone and scans == 0):
             return joint_scan_residuals(self._tables, scans, solution.best, self.diagnostics)
         if velocities or solution.rows is None:
             if self.velocities is None or solution.velocity_rows is None:
