@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import block_diag, solve_triangular
+import scipy
 from scipy.sparse import block_diag as sparse_diagonal
 from scipy.sparse import csr_array
 
@@ -46,7 +46,7 @@ class Astrometry:
     @cached_property
     def _columns(self) -> Array:
         """Each measure's derivatives by the tables' own terms and by the parallax; its value."""
-        own = block_diag(*(table.own for table in self.tables))
+        own = scipy.linalg.block_diag(*(table.own for table in self.tables))
         rest = np.vstack([np.column_stack([t.by_parallax, t.value]) for t in self.tables])
         rows = np.hstack([own, rest])
         if self.given_parallax:
@@ -181,4 +181,4 @@ class Astrometry:
                 orbits[:, batch], coefficients[:, batch], epoch
             )
         ends = np.cumsum([table.own.shape[1] for table in self.tables])
-        return np.split(solve_triangular(triangle, terms), ends[:-1])
+        return np.split(scipy.linalg.solve_triangular(triangle, terms), ends[:-1])

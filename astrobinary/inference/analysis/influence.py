@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from ..._core.typing import Array, Flags, Indices
 from ..draws import Draws, effective_size, normalise
@@ -75,7 +75,7 @@ def _nearest_leads(others: Draws, draws: Draws, mode: Indices) -> Flags:
             [np.log10(each["frequency"]), each["eccentricity"], _log_masses(each)]
         )
 
-    return mode[KDTree(place(draws)).query(place(others))[1]] == 0
+    return mode[scipy.spatial.KDTree(place(draws)).query(place(others))[1]] == 0
 
 
 def _other_geometry(

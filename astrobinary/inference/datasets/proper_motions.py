@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import block_diag, solve_triangular
+import scipy
 from scipy.sparse import csr_array
 
 from ..._core.typing import Array
@@ -145,8 +145,8 @@ class ProperMotions:
 
     def linear(self) -> LinearMeasures:
         """The six numbers, made independent."""
-        factor = np.linalg.cholesky(block_diag(*self.adopted_covariance))
-        whiten = solve_triangular(factor, np.eye(6), lower=True)
+        factor = np.linalg.cholesky(scipy.linalg.block_diag(*self.adopted_covariance))
+        whiten = scipy.linalg.solve_triangular(factor, np.eye(6), lower=True)
         motion = self.perspective[..., None] * np.eye(2)[::-1]
         return LinearMeasures(
             time=self.time,

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from ..._core.typing import Array, Indices
 from ..draws import Draws
@@ -243,4 +243,4 @@ def fit_excess(stated: Projections, residuals: Array, dof: int) -> float:
     if surplus(0) <= 0:
         return 0.0
     upper = 2 * np.linalg.norm(residuals * error) / np.sqrt(dof)
-    return float(brentq(surplus, 0, upper, xtol=1e-9 * upper))
+    return float(scipy.optimize.brentq(surplus, 0, upper, xtol=1e-9 * upper))

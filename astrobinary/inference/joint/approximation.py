@@ -9,7 +9,7 @@ from functools import partial
 from typing import Self
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+import scipy
 
 from ... import kernel
 from ..._core.typing import Array
@@ -105,7 +105,7 @@ class JitterTable:
             cell = np.searchsorted(edges, values).clip(1, len(edges) - 1) - 1
             spread = np.sqrt(np.cov(cell, aweights=weight, ddof=0))
             mass = np.bincount(cell, weight, len(edges) - 1) / weight.sum()
-            mass = gaussian_filter1d(mass, max(spread * count**-0.2, 1))
+            mass = scipy.ndimage.gaussian_filter1d(mass, max(spread * count**-0.2, 1))
             reliance = _LEARNED_SHARE * count / (count + _FEWEST_TO_LEARN)
             cumulative.append((1 - reliance) * old + reliance * np.append(0, mass.cumsum()))
         return type(self)(self.edges, np.array(cumulative))
