@@ -15,6 +15,7 @@ from astrobinary import (
     OrbitPosterior,
     Priors,
     ScanObservations,
+    simulate,
 )
 from astrobinary.observations.combine import combine
 from astrobinary.observations.photocentres import to_photocentres
@@ -218,8 +219,24 @@ def test_what_the_data_do_not_show_is_said(fit):
     assert "no-reflex" in planet.diagnostics.warning_codes
     assert np.quantile(planet.component_masses()[1].samples.value, 0.99) < 0.001
     assert "jupiterMass" in str(planet)
+    primary = planet.component_masses()[0]
+    for given in primary.median + primary.std * np.array([-2, 2]):
+        assert np.quantile(planet.companion_mass(given).samples.value, 0.99) < 0.001
     short = fit([star.velocities(CLOSE), star.motions(CLOSE)])
     assert "short-period" in short.diagnostics.warning_codes
+
+
+@slow
+def test_positions_of_the_wrong_star_are_noticed(fit):
+    turned = star.orbit(60, periastron_argument=250 * u.deg)
+    positions = simulate.observe(turned, np.arange(2002, 2022, 2) * u.yr, error=2 * u.mas, rng=0)
+    tables = [positions, star.motions(star.orbit(60))]
+    posterior = fit(tables)
+    assert "datasets-disagree" in posterior.diagnostics.warning_codes
+    assert posterior.diagnostics.period_range[0] >= fit(positions).diagnostics.period_range[0]
+    robust = fit(tables, noise="robust")
+    assert len(robust.diagnostics.flipped) == len(positions)
+    assert has_both_masses(robust, 0.5)
 
 
 @slow

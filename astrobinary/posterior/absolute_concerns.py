@@ -25,13 +25,15 @@ def absolute_concerns(found: Diagnostics, result: Result, prior: Prior) -> list[
     if found.orbit_detected is False:
         return [concerns.no_orbit(found)]
     moving = velocities is not None and not velocities.constant
+    # Where the tables disagree, that explains a poor fit.
+    agree = findings.tension_probability >= ACCEPTABLE
     return [
         *_of_masses(samples),
         *_of_astrometry(found, findings, moving=moving),
         *(of_stars_in_step(velocities) if velocities else ()),
         *of_chance(found, "measures"),
         *(of_velocity_residuals(found, velocities) if velocities else ()),
-        *concerns.of_fit(found),
+        *(each for each in concerns.of_fit(found) if agree or each.code != "poor-fit"),
         *concerns.of_residuals(found, result.findings),
         *concerns.of_scatter(found),
         *concerns.of_period_limits(found),
@@ -66,8 +68,8 @@ def _of_astrometry(
             f"The tables disagree (by {findings.dataset_tension:.0f} in χ²), so the joint orbit "
             "suits none, and its masses may be far off. Fit fewer of them at a time, and compare. "
             f"A third body may move the star in the {kinds}, or the secondary may be bright "
-            "(flux_ratio). Check too that the positions are of the secondary from the primary, "
-            "and the sign and the unit of any velocities.",
+            "(flux_ratio). Check too that the position angles are of the secondary from the "
+            "primary, from north through east, and the unit of any velocities.",
         )
     if not findings.reflex_detected:
         single = f"A single star fits the {kinds} about as well, so"
@@ -100,7 +102,7 @@ def _of_prior(undetermined: list[str], prior: Prior) -> Iterator[Concern]:
     """A mass that is the prior's."""
     remedy = "Observe more of the orbit"
     if not (prior.mass or prior.primary_mass):
-        remedy = "Give a prior on the primary's mass (primary_mass)"
+        remedy = "Give a prior on the primary's mass, with its error"
     if undetermined == ["primary"]:
         yield Concern(
             "prior-decides",

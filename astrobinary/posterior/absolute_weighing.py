@@ -15,7 +15,8 @@ from . import masses
 from .weighing import Weighing, measured_stars
 
 _FEWEST_REWEIGHTED = 500  # effective draws; with fewer, the nearest are moved instead
-_NEAREST = 2000
+_MOST_NEAR = 400  # draws to either side of a given mass,
+_FEWEST_NEAR = 20  # and in a tail of the posterior
 _OUTSIDE = 0.001  # a primary's mass is at odds with the fit if fewer draws lie beyond it
 
 
@@ -106,8 +107,12 @@ class AbsoluteWeighing(Weighing):
                 FitWarning,
                 stacklevel=4,
             )
-        # A regression adjustment (Beaumont, Zhang & Balding 2002, Genetics 162, 2025).
-        near = np.sort(np.argsort(np.abs(np.log(first / mean)))[:_NEAREST])
-        slope = np.polyfit(np.log(first[near]), np.log(second[near]), 1)[0]
-        near = np.resize(near, len(first))
+        # Each given mass takes a draw from among the nearest, moved along the general trend: a
+        # regression adjustment (Beaumont, Zhang & Balding 2002, Genetics 162, 2025).
+        order, size = np.argsort(first), len(first)
+        rank = np.searchsorted(first[order], given)
+        reach = np.clip(np.minimum(rank, size - rank), _FEWEST_NEAR, _MOST_NEAR)
+        rank = rank.clip(reach, size - reach) + np.resize(np.linspace(-1, 1, 401), size) * reach
+        near = order[rank.astype(int).clip(0, size - 1)]
+        slope = np.clip(np.polyfit(np.log(first), np.log(second), 1)[0], 0, 1)
         return second[near] * (given / first[near]) ** slope

@@ -118,7 +118,8 @@ def with_mirror_images(model: AbsoluteModel, peaks: Peaks) -> Peaks:
     images = [image(tilt=-tilt)]
     if model.spectra:
         images.append(image(latitude=latitude + np.pi))
-    if (leaders.sign[0, ~of_velocities] < 0).any():
+    if model.positions and model.positions.noise.empirical:
+        # The star is pulled towards the secondary, which may show every position to be flipped.
         images.append(image(np.where(of_velocities, 1, -1)))
     more = optimiser.optimise(optimiser.restart(_joined(images)), _MIRROR_STEPS, ACROSS_RIDGE / 10)
     return optimiser.with_ridges(peaks.join(more), depth_for(model), MOST_PEAKS)

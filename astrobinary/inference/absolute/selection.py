@@ -14,6 +14,7 @@ from ..noise.base import NoiseModel
 from ..noise.robust import Robust
 from ..parameters import FITTED_ELEMENTS
 from ..prior import Prior
+from ..search.core import PERIOD_MARGIN, Search
 from ..search.peaks import Peaks
 from ..search.selection import LINEARISATIONS
 from ..workers import Workers
@@ -72,6 +73,8 @@ def select_model(
         spectra = of_velocities.model
     model = replace(model, astrometry=tables.astrometry, positions=positions, spectra=spectra)
     alone = Alone(sky, of_velocities)
+    if sky and prior.periods is None:
+        model = replace(model, prior=_without_aliases(model.prior, sky, alone, tables))
     peaks = search(model, tables, alone, workers)
     if positions and not (sky or noise) and (why := joint.why_unacceptable(positions, peaks)):
         model, reason = replace(model, positions=positions.under(Robust)), why
@@ -149,6 +152,20 @@ def _within_kepler(prior: Prior, positions: Dataset, tables: Photocentres) -> Pr
         return prior
     low, high = periods_by_kepler(positions.measures, (parallax, error))
     return replace(prior, periods=(max(prior.periods[0], low), max(prior.periods[1], high)))
+
+
+def _without_aliases(prior: Prior, sky: Search, alone: Alone, tables: Photocentres) -> Prior:
+    """With no shorter periods than some kind of data asks for by itself.
+
+    Proper motions fit nearly any short period, so where they contradict the positions they would
+    choose an alias of those, at whatever mass, and hide the contradiction.
+    """
+    assert prior.periods
+    others = [table.alone.peaks for table in tables.scans if table.alone]
+    others += [alone.velocities.peaks] if alone.velocities else []
+    asked = [1 / peaks.draws["frequency"][0] / PERIOD_MARGIN for peaks in others]
+    low, high = prior.periods
+    return replace(prior, periods=(max(low, min([sky.periods[0], *asked])), high))
 
 
 def _check_size(model: AbsoluteModel) -> None:

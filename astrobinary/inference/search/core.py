@@ -21,7 +21,7 @@ MAX_REVOLUTIONS = 100_000  # the coarse search of more would take many minutes
 SEARCH_BUDGET = 5000
 _FIRST_REVOLUTIONS = 1.5, 40  # the least and the most in the first stage of the search
 _STAGE_FACTOR = 6  # each later stage goes to periods at least so many times shorter
-_PERIOD_MARGIN = 1.5  # the range of periods reaches this factor below the shortest peak
+PERIOD_MARGIN = 1.5  # the range of periods reaches this factor below the shortest peak
 # A fit whose residuals are under this share of the separation is not a chance one.
 _CONVINCING_SCATTER = 0.1
 _DEPTH = 25.0  # in log likelihood: peaks further below the top carry no weight
@@ -123,7 +123,7 @@ def _search_in_stages(
     # as one.
     gaps = (np.diff(np.sort(data.time)) > span / 1000).sum()
     first = reached = float(span / np.clip(gaps / 2, *_FIRST_REVOLUTIONS))
-    peaks = find((first, longest), (first / _PERIOD_MARGIN, longest))
+    peaks = find((first, longest), (first / PERIOD_MARGIN, longest))
     always = span * len(data) / SEARCH_BUDGET
     shortest = shortest if thorough else max(shortest, always)
     while reached > 1.01 * shortest:
@@ -222,4 +222,4 @@ def _shortest_period(peaks: Peaks, low: float, dataset: Dataset, prior: Prior) -
         ).argmax()
         admitted &= longer | (log_mass_prior > log_mass_prior[likeliest] - allowed)
     admitted &= evidence > evidence[admitted].max() - _EVIDENCE_DEPTH
-    return float(min(low, 1 / (_PERIOD_MARGIN * frequency[admitted].max(initial=1e-99))))
+    return float(min(low, 1 / (PERIOD_MARGIN * frequency[admitted].max(initial=1e-99))))
