@@ -5,6 +5,7 @@ import dark_companion as star
 import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
+from companion_systems import close_pair
 from dark_companion import PRIMARY, SECONDARY, holds
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -237,6 +238,15 @@ def test_positions_of_the_wrong_star_are_noticed(fit):
     robust = fit(tables, noise="robust")
     assert len(robust.diagnostics.flipped) == len(positions)
     assert has_both_masses(robust, 0.5)
+
+
+@slow
+def test_a_few_velocities_are_not_left_to_their_jitter(fit):
+    pair, tables = close_pair(np.random.default_rng([0, 37]))
+    posterior = fit(tables, priors=pair.prior)
+    assert len(posterior.velocities) == 6
+    assert posterior.diagnostics.warning_codes == []
+    assert holds(posterior.component_masses()[1], pair.secondary, 0.1)
 
 
 @slow

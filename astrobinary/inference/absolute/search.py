@@ -7,7 +7,7 @@ import numpy as np
 from ..._core.typing import Array
 from ..joint.periodogram import Periodogram
 from ..joint.search import DEPTH, MOST_PEAKS, Found, Starts, mesh_limit, starts_of
-from ..search.coarse import MESH_ERROR, ChiSquare, coarse_search
+from ..search.coarse import MESH_ERROR, ChiSquare, circular_minima, coarse_search, near
 from ..search.core import Search
 from ..search.peaks import Peaks
 from ..search.steps import ACROSS_RIDGE
@@ -26,6 +26,7 @@ _FEWEST_STARTS = 16
 _ROUGH_STEPS = 7
 _ROUGH_PEAKS = 24  # the starts that go on to the true errors
 _STEPS = 40
+_LARGE_JITTER = 3.0  # times the errors
 _MIRRORED = 12  # the best peaks, whose mirror images are tried,
 _MIRROR_STEPS = 12  # each for so many steps
 
@@ -47,9 +48,12 @@ def search(model: AbsoluteModel, tables: Photocentres, alone: Alone, workers: Wo
     """The peaks, from those of each kind of data alone and from a mesh of all."""
     sky = alone.positions.peaks if alone.positions else None
     flips = None if sky is None else np.sign(sky.sign[:1])
-    starts = [Starts(_mesh_starts(model, tables, flips, workers), flips=flips)]
+    starts = [Starts(_mesh_starts(model, tables, alone, flips, workers), flips=flips)]
     if sky is not None:
         starts.append(Starts(sky.draws.orbits, flips=np.sign(sky.sign)))
+        if model.positions and model.positions.noise.empirical:
+            # The star is pulled towards the secondary, which may show every position to be flipped.
+            starts.append(Starts(sky.draws.orbits, flips=-np.sign(sky.sign)))
     if alone.velocities:
         starts += [replace(start, flips=flips) for start in starts_of(alone.velocities)]
     starts += [Starts(t.alone.peaks.draws.orbits, flips=flips) for t in tables.scans if t.alone]
@@ -62,7 +66,26 @@ def search(model: AbsoluteModel, tables: Photocentres, alone: Alone, workers: Wo
     peaks = _joined(first)
     most = max(_MOST_CELLS // (peaks.sign.shape[1] + len(model.astrometry.time)), _FEWEST_STARTS)
     peaks = rough.optimise(peaks.take(np.argsort(-peaks.score, kind="stable")[:most]), _ROUGH_STEPS)
-    return under(model, peaks.distinct(4 * DEPTH + peaks.sign.shape[1], _ROUGH_PEAKS))
+    best = peaks.distinct(4 * DEPTH + peaks.sign.shape[1], _ROUGH_PEAKS)
+    return _without_jitter(model, under(model, best), best)
+
+
+def _without_jitter(model: AbsoluteModel, peaks: Peaks, starts: Peaks) -> Peaks:
+    """With the peaks that are reached from ``starts`` if the velocities must fit at first.
+
+    A few velocities are cheaply explained by a jitter as large as the orbit, and then no longer
+    lead the steps towards the narrow peak at which they fit.
+    """
+    if not (spectra := model.spectra):
+        return peaks
+    data, noise = spectra.velocities, spectra.noise
+    jitter = noise.variance(peaks.best.select(model.jitters).T)[0] - data.variance
+    if np.median(jitter / (data.variance + (_ROUGHNESS * data.spread) ** 2)) < _LARGE_JITTER**2:
+        return peaks
+    exact = replace(spectra, noise=replace(noise, fitted=False, robust=False))
+    strict = AbsoluteOptimiser(replace(model, spectra=exact), _ROUGHNESS)
+    more = under(model, strict.optimise(strict.restart(starts), _STEPS))
+    return peaks.join(more).distinct(depth_for(model), MOST_PEAKS)
 
 
 def under(model: AbsoluteModel, peaks: Peaks) -> Peaks:
@@ -77,7 +100,7 @@ def _joined(parts: list[Peaks]) -> Peaks:
 
 
 def _mesh_starts(
-    model: AbsoluteModel, tables: Photocentres, flips: Array | None, workers: Workers
+    model: AbsoluteModel, tables: Photocentres, alone: Alone, flips: Array | None, workers: Workers
 ) -> Array:
     """Where the sum of each kind's own χ² is least. Proper motions alone fit any orbit."""
     assert model.prior.periods
@@ -97,7 +120,13 @@ def _mesh_starts(
         return np.sum([part(orbits) for part, _ in parts], axis=0)
 
     turn = np.clip(mesh_limit(sum(size for _, size in parts), span, _BUDGET), low, high / 1.001)
-    orbits = model.prior.clip(coarse_search(chi_square, span, (float(turn), high), workers))
+    orbits = coarse_search(chi_square, span, (float(turn), high), workers)
+    shown = alone.positions or any(table.alone for table in tables.scans)
+    if turn > 2 * low and not (shown or (alone.velocities and alone.velocities.is_convincing())):
+        # A short period may show in all the data together, though in none by itself.
+        frequency = circular_minima(chi_square, span, (low, float(turn)), workers)
+        orbits = np.hstack([orbits, near(chi_square, frequency, span, workers)[:3]])
+    orbits = model.prior.clip(orbits)
     orbits = orbits[:, np.argsort(chi_square(orbits), kind="stable")]
     arc = orbits[0] * span < 1
     return orbits[:, np.where(arc, np.cumsum(arc) <= _ARC_STARTS, np.cumsum(~arc) <= _MESH_STARTS)]
@@ -118,8 +147,7 @@ def with_mirror_images(model: AbsoluteModel, peaks: Peaks) -> Peaks:
     images = [image(tilt=-tilt)]
     if model.spectra:
         images.append(image(latitude=latitude + np.pi))
-    if model.positions and model.positions.noise.empirical:
-        # The star is pulled towards the secondary, which may show every position to be flipped.
+    if (leaders.sign[0, ~of_velocities] < 0).any():
         images.append(image(np.where(of_velocities, 1, -1)))
     more = optimiser.optimise(optimiser.restart(_joined(images)), _MIRROR_STEPS, ACROSS_RIDGE / 10)
     return optimiser.with_ridges(peaks.join(more), depth_for(model), MOST_PEAKS)
