@@ -64,25 +64,29 @@ class Problem:
         model = self.model
         if model.positions or not model.fits_share:
             return 0.0
-        nearby = best + DIFFERENCE_STEP * (terms - best)
         at, near, far = (
-            np.log(np.abs(self._shares(each)) + 1e-30) for each in (best, nearby, terms)
+            self._log_shares(each)
+            for each in (best, best + DIFFERENCE_STEP * (terms - best), terms)
         )
         curve = (far - at - (near - at) / DIFFERENCE_STEP).clip(-_LARGEST_BEND, _LARGEST_BEND)
-        # Each share counts by how well its own data give the radius: their χ² without it.
-        weights: list[Array] = []
-        for data, values in zip(
-            self.quadratics, coefficients_of(model, self.scales, best), strict=True
-        ):
-            squares = values[:, :4] * np.einsum("mij,mj->mi", data.matrix[:, :4, :4], values[:, :4])
-            weights += np.split(squares, squares.shape[1] // 2, 1) if weights else [squares]
-        weight = np.array([np.abs(squares.sum(axis=1)) for squares in weights])
+        weight = self._signals(best)
         return -(weight * curve).sum(axis=0) / (weight.sum(axis=0) + 1)
 
-    def _shares(self, terms: Array) -> Array:
+    def _log_shares(self, terms: Array) -> Array:
         """Of the relative orbit: the photocentre's, and each semi-amplitude's; a row each."""
         parts = self.model.parts[:, :1] + self.model.parts[:, 1:] * self.model.share(terms)
-        return np.vstack([self.model.reflex(terms), parts])
+        return np.log(np.abs(np.vstack([self.model.reflex(terms), parts])) + 1e-30)
+
+    def _signals(self, terms: Array) -> Array:
+        """For each of those, the χ² that the orbit gains: how well its data give the radius."""
+        pairs = zip(self.quadratics, coefficients_of(self.model, self.scales, terms), strict=True)
+        # The fifth coefficient of the astrometry is the parallax.
+        sky, *speeds = (
+            values[:, :4] * np.einsum("mij,mj->mi", data.matrix[:, :4, :4], values[:, :4])
+            for data, values in pairs
+        )
+        each_star = [both[:, k : k + 2] for both in speeds for k in range(0, both.shape[1], 2)]
+        return np.abs([squares.sum(axis=1) for squares in (sky, *each_star)])
 
     def solve(
         self, start: Array, held: int = 0, how: int = FROM_START, workers: Workers | None = None
