@@ -5,7 +5,7 @@ import dark_companion as star
 import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
-from companion_systems import close_pair
+from companion_systems import close_pair, wide_pair
 from dark_companion import PRIMARY, SECONDARY, holds
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -247,6 +247,14 @@ def test_a_few_velocities_are_not_left_to_their_jitter(fit):
     assert len(posterior.velocities) == 6
     assert posterior.diagnostics.warning_codes == []
     assert holds(posterior.component_masses()[1], pair.secondary, 0.1)
+
+
+@slow
+def test_the_search_allows_for_the_unknown_scans(fit):
+    pair, tables = wide_pair(np.random.default_rng([2, 137]))
+    posterior = fit(tables)
+    assert holds(posterior.estimate("period"), pair.orbit.period.value)
+    assert holds(posterior.component_masses()[1], pair.secondary)
 
 
 @slow

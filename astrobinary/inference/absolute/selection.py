@@ -58,6 +58,7 @@ def select_model(
     """Search under the user's noise model or, if that is `None`, under one that suits."""
     if velocities and (systemic := _systemic_velocity(velocities)) is not None:
         tables = tables.with_radial_velocity(systemic)
+    tables = replace(tables, motions=tables.motions and tables.motions.before_any_orbit())
     model, tables = _first_model(tables, velocities, positions, noise, prior)
     _check_size(model)
     # A photocentre has no robust model.

@@ -32,6 +32,8 @@ _LEVERAGE = 2.5
 # With the scans given, a slope errs by this share of what it would without them: a forecast has
 # scans that were lost, and their weights are not known.
 _FORECAST_DOUBT = 0.3
+# Each motion's error as a share of Gaia's less the long-term one: that of a period of ten years.
+_FIRST_DOUBT = 0.2, 0.01, 0.2
 
 
 class _Fit(NamedTuple):
@@ -122,6 +124,11 @@ class ProperMotions:
     def perspective(self) -> Array:
         """Each motion of the centre of mass over its long-term one; shape (3, 2)."""
         return 1 - self.radial_proper_motion * np.outer([-1, 0, 1], self.baseline)
+
+    def before_any_orbit(self) -> Self:
+        """With a generous ``doubt``, lest a search lose the true orbit for lack of it."""
+        anomaly = np.linalg.norm(self.value[2] - self.value[1])
+        return replace(self, doubt=(anomaly * np.array(_FIRST_DOUBT)) ** 2)
 
     def about(self, offsets: Array) -> Self:
         """With the ``doubt`` for a photocentre that has these offsets, (north or east, time).
