@@ -121,7 +121,8 @@ class JitterTable:
         for values, edges, cumulative in zip(
             log_jitter.T, self.edges, self.cumulative, strict=True
         ):
-            heights = np.log(np.diff(cumulative) / np.diff(edges))
+            # After many rounds an unvisited cell is left with less than rounding can show.
+            heights = np.log(np.diff(cumulative).clip(1e-300) / np.diff(edges))
             total += np.pad(heights, 1, constant_values=-1e3)[np.searchsorted(edges, values)]
         return total
 
