@@ -80,6 +80,7 @@ def test_small_things_are_printed_in_their_usual_units(close):
 
 @pytest.mark.parametrize("name", ["wide", "close"])
 @pytest.mark.parametrize("suffix", [".fits", ".ecsv"])
+@pytest.mark.slow
 def test_a_saved_fit_comes_back_whole(request, tmp_path, name, suffix):
     posterior = request.getfixturevalue(name)
     posterior.write(tmp_path / f"fit{suffix}")

@@ -52,6 +52,7 @@ def test_given_scans_reproduce_the_simulated_fits_of_a_short_period():
 
 
 @pytest.mark.parametrize("period", [2, 30])
+@pytest.mark.slow
 def test_the_doubt_is_the_error_of_taking_the_scans_as_even(period):
     errors = []
     for seed in range(25):

@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 
 from astrobinary import Priors, plotting, simulate
 
+pytestmark = pytest.mark.slow
+
 PARALLAX, RATIO = 40 * u.mas, 0.05  # the primary is of one sun
 SHARE = RATIO / (1 + RATIO)
 PAIR = {"mass_ratio": RATIO, "parallax": PARALLAX, "rng": 0}
@@ -117,7 +119,6 @@ def test_draws_share_the_zero_point_of_the_measures(moving):
     assert_allclose(means, long_term, atol=0.08)
 
 
-@pytest.mark.slow
 def test_a_photocentre_is_opposite_the_secondary(moving):
     ax = plotting.plot_orbit(moving).axes[0]
     assert ax.get_xlabel() == "East (mas)"
@@ -139,7 +140,6 @@ def test_velocities_of_one_named_instrument_lie_on_the_curve(moving):
     assert_allclose(speed, np.interp(years, *points(ax, "primary's orbit").T), atol=20)
 
 
-@pytest.mark.slow
 def test_a_page_with_only_a_mass_function(moving):
     text = labels(moving.plot())
     for expected in ("East (mas)", r"Orbital $\mu_\delta$", "(m/s)", "Mass function"):
@@ -162,13 +162,11 @@ def test_each_table_of_scans_lies_on_the_photocentres_orbit(scanned, number, err
     assert np.std(along - points(upper, "best orbit")[:, 1]) == pytest.approx(error, rel=0.3)
 
 
-@pytest.mark.slow
 def test_scans_can_be_unfolded(scanned):
     ax = plotting.plot_time_series(scanned, folded=False).axes[0]
     assert_allclose(points(ax, "measure")[:, 0], scanned.scans[0]["epoch"].jyear)
 
 
-@pytest.mark.slow
 def test_both_masses_give_the_secondarys_orbit(scanned):
     ax = plotting.plot_orbit(scanned, photocentre=False).axes[0]
     true = relative(CLOSE, np.linspace(2000, 2000.4, 50))
@@ -184,7 +182,6 @@ def test_a_light_secondary_is_in_jupiter_masses(scanned):
     assert "with the prior on $M_1$" in ax.texts[0].get_text()
 
 
-@pytest.mark.slow
 def test_corner_has_the_usual_units(scanned):
     pytest.importorskip("corner")
     figure = plotting.plot_corner(scanned, ["period", "semimajor_axis", "secondary_mass"])
@@ -209,7 +206,6 @@ def test_pictures_that_make_no_sense_are_refused(moving, scanned):
             draw(posterior, **options)
 
 
-@pytest.mark.slow
 def test_a_page_has_a_row_for_each_table_of_scans(scanned):
     figure = scanned.plot()
     figure.canvas.draw()
@@ -220,7 +216,6 @@ def test_a_page_has_a_row_for_each_table_of_scans(scanned):
     assert labels(figure).count("Along scan") == 2
 
 
-@pytest.mark.slow
 def test_positions_with_proper_motions_have_two_orbits(fit):
     motions = simulate.observe_proper_motions(WIDE, keep_scans=True, **PAIR)
     posterior = fit([positions(WIDE, 1 * u.mas), motions], threads=1)
@@ -234,7 +229,6 @@ def test_positions_with_proper_motions_have_two_orbits(fit):
         assert expected in text
 
 
-@pytest.mark.slow
 def test_positions_of_a_short_period_are_folded(fit):
     priors = Priors(period=[0.3, 0.5] * u.yr)
     posterior = fit([positions(CLOSE, 0.1 * u.mas), gaia(CLOSE)], threads=1, priors=priors)
@@ -247,7 +241,6 @@ def test_positions_of_a_short_period_are_folded(fit):
     assert_allclose(value, true, atol=0.6)
 
 
-@pytest.mark.slow
 def test_with_no_orbit_there_are_only_residuals(fit):
     motions = simulate.observe_proper_motions(WIDE, **SINGLE)
     for tables, panels in (

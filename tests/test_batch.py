@@ -456,6 +456,7 @@ def test_journal_of_the_first_release_resumes(old_run, fits_made):
     assert others == ["The input of 2 star(s) has changed, so their rows were made anew."]
 
 
+@pytest.mark.slow
 def test_journal_survives_releases_that_read_differently(old_run, fits_made, upgrade):
     old, stars = cells(Table.read(old_run / "out.ecsv")), old_run / "stars"
     upgrade(2)

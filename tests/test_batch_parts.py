@@ -17,6 +17,8 @@ from astrobinary import DataWarning, __version__, fit_catalog
 from astrobinary.catalog import _jobs, _journal, _processes, _rows, _run, _survey
 from astrobinary.cli import main
 
+pytestmark = pytest.mark.slow
+
 WORKER = ["--nthreads", 1, "--no-nanny", "--host", "127.0.0.1", "--no-dashboard"]
 WORKER += ["--dashboard-address", "127.0.0.1:0", "--local-directory"]
 
@@ -206,7 +208,6 @@ def test_parts_of_format_1_resume(tmp_path, seeds):
     assert (cells(table), cells(Table.read(folder / "out.ecsv")), seeds) == (*[cells(old)] * 2, [])
 
 
-@pytest.mark.slow
 def test_star_that_kills_its_worker_does_not_stop_its_part(tmp_path, monkeypatch):
     write(tmp_path / "a.csv", 1, 2, 3)
     fatal = (
@@ -233,7 +234,6 @@ def command(*arguments):
 
 
 @posix
-@pytest.mark.slow
 def test_kill_the_parent_and_a_dask_worker_and_resume(tmp_path, fits_made):
     """Real fits, from Parquet files that are cut within stars."""
     distributed = pytest.importorskip("distributed")

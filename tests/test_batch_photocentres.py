@@ -12,7 +12,7 @@ from astrobinary import BayesianOrbitFitter, Priors, fit_catalog, simulate
 from astrobinary.catalog._stars import Stars
 from astrobinary.cli import main
 
-pytestmark = pytest.mark.usefixtures("fits_made")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("fits_made")]
 # Stars of 1 and 0.25 solar masses at 50 mas.
 ORBIT = simulate.model_binary(
     period=20 * u.yr, semimajor_axis=396.85 * u.mas, periastron_epoch=2005 * u.yr, fold_node=False

@@ -185,6 +185,7 @@ def test_messages_spell_options_as_flags(capsys, tmp_path):
     assert "try --format table." in run(capsys, "fit", path, "--format", "orbitize")[2]
 
 
+@pytest.mark.slow
 def test_a_saved_posterior_is_sent_to_predict(capsys, tmp_path):
     assert run(capsys, "fit", "--example", "-o", tmp_path / "orbit.ecsv")[0] == 0
     status, _, err = run(capsys, "fit", tmp_path / "orbit.ecsv")

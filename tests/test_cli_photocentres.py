@@ -18,6 +18,8 @@ from astrobinary import (
 )
 from astrobinary.cli import main
 
+pytestmark = pytest.mark.slow
+
 # A companion of 0.05 solar masses to a star of one, at 50 mas.
 ORBIT = "--period 2 --semimajor-axis 80.67mas --periastron-epoch 2016"
 MASSES = "--masses 1 0.05"
@@ -191,7 +193,6 @@ def test_velocities_do_not_ask_for_a_mass_that_was_given(run):
     assert "jupiterMass, for a primary of 1 solMass" in out
 
 
-@pytest.mark.slow
 def test_scans_and_velocities_with_an_exact_primary(run, tmp_path):
     saved, residuals = tmp_path / "p.fits", tmp_path / "r.ecsv"
     options = "--period 1 4 --threads 1 --primary-mass 1 --parallax 50 --parallax-error 5"
@@ -209,7 +210,6 @@ def test_scans_and_velocities_with_an_exact_primary(run, tmp_path):
     assert run(f"predict {saved} --epochs 2027")[1].startswith("The photocentre's position")
 
 
-@pytest.mark.slow
 def test_proper_motions_with_a_prior_on_the_primary(run, tmp_path):
     saved = tmp_path / "p.fits"
     options = "--period 1 4 --threads 1 --primary-mass 1 --primary-mass-error 0.05 --json"

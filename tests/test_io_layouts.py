@@ -66,6 +66,7 @@ def is_settled_by_a_list(layout):
     return not ("gap ''" in layout.traits or has_spaced_name or counts_blanks)
 
 
+@pytest.mark.slow
 def test_a_full_list_of_columns_reads_what_a_spoilt_header_stops():
     layouts = (random_layout(seed) for seed in range(COUNT))
     spoilt = [each for each in layouts if any(" name " in trait for trait in each.traits)]

@@ -178,6 +178,7 @@ def test_failed_write_keeps_the_old_file(posterior, tmp_path, monkeypatch):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.slow
 def test_bad_files(posterior, tmp_path):
     path = tmp_path / "a.fits"
     posterior.write(path)

@@ -62,6 +62,7 @@ def test_coordinates_and_precession(posterior):
     assert u.allclose(of_date["position_angle"] - table["position_angle"], turn)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_epochs(posterior):
     tracemalloc.start()
     posterior.predict(np.linspace(2000, 2100, 150) * u.yr)

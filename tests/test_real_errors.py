@@ -166,6 +166,7 @@ def test_eyepiece_interferometer_has_no_say_in_the_quadrant(fit):
     assert alone.diagnostics.warning_codes == ["quadrant"]
 
 
+@pytest.mark.slow
 def test_a_long_run_of_old_flips(fit):
     rng, years = np.random.default_rng(0), np.linspace(1950, 2020, 70)
     place = noisy(years, np.where(years < 1995, 0.025, 0.003)[:, None], rng)

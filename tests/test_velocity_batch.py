@@ -37,6 +37,7 @@ def write_both(path, names=("HD 1",)):
     return path
 
 
+@pytest.mark.slow
 def test_rows_of_each_kind_of_star(tmp_path):
     first, second = velocities(), velocities("secondary")
     stars = {

@@ -105,6 +105,7 @@ def test_one_position_and_a_parallax(fit):
     assert np.mean(posterior.samples["inclination"] > 90 * u.deg) == pytest.approx(0.5, abs=0.05)
 
 
+@pytest.mark.slow
 def test_flipped_positions(fit):
     positions, velocities = star()
     for name in ("north", "east"):

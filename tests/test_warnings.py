@@ -226,6 +226,7 @@ def test_fixed_eccentricity_against_a_plain_sum(fit, e, fraction):
     assert below == pytest.approx([0.05, 0.16, 0.5, 0.84, 0.95], abs=0.025)
 
 
+@pytest.mark.slow
 def test_fixed_eccentricity_is_checked_and_saved(fit, tmp_path):
     for bad in (1, -0.1, np.nan):
         with pytest.raises(ValueError, match="eccentricity must be"):
