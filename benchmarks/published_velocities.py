@@ -111,7 +111,7 @@ def missed(offsets):
 
 def cost_of_published(system, tables):
     """The rise in -2 ln L when the published values are held to their errors."""
-    main, velocities = combine(tables)
+    main, velocities = combine(tables)[:2]
     positions, prior = prepare(main, Priors())
     found = select_model(to_velocities(velocities), positions, None, prior, Workers()).found
     model, names, rng = found.model, found.peaks.draws.names, np.random.default_rng(0)
