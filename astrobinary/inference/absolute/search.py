@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._core.typing import Array
 from ..joint.periodogram import Periodogram
-from ..joint.search import DEPTH, MOST_PEAKS, Found, Starts, mesh_limit, starts_of
+from ..joint.search import DEPTH, MOST_PEAKS, Found, Starts, depth_for, mesh_limit, starts_of
 from ..search.coarse import MESH_ERROR, ChiSquare, circular_minima, coarse_search, near
 from ..search.core import Search
 from ..search.peaks import Peaks
@@ -37,11 +37,6 @@ class Alone:
 
     positions: Search | None
     velocities: Found | None
-
-
-def depth_for(model: AbsoluteModel) -> float:
-    """How far below the best a peak may lie."""
-    return DEPTH * (model.positions.noise.overcounting if model.positions else 1)
 
 
 def search(model: AbsoluteModel, tables: Photocentres, alone: Alone, workers: Workers) -> Peaks:

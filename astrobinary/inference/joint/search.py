@@ -23,7 +23,7 @@ from ..search.peaks import Peaks
 from ..search.steps import ACROSS_RIDGE
 from ..workers import Workers
 from .constant import fit_constant
-from .model import Model
+from .model import JointModel, Model
 from .optimiser import JointOptimiser
 from .periodogram import Periodogram, blind_to_swaps
 
@@ -108,7 +108,7 @@ class Found:
         return good.mean() > 0.8 and self.false_alarm_probability() < _CONVINCING
 
 
-def depth_for(model: Model) -> float:
+def depth_for(model: JointModel) -> float:
     """How far below the best a peak may lie."""
     return DEPTH * (model.positions.noise.overcounting if model.positions else 1)
 
