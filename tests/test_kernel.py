@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from astrobinary.kernel import Kernel, supported
-from astrobinary.kernel.sparse import SparseTerms
+from astrobinary.kernel.inputs import SparseTerms
 from astrobinary.kernel.terms import ANEW, FROM_ANGLES, FROM_START, Setup
 from astrobinary.kernel.twin import Twin, term_coefficients
 

@@ -60,7 +60,12 @@ class Draws:
 
     def take(self, which: np.ndarray | list[int] | slice) -> "Draws":
         """Some of the draws."""
-        return Draws(self.names, self.values[:, which])
+        if isinstance(which, slice):
+            return Draws(self.names, self.values[:, which])
+        # Indexing would give an array in column order, which every later step reads slowly.
+        which = np.asarray(which)
+        places = np.flatnonzero(which) if which.dtype == bool else which.astype(np.intp, copy=False)
+        return Draws(self.names, self.values.take(places, axis=1))
 
 
 def normalise(log_weight: Array) -> Array:
@@ -84,5 +89,9 @@ def resample(weight: Array, size: int, rng: np.random.Generator) -> Indices:
 
     This is systematic resampling (Kitagawa 1996, J. Comput. Graph. Stat. 5, 1).
     """
-    total = np.cumsum(weight)
+    return resample_sums(np.cumsum(weight), size, rng)
+
+
+def resample_sums(total: Array, size: int, rng: np.random.Generator) -> Indices:
+    """The same, from the sum of the weights up to each."""
     return np.searchsorted(total[:-1], (rng.random() + np.arange(size)) / size * total[-1], "right")

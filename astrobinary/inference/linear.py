@@ -14,18 +14,16 @@ from .. import kernel
 from .._core.typing import Array
 from .datasets.measures import Measures
 from .draws import Draws
-from .elements import elliptical_coordinates
 from .parameters import FITTED_ELEMENTS
 from .workers import Workers
 
 _DIAGONAL = [0, 2, 5, 9]  # of a lower triangle packed by rows
+_MODEL_SIZE = 65_536  # draws times measures in one array: it stays in the cache, and bounds memory
 
 
 def to_thiele_innes(orbits: Array, local: Array) -> Array:
     """A, B, F, G from local constants."""
-    x, y = elliptical_coordinates(orbits[2], orbits[1])
-    along, across = local[:2], local[2:]
-    return np.concatenate([along * x - across * y, along * y + across * x]) / (x * x + y * y)
+    return kernel.thiele_innes(orbits, local)
 
 
 @dataclass(frozen=True)
@@ -106,6 +104,11 @@ class Projections:
     def dof(self) -> int:
         """The degrees of freedom of an orbit's fit."""
         return self.count - FITTED_ELEMENTS
+
+    @property
+    def draws_at_a_time(self) -> int:
+        """For work that needs every measure's `model` at each draw."""
+        return max(_MODEL_SIZE // len(self), 1)
 
     def take(self, which: np.ndarray) -> "Projections":
         """Some of the measures."""

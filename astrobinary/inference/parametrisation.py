@@ -15,62 +15,32 @@ a point at radius r stands for one at r² / (r + c).
 import numpy as np
 
 from .. import kernel
-from .._core.typing import Array
+from .._core.typing import Array, Flags
+from ..kernel.twin import CORE
 
 #: The kernel keeps full precision up to here.
 MAX_ECCENTRICITY = 1 - 1e-9
-_CORE = 0.1  # the c of the stretch
 _TINY = 1e-150  # keeps a norm above zero, and its square from underflowing
 _RING_RADIUS = 0.7  # of the points that stand for a fixed e,
 _RING_WIDTH = 0.25  # and their standard deviation about it
 
 
-def _unstretch(point: Array) -> Array:
-    radius = np.sqrt(point[1] ** 2 + point[2] ** 2)
-    return point[1:] * (radius / (radius + _CORE))
-
-
-def _orbits(log_period: Array, x: Array, y: Array, arc: bool) -> Array:
-    if arc:
-        distance = 1 - x - y * y  # r / a
-        bound = (x > -1) & (distance > 0)
-        distance = np.where(bound, distance, 1.0)
-        e_cos, e_sin = 1 - distance, y * np.sqrt(distance)
-        e = np.where(bound, np.sqrt(e_cos**2 + e_sin**2), 1.0)
-        mean_anomaly = np.arctan2(e_sin, e_cos) - e_sin
-        log_period = log_period - 1.5 * np.log(distance)
-    else:
-        e, mean_anomaly = np.minimum(np.sqrt(x * x + y * y), 1.0), np.arctan2(y, x)
-    return np.array([np.exp(-np.clip(log_period, -99, 99)), e, mean_anomaly / (2 * np.pi)])
-
-
 class Parametrisation:
-    """The coordinates when e is free; ``arc`` says which of the two sets."""
+    """The coordinates when e is free; ``arc`` says which of the two sets, for all or for each."""
 
     #: The names of any coordinates that an orbit does not fix, which must be kept beside it.
     auxiliary: tuple[str, ...] = ()
 
-    def to_orbits(self, point: Array, arc: bool) -> Array:
+    def to_orbits(self, point: Array, arc: Flags | bool) -> Array:
         """Orbits from coordinates; a point outside the bound orbits gets e = 1."""
-        x, y = _unstretch(point)
-        return _orbits(point[0], x, y, arc)
+        return kernel.to_orbits(point, arc, False)
 
     def from_orbits(
-        self, orbits: Array, arc: bool, auxiliary: Array | None = None
+        self, orbits: Array, arc: Flags | bool, auxiliary: Array | None = None
     ) -> tuple[Array, Array]:
         """Coordinates of orbits, and ln of the volume in (ln P, e, M) per volume in them."""
-        frequency, e, phase = orbits
-        # With e = 0 the formulae of the arc give those of the other coordinates.
-        shape = e if arc else 0.0
-        _, sine, versine = kernel.kepler(2 * np.pi * (phase - np.rint(phase)), shape)
-        distance = (1 - shape) + shape * versine
-        x, y = ((1 - shape) - versine) / distance, sine / np.sqrt(distance)  # each over e
-        norm = np.sqrt(x * x + y * y) + _TINY
-        plain = e * norm
-        radius = (plain + np.sqrt(plain * (plain + 4 * _CORE))) / 2
-        shift = 1.5 * np.log(distance)
-        point = np.array([shift - np.log(frequency), x * (radius / norm), y * (radius / norm)])
-        return point, shift + np.log(norm * (radius + 2 * _CORE) / (radius + _CORE) ** 2)
+        rows = kernel.from_orbits(orbits, arc)
+        return rows[:3], rows[3]
 
     def suits_arc(self, orbits: Array, point: Array, span: float) -> np.ndarray:
         """Where the coordinates for arcs, which ``point`` holds, are the better ones.
@@ -81,15 +51,9 @@ class Parametrisation:
         revolutions = orbits[0] * span
         return (revolutions < 1) & ((point[0] > np.log(span / 2)) | (revolutions < 1 / 3))
 
-    def nearest_bound(self, point: Array, arc: bool) -> Array:
+    def nearest_bound(self, point: Array, arc: Flags | bool) -> Array:
         """The nearest bound orbits, for an optimiser's trial steps."""
-        x, y = _unstretch(point)
-        if arc:
-            x = np.clip(x, -0.999, 0.999)
-            y = np.clip(y, -np.sqrt(0.9995 - x), np.sqrt(0.9995 - x))
-        else:
-            x, y = np.array([x, y]) * (0.999 / np.maximum(np.hypot(x, y), 0.999))
-        return _orbits(point[0], x, y, arc)
+        return kernel.to_orbits(point, arc, True)
 
 
 class FixedEccentricity(Parametrisation):
@@ -105,14 +69,14 @@ class FixedEccentricity(Parametrisation):
     def __init__(self, e: float) -> None:
         self._e, self._radius = e, _RING_RADIUS if e else 0.0
 
-    def to_orbits(self, point: Array, arc: bool) -> Array:  # noqa: D102
+    def to_orbits(self, point: Array, arc: Flags | bool) -> Array:  # noqa: D102
         anomaly = np.arctan2(point[2], point[1]) if self._e else np.zeros_like(point[0])
-        log_period = point[0] - (1.5 * np.log(1 - self._e * np.cos(anomaly)) if arc else 0)
+        log_period = point[0] - 1.5 * np.log(1 - self._e * np.cos(anomaly)) * arc
         phase = (anomaly - self._e * np.sin(anomaly)) / (2 * np.pi)
         return np.array([np.exp(-log_period.clip(-99, 99)), np.full_like(phase, self._e), phase])
 
     def from_orbits(  # noqa: D102
-        self, orbits: Array, arc: bool, auxiliary: Array | None = None
+        self, orbits: Array, arc: Flags | bool, auxiliary: Array | None = None
     ) -> tuple[Array, Array]:
         frequency, _, phase = orbits
         _, sine, versine = kernel.kepler(2 * np.pi * (phase - np.rint(phase)), self._e)
@@ -121,11 +85,11 @@ class FixedEccentricity(Parametrisation):
         log_volume = log_distance - ((radius - self._radius) / _RING_WIDTH) ** 2 / 2
         if self._e:
             # The area grows with the radius; any positive function of that would be exact.
-            log_volume -= np.log(radius + _CORE)
-        shift = 1.5 * log_distance if arc else 0
+            log_volume -= np.log(radius + CORE)
+        shift = 1.5 * log_distance * arc
         return np.array([shift - np.log(frequency), x, y]), log_volume
 
-    def nearest_bound(self, point: Array, arc: bool) -> Array:  # noqa: D102
+    def nearest_bound(self, point: Array, arc: Flags | bool) -> Array:  # noqa: D102
         return self.to_orbits(point, arc)
 
 

@@ -3,6 +3,7 @@
 
 import numpy as np
 
+from libc.math cimport isfinite
 from libc.stddef cimport ptrdiff_t
 
 ctypedef const double *source
@@ -13,15 +14,30 @@ cdef extern from "kernel.h" nogil:
     enum:
         MEASURE_COLUMNS, POSITION_COLUMNS, FIT_ROWS, CUTS, QUANTITIES, MAX_NUISANCE, MAX_DIMENSION
         CHAIN_COLUMNS, VELOCITY_COLUMNS, VELOCITY_TERMS, VELOCITY_SUMS, MAX_SMALL, SETUP, QUADRATICS
+        PRIOR_COLUMNS, PEAK_COLUMNS, RUN, SLAB_TOTALS, SLAB_RUNS
 
     ctypedef struct ab_shared:
         size_t terms
         indices group, start, term, row_start, column
         source effect, factor
 
+    ctypedef struct ab_noise:
+        size_t groups
+        indices group, order
+        source chain, priors
+
+    ctypedef struct ab_slab:
+        size_t periods, phases, pool
+        source frequency, cuts, centre, deviates
+        const unsigned char *keep
+        double e, power, floor, scale, lightest
+
     ctypedef struct ab_kernel:
         void kepler(size_t, source, source, double *) noexcept nogil
         void basis(size_t, source, size_t, source, double *) noexcept nogil
+        void to_orbits(size_t, source, source, int, double *) noexcept nogil
+        void from_orbits(size_t, source, source, double *) noexcept nogil
+        void thiele_innes(size_t, source, source, double *) noexcept nogil
         int fit(size_t, source, size_t, source, int, source, int, int, double *) noexcept nogil
         int fit_squares(size_t, source, size_t, source, double *) noexcept nogil
         int robust(
@@ -29,10 +45,21 @@ cdef extern from "kernel.h" nogil:
             const ab_shared *, int, double *
         ) noexcept nogil
         void flips(size_t, size_t, source, source, source, double *) noexcept nogil
+        int reweight(
+            size_t, source, size_t, source, const ab_noise *, int, double *, double *, double *
+        ) noexcept nogil
+        int peaks(
+            size_t, source, double, size_t, source, const unsigned char *, int, source,
+            const ab_noise *, int, double *, double *, double *
+        ) noexcept nogil
         int screen(
             size_t, source, indices, double, size_t, size_t, source, double, unsigned char *
         ) noexcept nogil
         void moments(size_t, source, source, source, size_t, source, double *) noexcept nogil
+        int sum_slab(
+            const ab_slab *, size_t, source, int, source, int, ptrdiff_t *, double *, double *,
+            double *
+        ) noexcept nogil
         void mixture_density(
             size_t, int, source, size_t, source, source, source, int, double *
         ) noexcept nogil
@@ -57,9 +84,17 @@ cdef object flat(array, tuple shape, dtype=float):
     """A contiguous, flat copy or view of an array that must have the given shape."""
     if hasattr(array, "unit"):
         raise TypeError("The kernel takes plain arrays; it would drop a Quantity's unit.")
-    if np.shape(array) != shape:
-        raise ValueError(f"The kernel expected an array of shape {shape}, not {np.shape(array)}.")
-    return np.ascontiguousarray(array, dtype=dtype).reshape(-1)
+    array = np.asarray(array, dtype)
+    if array.shape != shape:
+        raise ValueError(f"The kernel expected an array of shape {shape}, not {array.shape}.")
+    return array.ravel()
+
+
+cdef object one_each(flags, size_t m):
+    """One flag, or one for each point, as numbers."""
+    result = np.empty(m)
+    result[:] = flags
+    return result
 
 
 cdef object within(array, size, size_t limit):
@@ -78,6 +113,14 @@ cdef object row_starts(array, rows, size_t entries, int least):
     return array
 
 
+cdef bint finite(const double[::1] values) noexcept:
+    cdef Py_ssize_t i
+    for i in range(values.shape[0]):
+        if not isfinite(values[i]):
+            return False
+    return True
+
+
 cdef int check(int status) except -1 nogil:
     if status:
         with gil:
@@ -89,6 +132,21 @@ def supported():
     """The instruction sets that this processor can run, best first."""
     names = ("avx512", "avx2", "baseline")
     return [name for name in names if ab_kernel_for(name.encode()) != NULL]
+
+
+cdef class Noise:
+    """A checked `RobustNoise`; it keeps the arrays that the C points to."""
+
+    cdef ab_noise c
+    cdef const ptrdiff_t[::1] group, order
+    cdef const double[::1] chain, priors
+
+    def __cinit__(self, noise, size_t n):
+        cdef size_t groups = min(len(noise.priors), MAX_DIMENSION) - 1
+        self.priors = flat(noise.priors, (groups + 1, PRIOR_COLUMNS))
+        self.chain = flat(noise.chain, (n, CHAIN_COLUMNS))
+        self.group, self.order = within(noise.group, n, groups), within(noise.order, n, n)
+        self.c = ab_noise(groups, &self.group[0], &self.order[0], &self.chain[0], &self.priors[0])
 
 
 cdef class Kernel:
@@ -117,6 +175,33 @@ cdef class Kernel:
         cdef double[::1] out = result.reshape(-1)
         with nogil:
             self.c.basis(m, &o[0], n, &t[0], &out[0])
+        return result
+
+    def to_orbits(self, points, arc, bint bounded):
+        cdef size_t m = len(points[0])
+        cdef const double[::1] x = flat(points, (3, m)), arcs = one_each(arc, m)
+        result = np.empty((3, m))
+        cdef double[::1] out = result.reshape(-1)
+        with nogil:
+            self.c.to_orbits(m, &x[0], &arcs[0], bounded, &out[0])
+        return result
+
+    def from_orbits(self, orbits, arc):
+        cdef size_t m = len(orbits[0])
+        cdef const double[::1] o = flat(orbits, (3, m)), arcs = one_each(arc, m)
+        result = np.empty((4, m))
+        cdef double[::1] out = result.reshape(-1)
+        with nogil:
+            self.c.from_orbits(m, &o[0], &arcs[0], &out[0])
+        return result
+
+    def thiele_innes(self, orbits, constants):
+        cdef size_t m = len(orbits[0])
+        cdef const double[::1] o = flat(orbits, (3, m)), c = flat(constants, (4, m))
+        result = np.empty((4, m))
+        cdef double[::1] out = result.reshape(-1)
+        with nogil:
+            self.c.thiele_innes(m, &o[0], &c[0], &out[0])
         return result
 
     def fit(self, orbits, measures, nuisance, bint absolute, bint full):
@@ -177,14 +262,51 @@ cdef class Kernel:
             self.c.flips(m, n, &r[0], &f[0], &runs[0], &out[0])
         return result
 
+    def reweight(self, model, measures, noise, parameters, bint first):
+        cdef size_t m = len(model), n = len(measures)
+        cdef Noise checked = Noise(noise, n)
+        cdef const double[::1] x = flat(model, (m, n, 2))
+        cdef const double[::1] table = flat(measures, (n, MEASURE_COLUMNS))
+        better = flat(parameters, (checked.c.groups + 1, m)).copy()
+        weights, score = np.empty((2, m, n)), np.empty(m)
+        cdef double[::1] p = better, w = weights.reshape(-1), out = score
+        with nogil:
+            check(self.c.reweight(m, &x[0], n, &table[0], &checked.c, first, &p[0], &w[0], &out[0]))
+        return better.reshape(np.shape(parameters)), weights[0], weights[1], score
+
+    def peaks(
+        self, stepped, double step, measures, separation_only, nuisance, noise, int rounds,
+        parameters, weight, sign
+    ):
+        cdef size_t m = len(weight), n = len(measures)
+        cdef int k = min(nuisance.shape[1], MAX_NUISANCE)
+        cdef Noise checked = Noise(noise, n) if rounds else None
+        cdef const ab_noise *model = &checked.c if rounds else NULL
+        cdef const double[::1] o = flat(stepped, (3, 4 * m)), q = flat(nuisance, (n, k))
+        cdef const double[::1] table = flat(measures, (n, MEASURE_COLUMNS))
+        cdef const unsigned char[::1] only = flat(separation_only, (n,), np.uint8)
+        better = flat(parameters, (model.groups + 1 if rounds else 0, m)).copy()
+        weights = np.concatenate([flat(weight, (m, n)), flat(sign, (m, n))])
+        result = np.empty((m, PEAK_COLUMNS))
+        cdef double[::1] p = better, w = weights, out = result.reshape(-1)
+        with nogil:
+            check(self.c.peaks(
+                m, &o[0], step, n, &table[0], &only[0], k, &q[0], model, rounds, &p[0], &w[0],
+                &out[0]
+            ))
+        weights = weights.reshape(2, m, n)
+        return result, better.reshape(np.shape(parameters)), weights[0], weights[1]
+
     def screen(self, frequency, window, double e, size_t phases, positions, double limit):
         cdef size_t m = len(frequency), n = len(positions)
         cdef const double[::1] f = flat(frequency, (m,))
         cdef const double[::1] table = flat(positions, (n, POSITION_COLUMNS))
         cdef const ptrdiff_t[::1] w = flat(window, (m, 2), np.intp)
-        if phases < 1 or np.min(window) < 0 or np.max(window) > phases:
-            raise ValueError("Each window must lie within the phases.")
-        if not (np.isfinite(frequency).all() and np.isfinite(positions).all()):
+        cdef size_t i
+        for i in range(2 * m):
+            if not (0 < phases < 2**30 and 0 <= w[i] <= <ptrdiff_t>phases):
+                raise ValueError("Each window must lie within the phases.")
+        if not (finite(f) and finite(table)):
             raise ValueError("Frequencies and positions must be finite.")
         result = np.zeros((m, phases), dtype=np.uint8)
         cdef unsigned char[::1] out = result.reshape(-1)
@@ -201,6 +323,33 @@ cdef class Kernel:
         with nogil:
             self.c.moments(m, &o[0], &c[0], &w[0], heaviest, &where[0], &out[0])
         return result
+
+    def sum_slab(self, slab, measures, nuisance, bint absolute):
+        cdef size_t n = len(measures), pool = slab.deviates.shape[1]
+        cdef int k = min(nuisance.shape[1], MAX_NUISANCE)
+        periods, phases = slab.keep.shape
+        cdef const double[::1] table = flat(measures, (n, MEASURE_COLUMNS))
+        cdef const double[::1] q = flat(nuisance, (n, k)), f = flat(slab.frequency, (periods,))
+        cdef const double[::1] cuts = flat(slab.cuts, (CUTS,)), z = flat(slab.deviates, (4, pool))
+        cdef const double[::1] centre = flat(slab.centre, (QUANTITIES,))
+        cdef const unsigned char[::1] keep = flat(slab.keep, (periods, phases), bool).view(np.uint8)
+        if not 0 < phases < 2**30 or 0 < pool < 4 * RUN:
+            raise ValueError("A slab needs cells, and a block of deviates or none.")
+        if not (finite(f) and finite(cuts) and finite(table)):
+            raise ValueError("Frequencies, cuts and measures must be finite.")
+        cdef ab_slab s = ab_slab(
+            periods, phases, pool, &f[0], &cuts[0], &centre[0], &z[0], &keep[0], slab.e,
+            slab.power, slab.floor, slab.scale, slab.lightest
+        )
+        most = min(periods * (phases // RUN + 1), np.count_nonzero(slab.keep))
+        firsts, running = np.empty(most, np.intp), np.empty(most * RUN)
+        totals, moments = np.empty(SLAB_TOTALS), np.empty((2, QUANTITIES))
+        cdef ptrdiff_t[::1] a = firsts
+        cdef double[::1] b = running, c = totals, d = moments.reshape(-1)
+        with nogil:
+            check(self.c.sum_slab(&s, n, &table[0], k, &q[0], absolute, &a[0], &b[0], &c[0], &d[0]))
+        runs = int(totals[SLAB_RUNS])
+        return firsts[:runs], running[: runs * RUN], totals[:SLAB_RUNS], moments
 
     def mixture_density(self, points, mean, whiten, height, int power):
         cdef size_t m = len(points[0]), k = len(height)

@@ -6,10 +6,15 @@ from ..._core.typing import Array
 from ...kernel.terms import ANEW, FLAT_CURVATURE, FROM_ANGLES, FROM_START
 from ..draws import Draws
 from ..joint.equations import PositionState, Rows, VelocityState
-from ..joint.optimiser import FIRST_REWEIGHTINGS
 from ..noise.base import Weighting
 from ..search.peaks import Peaks
-from ..search.steps import DIFFERENCE_STEP, LevenbergMarquardt, solve_normal, with_derivatives
+from ..search.steps import (
+    DIFFERENCE_STEP,
+    FIRST_REWEIGHTINGS,
+    LevenbergMarquardt,
+    solve_normal,
+    with_derivatives,
+)
 from .model import LATITUDE, NODE, PARALLAX, TILT, AbsoluteModel, Scales
 from .terms import Problem, coefficients_of
 

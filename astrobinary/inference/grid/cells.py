@@ -5,12 +5,13 @@ are solved exactly.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from ... import kernel
-from ..._core.typing import Array, Indices
+from ..._core.typing import Array, Flags, Indices
 from ..linear import LinearFit, Projections
 from ..workers import Workers
 
@@ -18,6 +19,24 @@ T = TypeVar("T")
 
 _SLAB = 200_000  # cells that a thread screens at a time
 _BATCH_SIZE = 16_384  # cells that are solved at a time: few enough to stay in the cache
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A slab of a grid: the periods from ``start`` on, at the eccentricity ``j``."""
+
+    grid: "Grid"
+    start: int
+    j: int
+    #: Which may have weight; shape (period, τ).
+    keep: Flags
+    #: Of its first cell, in the order of the scan.
+    serial: int
+
+    def orbits(self, cells: Indices) -> Array:
+        """Of some cells, numbered as in ``keep`` once it is flattened."""
+        i, k = np.divmod(cells, self.keep.shape[1])
+        return self.grid.orbits(self.start + i, self.j, k)
 
 
 class Grid:
@@ -82,16 +101,52 @@ class Grid:
         sagitta = np.linalg.norm(root[:, 0] * elapsed * (elapsed.max() - elapsed) / 2)
         return float(excess / (sagitta * reach + excess * elapsed.max() ** 2 / 8))
 
-    def _windows(self, frequency: Array, e: float, least: float) -> Indices:
-        """For each period, the τ cells in which k = GM / r³ ever exceeds ``least``."""
-        phases = self.shape[2]
-        radius = np.cbrt((2 * np.pi * frequency) ** 2 / max(least, 1e-300))
-        anomaly = np.arccos(np.clip((1 - radius) / e, -1, 1))
-        margin = (anomaly - e * np.sin(anomaly)) / (2 * np.pi)
-        first = np.floor(-margin * phases - 0.5)
-        last = np.ceil((margin + self._positions[:, 0].max() * frequency) * phases - 0.5)
-        count = np.where(radius < 1 - e, 0, np.minimum(last - first + 1, phases))
-        return np.column_stack([first % phases, count]).astype(np.intp)
+    def _windows(self, frequency: Array, radius: Array, e: float) -> Indices:
+        """For each period, the τ cells in which r / a is ever under its ``radius``."""
+        phases, windows = self.shape[2], np.zeros((len(frequency), 2), dtype=np.intp)
+        # The radius falls as the period grows.
+        wide, reached = np.searchsorted(-radius, [-1 - e, e - 1], "right")
+        windows[:wide, 1], some = phases, slice(wide, reached)
+        cosine = (1 - radius[some]) / e
+        margin = (np.arccos(cosine.clip(-1, 1)) - e * np.sqrt(abs(1 - cosine**2))) / (2 * np.pi)
+        first = np.floor(-margin * phases - 0.5).astype(np.intp)
+        last = np.ceil((margin + self._positions[:, 0].max() * frequency[some]) * phases - 0.5)
+        windows[some, 0], windows[some, 1] = first % phases, np.minimum(last - first + 1, phases)
+        return windows
+
+    def slabs(
+        self,
+        limit: Array,
+        visit: Callable[[Cells], T],
+        workers: Workers,
+        first: float = 0.0,
+        screened: bool = True,
+    ) -> Iterator[T]:
+        """Call ``visit`` on the cells with χ² up to ``limit[j]``, a slab at a time.
+
+        Some cells above the limit come with them, or all unless ``screened``. The scan works
+        outward from e = ``first``.
+        """
+        periods, _, phases = self.shape
+        step = max(_SLAB // phases, 1)
+        order = np.argsort(np.abs(self.eccentricity - first), kind="stable").tolist()
+        slabs = [(j, i) for j in order if limit[j] > 0 for i in range(0, periods, step)]
+        screened = screened and len(self._positions) >= 3 and bool(np.isfinite(limit).all())
+        least = self._least_acceleration(limit.max()) if screened else 0.0
+        # Where k = GM / r³ falls to that.
+        radius = np.cbrt((2 * np.pi * self.frequency) ** 2 / max(least, 1e-200))
+
+        def slab(number: int) -> T:
+            j, start = slabs[number]
+            frequency, e = self.frequency[start : start + step], self.eccentricity[j]
+            if screened:
+                window = self._windows(frequency, radius[start : start + step], e)
+                keep = kernel.screen(frequency, window, e, phases, self._positions, limit[j])
+            else:
+                keep = np.ones((len(frequency), phases), dtype=bool)
+            return visit(Cells(self, start, j, keep, number * _SLAB))
+
+        return workers.map(slab, range(len(slabs)), "Summing the grid")
 
     def scan(
         self,
@@ -100,32 +155,14 @@ class Grid:
         workers: Workers,
         first: float = 0.0,
     ) -> Iterator[T]:
-        """Call ``visit(orbits, fit, serial number)`` on the cells with χ² up to ``limit[j]``.
+        """As `slabs`, but ``visit(orbits, fit, serial number)`` takes a batch of solved cells."""
 
-        Some cells above the limit come with them. The scan works outward from e = ``first``.
-        """
-        periods, _, phases = self.shape
-        step = max(_SLAB // phases, 1)
-        order = np.argsort(np.abs(self.eccentricity - first), kind="stable").tolist()
-        slabs = [(j, i) for j in order if limit[j] > 0 for i in range(0, periods, step)]
-        screened = len(self._positions) >= 3 and np.isfinite(limit).all()
-        least = self._least_acceleration(limit.max()) if screened else 0.0
-
-        def slab(number: int) -> list[T]:
-            j, start = slabs[number]
-            frequency, e = self.frequency[start : start + step], self.eccentricity[j]
-            cells = np.arange(0 if screened else len(frequency) * phases)
-            if screened:
-                window = self._windows(frequency, e, least)
-                cells = np.flatnonzero(
-                    kernel.screen(frequency, window, e, phases, self._positions, limit[j])
-                )
-            results = []
-            for offset in range(0, len(cells), _BATCH_SIZE):
-                i, k = np.divmod(cells[offset : offset + _BATCH_SIZE], phases)
-                orbits = self.orbits(start + i, j, k)
-                results.append(visit(orbits, self.data.fit(orbits), number * _SLAB + offset))
+        def in_batches(cells: Cells) -> list[T]:
+            results, kept = [], np.flatnonzero(cells.keep)
+            for offset in range(0, len(kept), _BATCH_SIZE):
+                orbits = cells.orbits(kept[offset : offset + _BATCH_SIZE])
+                results.append(visit(orbits, self.data.fit(orbits), cells.serial + offset))
             return results
 
-        for results in workers.map(slab, range(len(slabs)), "Summing the grid"):
+        for results in self.slabs(limit, in_batches, workers, first):
             yield from results

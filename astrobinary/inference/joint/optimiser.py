@@ -6,12 +6,10 @@ from ..._core.typing import Array
 from ..draws import Draws
 from ..noise.base import Weighting
 from ..search.peaks import Peaks
-from ..search.steps import DIFFERENCE_STEP, LevenbergMarquardt, solve_normal
+from ..search.steps import DIFFERENCE_STEP, FIRST_REWEIGHTINGS, LevenbergMarquardt, solve_normal
 from .equations import PositionState, VelocityState
 from .model import Model
 from .terms import Problem, position_coefficients, velocity_coefficients
-
-FIRST_REWEIGHTINGS = 3  # at a new starting point, whose weights are not yet known
 
 
 class JointOptimiser(LevenbergMarquardt):

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..._core.typing import Array
+from ...kernel.inputs import RobustNoise
 from ..draws import Draws
 from ..linear import LinearFit, Projections
 from ..parameters import FITTED_CONSTANTS
@@ -73,6 +74,8 @@ class NoiseModel(ABC):
         #: The names of the parameters that are sampled with the orbit, and where they start.
         self.parameters: tuple[str, ...] = ()
         self.start: Array = np.zeros(0)
+        #: What the kernel needs to `reweight` the measures, if the model has parameters.
+        self.for_kernel: RobustNoise | None = None
 
     @abstractmethod
     def log_likelihood(
@@ -126,6 +129,10 @@ class NoiseModel(ABC):
 
     def log_profile(self, data: Projections, chi2: Array) -> Array:
         """The log weight of (P, e, τ) under the default geometry, from its least χ²."""
+        raise NotImplementedError(f"The {self.name} model is not conjugate.")
+
+    def profile_law(self, data: Projections) -> tuple[float, float]:
+        """`log_profile` as the power and the floor of a `kernel.inputs.Slab`."""
         raise NotImplementedError(f"The {self.name} model is not conjugate.")
 
     def chi_square_at(self, data: Projections, log_profile: float) -> float:

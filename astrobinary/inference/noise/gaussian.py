@@ -53,6 +53,9 @@ class Gaussian(NoiseModel):
     def log_profile(self, data: Projections, chi2: Array) -> Array:
         return -chi2 / 2
 
+    def profile_law(self, data: Projections) -> tuple[float, float]:
+        return 0.0, 0.0
+
     def chi_square_at(self, data: Projections, log_profile: float) -> float:
         return -2 * log_profile
 
@@ -96,7 +99,11 @@ class Scaled(Gaussian):
         return data.with_error(data.error * np.sqrt(variance))
 
     def log_profile(self, data: Projections, chi2: Array) -> Array:
-        return -(data.count - FITTED_CONSTANTS) / 2 * np.log(chi2 + _rounding_floor(data))
+        power, floor = self.profile_law(data)
+        return -power * np.log(chi2 + floor)
+
+    def profile_law(self, data: Projections) -> tuple[float, float]:
+        return (data.count - FITTED_CONSTANTS) / 2, _rounding_floor(data)
 
     def chi_square_at(self, data: Projections, log_profile: float) -> float:
         exponent = -2 * log_profile / (data.count - FITTED_CONSTANTS)

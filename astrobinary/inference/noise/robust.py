@@ -17,11 +17,10 @@ from scipy.special import expit, gammainc
 
 from ... import kernel
 from ..._core.typing import Array, Indices
-from ...kernel.sparse import SparseTerms
-from ...kernel.twin import WRONG_SIDE
+from ...kernel.inputs import RobustNoise, SparseTerms
+from ...kernel.twin import TECHNIQUE_DOF, WRONG_SIDE
 from ..draws import Draws
 from ..linear import LinearFit, Projections
-from ..parameters import FITTED_ELEMENTS
 from ..workers import Workers
 from .base import Assessment, NoiseModel, Weighting
 from .errors import Errors
@@ -29,9 +28,8 @@ from .flips import Chain
 from .shared import SharedErrors
 
 # The prior on ln scale for a known technique is a Student-t of this width, its spread among WDS
-# pairs, and with so many degrees of freedom, so that the data can overrule it.
+# pairs, so that the data can overrule it.
 _TECHNIQUE_SCALE = 0.3
-_TECHNIQUE_DOF = 3
 _STATED_SCALE = 0.7  # otherwise it is a Gaussian: a factor of two for errors that are stated
 _UNKNOWN_SCALE = 2.5  # and next to no knowledge for those that are guessed
 # An orbit can pass through a few measures exactly, so a smaller group's scale is not left free.
@@ -56,55 +54,6 @@ POSSIBLE_FLIP = 0.01
 
 def _flip_probability(parameters: Array) -> Array:
     return 0.5 * expit(parameters[-1])
-
-
-class Expectation:
-    """The E step of expectation-maximisation about trial orbits; shapes are (orbit, measure).
-
-    ``model`` holds projections over their errors, and ``parameters`` a column for each orbit.
-    Any ``shared`` errors are taken off the values. ``side`` is 1 where an orbit lies along an angle
-    alone, and -1 where it lies opposite; the optimiser does without it.
-    """
-
-    def __init__(
-        self,
-        noise: "Robust",
-        data: Projections,
-        model: Array,
-        parameters: Array,
-        shared: Array | float = 0.0,
-        side: Array | None = None,
-    ) -> None:
-        self.shape = 2 + data.dimensions / 2
-        self.precision = np.exp(-2 * parameters[noise.errors.group].T)
-        probability = _flip_probability(parameters)
-        #: Squared residuals, as the measure stands and flipped.
-        self.squares = [
-            residual[..., 0] ** 2 + residual[..., 1] ** 2
-            for residual in (data.value - shared - model, data.value - shared + model)
-        ]
-        self.rates = [2 + self.precision * square / 2 for square in self.squares]
-        ratio = self.rates[0] / self.rates[1]
-        ratio = ratio**2 * np.where(data.dimensions == 2, ratio, np.sqrt(ratio))
-        if side is not None:
-            ratio = np.where(data.measures.angle_only, ratio * WRONG_SIDE**side, ratio)
-        chain = noise.chain
-        factor, flip, lone = kernel.flips(ratio[:, chain.order], probability, chain.table)
-        #: The probability of a flip, and that a measure goes against its run.
-        self.flip, self.lone_flip = flip[:, chain.place].clip(max=1), lone[:, chain.place]
-        #: Of each orbit.
-        self.log_likelihood = (np.log(factor) - self.shape * np.log(self.rates[0] / 2)).sum(axis=1)
-        #: Expected precisions, in units of the adopted one, times the probability of each case.
-        self.weights = [
-            (1 - self.flip) * self.shape / self.rates[0],
-            self.flip * self.shape / self.rates[1],
-        ]
-
-    @property
-    def outlier(self) -> Array:
-        """The probability that a measure's own error is more than twice the adopted one."""
-        as_is, flipped = (gammainc(self.shape, rate * _OUTLIER_PRECISION) for rate in self.rates)
-        return (1 - self.flip) * as_is + self.flip * flipped
 
 
 class Robust(NoiseModel):
@@ -132,10 +81,12 @@ class Robust(NoiseModel):
         self._width = np.append(np.where(free, _UNKNOWN_SCALE, _STATED_SCALE), _FLIP_WIDTH)
         self._heavy = np.append(errors.known @ self._members > 0, False)
         self._width[self._heavy] = _TECHNIQUE_SCALE
+        priors = np.column_stack([self.start, self._width, self._heavy])
+        self.for_kernel = RobustNoise(errors.group, self.chain.order, self.chain.table, priors)
 
     def _log_prior(self, parameters: Array) -> Array:
         square = ((parameters.T - self.start) / self._width) ** 2
-        student = (_TECHNIQUE_DOF + 1) * np.log1p(square / _TECHNIQUE_DOF)
+        student = (TECHNIQUE_DOF + 1) * np.log1p(square / TECHNIQUE_DOF)
         return -0.5 * np.where(self._heavy, student, square).sum(axis=-1)
 
     @cached_property
@@ -185,42 +136,10 @@ class Robust(NoiseModel):
         return [*signs, None, *(np.where(run == k, -1.0, 1.0) for k in range(1, run.max() + 1))]
 
     def reweight(self, data: Projections, model: Array, old: Weighting, first: bool) -> Weighting:
-        expected = Expectation(self, data, model, old.parameters)
-        # The fitted elements use up a part of each group's degrees of freedom.
-        dof = data.dimensions @ self._members * max(1 - FITTED_ELEMENTS / data.count, 0.1)
-        parameters = old.parameters.T.copy()
-        if first:
-            # Far from a peak the residuals are far larger than the errors: start from their size.
-            typical = np.log(np.minimum(*expected.squares) + 1e-12) @ self._members
-            parameters[:, :-1] = np.maximum(typical / self._members.sum(axis=0) / 2, 0)
-        else:
-            self._improve_scales(parameters[:, :-1], expected, dof)
-            parameters[:, -1] += self._flip_step(parameters.T, expected, data)
-        expected = Expectation(self, data, model, parameters.T)
-        as_is, flipped = expected.weights
-        score = expected.log_likelihood - parameters[:, :-1] @ dof + self._log_prior(parameters.T)
-        total = as_is + flipped
-        sign = np.where(data.dimensions == 2, (as_is - flipped) / total, np.sign(as_is - flipped))
-        return Weighting(parameters.T, total * expected.precision, sign, score)
-
-    def _improve_scales(self, log_scale: Array, expected: Expectation, dof: Array) -> None:
-        """Three damped Newton steps, in place."""
-        pairs = zip(expected.weights, expected.squares, strict=True)
-        squares = sum(weight * square for weight, square in pairs) @ self._members
-        variance = self._width[:-1] ** 2
-        for _ in range(3):
-            student = (_TECHNIQUE_DOF + 1) / (_TECHNIQUE_DOF * variance + log_scale**2)
-            prior = np.where(self._heavy[:-1], student, 1 / variance)
-            scatter = squares * np.exp(-2 * log_scale)
-            slope = scatter - dof - prior * log_scale
-            log_scale += np.clip(slope / (scatter + dof + prior), -1, 1)
-        np.maximum(log_scale, -12, out=log_scale)
-
-    def _flip_step(self, parameters: Array, expected: Expectation, data: Projections) -> Array:
-        flip, whole = _flip_probability(parameters), self.chain.lone & (data.dimensions == 2)
-        slope = (expected.lone_flip[:, whole].sum(axis=1) - flip * whole.sum()) * (1 - 2 * flip)
-        slope = slope / (1 - flip) - (parameters[-1] - _FLIP_CENTRE) / _FLIP_WIDTH**2
-        return np.clip(slope / (flip * whole.sum() + _FLIP_WIDTH**-2), -2, 2)
+        assert self.for_kernel is not None
+        return Weighting(
+            *kernel.reweight(model, data.table, self.for_kernel, old.parameters, first)
+        )
 
     def score(
         self, data: Projections, chi2: Array, weighting: Weighting
@@ -242,10 +161,10 @@ class Robust(NoiseModel):
         return (count * 0.8 + self._width**-2) ** -0.5
 
     def assess(self, data: Projections, draws: Draws, best: Draws) -> Assessment:
-        some = draws.take(slice(_ASSESSED_DRAWS))
-        parameters, shared = some.select(self.parameters), self._shared_part(data, some)
-        expected = Expectation(self, data, data.model(some), parameters, shared, data.sides(some))
-        flip = np.where(data.measures.separation_only, 0, expected.flip.mean(axis=0))
+        count, step = min(len(draws), _ASSESSED_DRAWS), data.draws_at_a_time
+        parts = (draws.take(slice(i, min(i + step, count))) for i in range(0, count, step))
+        flip, outlier = sum(self._judge(data, part).sum(axis=1) for part in parts) / np.array(count)
+        flip = np.where(data.measures.separation_only, 0, flip)
         model = data.fitted(best)
         overlap = np.where(
             data.measures.angle_only, data.sides(best)[0], (data.value * model).sum(1)
@@ -253,4 +172,23 @@ class Robust(NoiseModel):
         sign = np.where((flip > POSSIBLE_FLIP) & (overlap < 0), -1.0, 1.0)
         scales = np.exp(np.median(draws.select(self.parameters[:-1]), axis=1))
         residuals = data.value - sign[:, None] * model
-        return Assessment(residuals, sign, scales, flip, expected.outlier.mean(axis=0))
+        return Assessment(residuals, sign, scales, flip, outlier)
+
+    def _judge(self, data: Projections, draws: Draws) -> Array:
+        """The probabilities of a flip and of an outlier; shape (2, draw, measure)."""
+        parameters, model = draws.select(self.parameters), data.model(draws)
+        value, shape = data.value - self._shared_part(data, draws), 2 + data.dimensions / 2
+        precision = np.exp(-2 * parameters[self.errors.group].T)
+        # Of the gamma distribution of each measure's precision, as it stands and flipped.
+        rates = [
+            2 + precision * (residual[..., 0] ** 2 + residual[..., 1] ** 2) / 2
+            for residual in (value - model, value + model)
+        ]
+        ratio = (rates[0] / rates[1]) ** shape
+        if (only := data.measures.angle_only).any():
+            ratio[:, only] *= WRONG_SIDE ** data.sides(draws)[:, only]
+        chain = self.chain
+        flip = kernel.flips(ratio[:, chain.order], _flip_probability(parameters), chain.table)[1]
+        flip = flip[:, chain.place].clip(max=1)
+        as_is, flipped = (gammainc(shape, rate * _OUTLIER_PRECISION) for rate in rates)
+        return np.array([flip, (1 - flip) * as_is + flip * flipped])

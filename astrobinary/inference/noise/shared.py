@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..._core.typing import Array, Indices
-from ...kernel.sparse import SparseTerms
+from ...kernel.inputs import SparseTerms
 from .errors import Errors
 
 _OBSERVER_YEARS = 8.0  # between the knots of an observer's drift

@@ -9,11 +9,10 @@ from ..linear import Projections
 from ..noise.base import NoiseModel, Weighting
 from ..prior import Prior
 from .peaks import Peaks
-from .steps import LevenbergMarquardt, solve_normal, with_derivatives
+from .steps import DIFFERENCE_STEP, FIRST_REWEIGHTINGS, LevenbergMarquardt
 
-# Rounds of reweighting at a new starting point, whose weights are not yet known.
-_FIRST_REWEIGHTINGS = 3
-_SEPARATION_STEPS = 3  # that turn each separation alone towards the orbit
+# Rounding could leave a flat direction of a curvature slightly negative.
+_ABOVE_ROUNDING = 1 + 1e-14 * np.eye(3)
 
 
 class Optimiser(LevenbergMarquardt):
@@ -64,90 +63,37 @@ class Optimiser(LevenbergMarquardt):
         sign[:, whole] = found * np.where(found.sum(axis=1) < 0, -1, 1)[:, None]
         return sign
 
-    def _evaluate(self, orbits: Array, weighting: Weighting, *, first: bool = False) -> Peaks:
+    def _evaluate(self, orbits: Array, old: Weighting, *, first: bool = False) -> Peaks:
         """Solve for the constants at each orbit, and find the slope and curvature there."""
+        data, robust = self.data, self.noise.for_kernel
         arc, point = self._coordinates(orbits)
-        basis, derivatives = with_derivatives(
-            kernel.basis(self._stepped(arc, point), self.data.time)
+        rounds = 0 if robust is None else FIRST_REWEIGHTINGS if first else 1
+        rows, parameters, weight, sign = kernel.peaks(
+            self._stepped(arc, point),
+            DIFFERENCE_STEP,
+            data.table,
+            data.measures.separation_only,
+            data.nuisance,
+            robust,
+            rounds,
+            old.parameters,
+            old.weight,
+            old.sign,
         )
-        axes = self._axes(basis, weighting)
-        design = self._design(basis, axes)
-        constants, weighting = self._fit_constants(design, weighting, first)
-        chi2, reduced = self._normal_equations(design, derivatives, axes, constants, weighting)
-        score, variance = self.noise.score(self.data, chi2, weighting)
-        reduced = reduced / np.reshape(variance, (-1, 1, 1))
+        normal = rows[:, 4:20].reshape(-1, 4, 4)
+        chi2 = normal[:, 3, 3]
+        score, variance = self.noise.score(
+            data, chi2, Weighting(parameters, weight, sign, rows[:, 20])
+        )
+        normal = normal / np.asarray(variance).reshape(-1, 1, 1)
         return Peaks(
-            draws=Draws.of(orbits, constants.T, self.noise.parameters, weighting.parameters),
+            draws=Draws.of(orbits, rows[:, :4].T, self.noise.parameters, parameters),
             arc=arc,
             point=point.T,
             score=score,
-            curvature=self._curvature(reduced[:, :3, :3]),
-            slope=reduced[:, :3, 3],
+            curvature=normal[:, :3, :3] * _ABOVE_ROUNDING + self._prior_curvature,
+            slope=normal[:, :3, 3],
             chi2=chi2,
-            weight=weighting.weight,
-            sign=weighting.sign,
+            weight=weight,
+            sign=sign,
         )
-
-    def _axes(self, basis: Array, weighting: Weighting) -> Array:
-        """Of the projections, over their errors; shape (orbit, north or east, measure, projection).
-
-        A separation alone is a projection along the orbit's own position, which the other measures
-        give at first, and Gauss-Newton steps then improve.
-        """
-        axes, only = self.data.axes.transpose(2, 0, 1)[None], self.data.measures.separation_only
-        if not only.any():
-            return axes
-        axes = np.repeat(axes, len(basis), axis=0)
-        axes[:, :, only] = 0
-        for _ in range(_SEPARATION_STEPS):
-            constants = self._least_squares(self._design(basis, axes), weighting)
-            position = constants.reshape(-1, 2, 2).mT @ basis[..., only]
-            length = np.linalg.norm(position, axis=1, keepdims=True) + 1e-300
-            axes[:, :, only, 0] = position / length * self.data.inverse_error[only, 0]
-        return axes
-
-    def _design(self, basis: Array, axes: Array) -> Array:
-        """The derivatives of the projections by the constants."""
-        columns = basis[:, :, None, :, None] * axes[:, None]
-        return self._without_nuisance(columns.reshape(len(basis), 4, -1, 2))
-
-    def _without_nuisance(self, columns: Array) -> Array:
-        """Flatten (orbit, column, measure, projection), and take out the nuisance terms."""
-        if (nuisance := self.data.nuisance).size:
-            columns[..., 0] -= columns[..., 0] @ nuisance @ nuisance.T
-        return columns.reshape(*columns.shape[:2], -1)
-
-    def _values(self, weighting: Weighting) -> Array:
-        sign = np.where(self.data.measures.separation_only, 1, weighting.sign)
-        return (sign[..., None] * self.data.value).reshape(len(sign), -1)
-
-    def _least_squares(self, design: Array, weighting: Weighting) -> Array:
-        weighted = design * np.repeat(weighting.weight, 2, axis=1)[:, None]
-        return solve_normal(weighted @ design.mT, weighted @ self._values(weighting)[..., None])[
-            ..., 0
-        ]
-
-    def _fit_constants(
-        self, design: Array, weighting: Weighting, first: bool
-    ) -> tuple[Array, Weighting]:
-        """Iteratively reweighted least squares."""
-        constants = self._least_squares(design, weighting)
-        if self.noise.parameters:
-            for done in range(_FIRST_REWEIGHTINGS if first else 1):
-                model = (constants[:, None] @ design).reshape(len(design), -1, 2)
-                weighting = self.noise.reweight(self.data, model, weighting, first and not done)
-                constants = self._least_squares(design, weighting)
-        return constants, weighting
-
-    def _normal_equations(
-        self, design: Array, derivatives: Array, axes: Array, constants: Array, weighting: Weighting
-    ) -> tuple[Array, Array]:
-        """χ², and the normal matrix of (three coordinates, residual) with the constants free."""
-        north, east = axes[:, None, 0], axes[:, None, 1]
-        motion = constants.reshape(-1, 1, 2, 2).mT @ derivatives
-        jacobian = motion[:, :, 0, :, None] * north + motion[:, :, 1, :, None] * east
-        residual = self._values(weighting) - (constants[:, None] @ design)[:, 0]
-        columns = np.concatenate([design, self._without_nuisance(jacobian), residual[:, None]], 1)
-        normal = (columns * np.repeat(weighting.weight, 2, axis=1)[:, None]) @ columns.mT
-        absorbed = normal[:, 4:, :4] @ solve_normal(normal[:, :4, :4], normal[:, :4, 4:])
-        return normal[:, 7, 7], normal[:, 4:, 4:] - absorbed

@@ -8,16 +8,19 @@ Soc. B 39, 1).
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 
 import numpy as np
 
+from ... import kernel
 from ..._core.typing import Array, Flags
 from ..parametrisation import MAX_ECCENTRICITY, parametrisation_for
 from ..prior import Prior
 from .peaks import Peaks
 
 DIFFERENCE_STEP = 1e-7  # for derivatives: about the square root of the kernel's precision
+FIRST_REWEIGHTINGS = 3  # at a new starting point, whose weights are not yet known
+_STEPS = DIFFERENCE_STEP * np.eye(3, 4, 1)[..., None]
+_IDENTITY = np.eye(3)
 _NARROW_PERIODS = 0.05  # in ln P: a narrower prior is a thin curved slab in the coordinates of arcs
 _CONVERGED = 2e-3  # in log likelihood: a smaller gain from a step ends the steps
 _FIRST_DAMPING = 1e-3
@@ -42,13 +45,6 @@ def solve_normal(matrix: Array, right: Array) -> Array:
     """Solve normal equations, of which some may be singular."""
     ridge = np.eye(matrix.shape[-1]) * (1e-13 * np.abs(matrix) + 1e-200)
     return np.asarray(np.linalg.solve(matrix + ridge, right), dtype=float)
-
-
-def _each_in_own(function: Callable[[Array, bool], Array], columns: Array, arc: Flags) -> Array:
-    """Apply a method of a `Parametrisation` to each column in its own coordinates."""
-    if arc.all() or not arc.any():
-        return function(columns, bool(arc[0]))
-    return np.where(arc, function(columns, True), function(columns, False))
 
 
 def _positive_part(matrix: Array) -> Array:
@@ -101,10 +97,8 @@ class LevenbergMarquardt(ABC):
             units = self._units(now)
             ridge = damping[active] * np.maximum((np.abs(now.slope) / units**0.5).sum(axis=1), 1)
             ridge = 1e2 * ridge[:, None] * units + least_damping
-            matrix = now.curvature + ridge[:, None] * np.eye(3)
-            trial = self._move(
-                now, (now.point + solve_normal(matrix, now.slope[..., None])[..., 0]).T
-            )
+            matrix = now.curvature + ridge[:, None] * _IDENTITY
+            trial = self._move(now, (now.point + kernel.factorise(matrix, now.slope)[:, 3]).T)
             gain = trial.score - now.score
             better = gain > 0
             peaks.put(active[better], trial.take(better))
@@ -133,7 +127,7 @@ class LevenbergMarquardt(ABC):
 
     def _move(self, peaks: Peaks, point: Array) -> Peaks:
         """The peaks at new coordinates, or as near as the prior allows."""
-        orbits = _each_in_own(self._parametrisation.nearest_bound, point, peaks.arc)
+        orbits = self._parametrisation.nearest_bound(point, peaks.arc)
         return self.at(peaks, self.prior.clip(orbits))
 
     def _coordinates(self, orbits: Array) -> tuple[Flags, Array]:
@@ -141,13 +135,13 @@ class LevenbergMarquardt(ABC):
         point = self._parametrisation.from_orbits(orbits, True)[0]
         arc = self._parametrisation.suits_arc(orbits, point, self._span)
         if not arc.all():
-            point = np.where(arc, point, self._parametrisation.from_orbits(orbits, False)[0])
+            point = self._parametrisation.from_orbits(orbits, arc)[0]
         return arc, point
 
     def _stepped(self, arc: Flags, point: Array) -> Array:
         """The orbits, and then each with a `DIFFERENCE_STEP` in each coordinate in turn."""
-        stepped = (point[:, None] + DIFFERENCE_STEP * np.eye(3, 4, 1)[..., None]).reshape(3, -1)
-        orbits = _each_in_own(self._parametrisation.to_orbits, stepped, np.tile(arc, 4))
+        stepped = (point[:, None] + _STEPS).reshape(3, -1)
+        orbits = self._parametrisation.to_orbits(stepped, np.concatenate([arc] * 4))
         orbits[1] = np.minimum(orbits[1], MAX_ECCENTRICITY)
         return orbits
 

@@ -61,33 +61,45 @@ INLINE int weigh(size_t n, const double *measures, weighted *w)
 }
 
 /* With round errors north and east separate and share their sums (Eqs. A.6 and A.7). */
+typedef struct {
+    vec nn[3], ne[3], ee[3], right[4];
+} normal_sums;
+
+INLINE void add_measure(int round, const weighted *w, vec x, vec y, normal_sums *s)
+{
+    vec product[3] = {x * x, x * y, y * y};
+    for (int k = 0; k < 3; k++) {
+        s->nn[k] += w->nn * product[k];
+        if (!round) {
+            s->ne[k] += w->ne * product[k];
+            s->ee[k] += w->ee * product[k];
+        }
+    }
+    s->right[0] += w->north * x;
+    s->right[1] += w->east * x;
+    s->right[2] += w->north * y;
+    s->right[3] += w->east * y;
+}
+
+/* Into the lanes from `i` on. */
+INLINE void store_sums(int round, const normal_sums *s, int i, block *matrix, block *vector)
+{
+    const vec *nn = s->nn, *ne = s->ne, *ee = round ? s->nn : s->ee;
+    vec sums[10] = {nn[0], ne[0], ee[0], nn[1], ne[1], nn[2], ne[1], ee[1], ne[2], ee[2]};
+    for (int k = 0; k < 10; k++)
+        AT(matrix[k] + i) = sums[k];
+    for (int k = 0; k < 4; k++)
+        AT(vector[k] + i) = s->right[k];
+}
+
 INLINE void normal_equations(int round, size_t n, const weighted *w, block *x, block *y,
                              block *matrix, block *vector)
 {
     EACH_VEC(i) {
-        vec nn[3] = {ZERO, ZERO, ZERO}, ne[3] = {ZERO, ZERO, ZERO}, ee[3] = {ZERO, ZERO, ZERO};
-        vec right[4] = {ZERO, ZERO, ZERO, ZERO};
-        for (size_t j = 0; j < n; j++) {
-            vec u = AT(x[j] + i), v = AT(y[j] + i), product[3] = {u * u, u * v, v * v};
-            for (int k = 0; k < 3; k++) {
-                nn[k] += w[j].nn * product[k];
-                if (!round) {
-                    ne[k] += w[j].ne * product[k];
-                    ee[k] += w[j].ee * product[k];
-                }
-            }
-            right[0] += w[j].north * u;
-            right[1] += w[j].east * u;
-            right[2] += w[j].north * v;
-            right[3] += w[j].east * v;
-        }
-        for (int k = 0; k < 3 && round; k++)
-            ee[k] = nn[k];
-        vec sums[10] = {nn[0], ne[0], ee[0], nn[1], ne[1], nn[2], ne[1], ee[1], ne[2], ee[2]};
-        for (int k = 0; k < 10; k++)
-            AT(matrix[k] + i) = sums[k];
-        for (int k = 0; k < 4; k++)
-            AT(vector[k] + i) = right[k];
+        normal_sums sums = {.nn = {ZERO}};
+        for (size_t j = 0; j < n; j++)
+            add_measure(round, w + j, AT(x[j] + i), AT(y[j] + i), &sums);
+        store_sums(round, &sums, i, matrix, vector);
     }
 }
 
@@ -163,44 +175,97 @@ INLINE void chi_square(size_t n, const double *measures, int k, const double *nu
     }
 }
 
-/* Writes FIT_ROWS rows if `full`, else chi-square alone. The values must already be orthogonal to
- * the k nuisance columns, which span a position and a proper motion if `absolute`. */
+/* solve_normal() for round errors, where north and east share one factor of two rows. */
+INLINE void solve_round(block *restrict matrix, block *restrict vector)
+{
+    EACH(i) {
+        double xx = matrix[PACKED(0, 0)][i], yy = matrix[PACKED(2, 2)][i];
+        double first = sqrt(xx + 1e-300), over_first = (xx > 0 ? 1. : 0.) / first;
+        double cross = matrix[PACKED(2, 0)][i] * over_first, pivot = yy - cross * cross;
+        double determined = pivot > SINGULAR * yy ? 1. : 0., second = sqrt(fabs(pivot) + 1e-300);
+        double over_second = determined / second;
+        for (int r = 0; r < 2; r++) {
+            double along = vector[r][i] * over_first;
+            vector[r + 2][i] = (vector[r + 2][i] - cross * along) * over_second * over_second;
+            vector[r][i] = (along - cross * vector[r + 2][i]) * over_first;
+            matrix[PACKED(r, r)][i] = xx * over_first;
+            matrix[PACKED(r + 2, r)][i] = cross;
+            matrix[PACKED(r + 2, r + 2)][i] = determined * second;
+        }
+    }
+}
+
+/* The values must already be orthogonal to the k nuisance columns, which span a position and a
+ * proper motion if `absolute`. */
+typedef struct {
+    size_t n;
+    const double *measures, *nuisance;
+    weighted *weights;
+    int k, absolute, round;
+} linear_problem;
+
+INLINE linear_problem describe(size_t n, const double *measures, int k, const double *nuisance,
+                               int absolute, weighted *space)
+{
+    return (linear_problem){n, measures, nuisance, space, k, absolute, weigh(n, measures, space)};
+}
+
+/* Replace the normal equations in `result` by their factor and their solution. The nuisance terms,
+ * which need the basis, leave their products with it in `cross`. */
+INLINE void solve_block(const linear_problem *p, block *x, block *y, block (*cross)[4],
+                        block *result)
+{
+    block reference[4], *matrix = result + CHOLESKY;
+    if (p->round && !p->k) {
+        solve_round(matrix, result + CONSTANTS);
+        return;
+    }
+    for (int r = 0; r < 4; r++)
+        copy(reference[r], matrix[PACKED(r, r)]);
+    remove_nuisance(p->n, p->measures, p->k, p->nuisance, x, y, matrix, cross);
+    solve_normal(4, matrix, result + CONSTANTS, reference);
+}
+
+/* The FIT_ROWS rows of `result`. `x` has room for the basis: 2 n blocks. */
+LOOP void fit_block(const linear_problem *p, const orbit_block *o, block *x, block *result)
+{
+    size_t n = p->n;
+    block cross[MAX_NUISANCE][4], *y = x + n;
+    block *matrix = result + CHOLESKY, *constants = result + CONSTANTS;
+    for (size_t j = 0; j < n; j++)
+        basis_at(o, p->measures[j * MEASURE_COLUMNS + TIME], x[j], y[j]);
+    if (p->absolute)
+        remove_tangent(o, n, p->measures, x, y);
+    /* Literal arguments, so that each case is compiled without the other's work. */
+    if (p->round)
+        normal_equations(1, n, p->weights, x, y, matrix, constants);
+    else
+        normal_equations(0, n, p->weights, x, y, matrix, constants);
+    solve_block(p, x, y, cross, result);
+    if (p->k)
+        chi_square(n, p->measures, p->k, p->nuisance, x, y, constants, cross, result[CHI2]);
+    else
+        chi_square(n, p->measures, 0, p->nuisance, x, y, constants, cross, result[CHI2]);
+}
+
+/* Writes FIT_ROWS rows if `full`, else chi-square alone. */
 LOOP int fit(size_t m, const double *orbits, size_t n, const double *measures, int k,
              const double *nuisance, int absolute, int full, double *out)
 {
-    block *x = malloc(n * (2 * sizeof(block) + sizeof(weighted)));
+    block *x = allocate(n * (2 * sizeof(block) + sizeof(weighted)));
     if (!x)
         return -1;
-    block *y = x + n;
-    weighted *w = (weighted *)(y + n);
-    int round = weigh(n, measures, w);
+    linear_problem p = describe(n, measures, k, nuisance, absolute, (weighted *)(x + 2 * n));
 
     for (size_t start = 0; start < m; start += BLOCK) {
         orbit_block o;
-        block result[FIT_ROWS], reference[4], cross[MAX_NUISANCE][4];
-        block *matrix = result + CHOLESKY, *constants = result + CONSTANTS;
+        block result[FIT_ROWS];
         load_orbits(&o, orbits, start, m);
-        for (size_t j = 0; j < n; j++)
-            basis_at(&o, measures[j * MEASURE_COLUMNS + TIME], x[j], y[j]);
-        if (absolute)
-            remove_tangent(&o, n, measures, x, y);
-        /* Literal arguments, so that each case is compiled without the other's work. */
-        if (round)
-            normal_equations(1, n, w, x, y, matrix, constants);
-        else
-            normal_equations(0, n, w, x, y, matrix, constants);
-        for (int r = 0; r < 4; r++)
-            copy(reference[r], matrix[PACKED(r, r)]);
-        remove_nuisance(n, measures, k, nuisance, x, y, matrix, cross);
-        solve_normal(4, matrix, constants, reference);
-        if (k)
-            chi_square(n, measures, k, nuisance, x, y, constants, cross, result[CHI2]);
-        else
-            chi_square(n, measures, 0, nuisance, x, y, constants, cross, result[CHI2]);
+        fit_block(&p, &o, x, result);
         for (int row = 0; row < (full ? FIT_ROWS : 1); row++)
             store(out + row * m, result[row], start, m);
     }
-    free(x);
+    release(x);
     return 0;
 }
 
@@ -209,7 +274,7 @@ LOOP int fit(size_t m, const double *orbits, size_t n, const double *measures, i
  * starting points, with generous errors, so that cancellation does no harm here. */
 LOOP int fit_squares(size_t m, const double *orbits, size_t n, const double *squares, double *chi2)
 {
-    block *x = malloc(2 * n * sizeof(block));
+    block *x = allocate(2 * n * sizeof(block));
     if (!x)
         return -1;
     block *y = x + n;
@@ -256,6 +321,6 @@ LOOP int fit_squares(size_t m, const double *orbits, size_t n, const double *squ
         }
         store(chi2, result, start, m);
     }
-    free(x);
+    release(x);
     return 0;
 }

@@ -1,7 +1,5 @@
 /* Kepler's equation for a block of points, with no branches and no calls. */
 
-#define PI 3.14159265358979323846
-
 /* (E - sin E) / E^3 and (1 - cos E) / E^2 as polynomials in E^2: Chebyshev fits, good to 2e-17 for
  * |E| <= 3.1435. Neither cancels at small E, which is what keeps full relative precision near
  * periastron as e approaches 1. */
@@ -70,6 +68,25 @@ INLINE void starter(const shapes *s, const double *restrict mean, double *restri
     EACH(i) anomaly[i] = x[i];
 }
 
+/* The step in E, to fifth order, by reverting the Taylor series. `u` is Newton's step, and `scaled`
+ * is e over the radius. */
+INLINE vec reverted(vec u, vec scaled, vec sine, vec versine)
+{
+    vec c2 = 0.5 * sine * scaled, c3 = (1. / 6 - (1. / 6) * versine) * scaled;
+    vec bend = c3 - c2 * c2, u2 = u * u;
+    vec higher = (c2 * c2 - bend) + (u * c2) * (5. * bend + 1. / 12);
+    return (u - u2 * c2) + (u2 * u) * higher;
+}
+
+/* Move sin E and 1 - cos E on by a small step in E. */
+INLINE void advance(vec d, vec *sine, vec *versine)
+{
+    vec d2 = d * d, sn = *sine, cs = 1. - *versine;
+    vec sin_d = d - (d * (1. / 6)) * d2, versine_d = d2 * (0.5 - d2 * (1. / 24));
+    *sine = sn + (cs * sin_d - sn * versine_d);
+    *versine += sn * sin_d + cs * versine_d;
+}
+
 /* E, sin E and 1 - cos E for mean anomalies in [-pi, pi]. */
 INLINE void solve(const shapes *s, const double *restrict mean, double *restrict anomaly,
                   double *restrict sine, double *restrict versine)
@@ -91,23 +108,17 @@ INLINE void solve(const shapes *s, const double *restrict mean, double *restrict
             AT(versine + i) = sum[1][j] * AT(square + i);
         }
     }
-    /* One step of fifth order, by reverting the Taylor series: a single division. */
+    /* One step, with a single division. */
     EACH(i) inverse[i] = 1 / ((1 - s->e[i]) + s->e[i] * versine[i]);
     EACH_VEC(i) {
         vec e = AT(s->e + i), x = AT(anomaly + i), scaled = e * AT(inverse + i);
         vec u = (AT(mean + i) - (1. - e) * x - e * AT(excess + i)) * AT(inverse + i);
         AT(sine + i) = x - AT(excess + i);
-        vec c2 = 0.5 * AT(sine + i) * scaled, c3 = (1. / 6 - (1. / 6) * AT(versine + i)) * scaled;
-        vec bend = c3 - c2 * c2, u2 = u * u;
-        vec higher = (c2 * c2 - bend) + (u * c2) * (5. * bend + 1. / 12);
-        AT(step + i) = (u - u2 * c2) + (u2 * u) * higher;
+        AT(step + i) = reverted(u, scaled, AT(sine + i), AT(versine + i));
     }
     EACH_VEC(i) {
-        vec d = AT(step + i), d2 = d * d, sn = AT(sine + i), cs = 1. - AT(versine + i);
-        vec sin_d = d - (d * (1. / 6)) * d2, versine_d = d2 * (0.5 - d2 * (1. / 24));
-        AT(anomaly + i) += d;
-        AT(sine + i) = sn + (cs * sin_d - sn * versine_d);
-        AT(versine + i) += sn * sin_d + cs * versine_d;
+        AT(anomaly + i) += AT(step + i);
+        advance(AT(step + i), &AT(sine + i), &AT(versine + i));
     }
 }
 
@@ -143,12 +154,10 @@ INLINE void solve_at(const orbit_block *o, double time, double *restrict sine,
     solve(&o->shape, mean, anomaly, sine, versine);
 }
 
-LOOP void load_orbits(orbit_block *o, const double *orbits, size_t start, size_t m)
+/* Once the shapes, the frequencies and the phases are there. */
+LOOP void orient(orbit_block *o)
 {
     block sine, versine;
-    load(o->frequency, orbits, start, m);
-    load_shapes(&o->shape, orbits + m, start, m);
-    load(o->phase, orbits + 2 * m, start, m);
     solve_at(o, 0, sine, versine);
     EACH(i) {
         double e = o->shape.e[i], radius = (1 - e) + e * versine[i];
@@ -159,6 +168,14 @@ LOOP void load_orbits(orbit_block *o, const double *orbits, size_t start, size_t
         o->rate_x[i] = 2 * PI * o->frequency[i] * e * sine[i] * inverse;
         o->rate_y[i] = 2 * PI * o->frequency[i] * o->root[i] * inverse;
     }
+}
+
+INLINE void load_orbits(orbit_block *o, const double *orbits, size_t start, size_t m)
+{
+    load(o->frequency, orbits, start, m);
+    load_shapes(&o->shape, orbits + m, start, m);
+    load(o->phase, orbits + 2 * m, start, m);
+    orient(o);
 }
 
 LOOP void basis_at(const orbit_block *o, double time, double *restrict x, double *restrict y)

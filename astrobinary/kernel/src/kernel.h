@@ -23,6 +23,15 @@ enum { QUANTITIES = 15, MAX_NUISANCE = 8, MAX_DIMENSION = 24, MAX_SMALL = 8 };
  * before was not, and if it was; whether it can flip alone; and its kind. */
 enum { ENTER, STAY, LONE, KIND, CHAIN_COLUMNS };
 enum { LINEAR, SEPARATION_ONLY, ANGLE_ONLY };
+/* A row of the priors of the robust model's parameters. */
+enum { PRIOR_CENTRE, PRIOR_WIDTH, HEAVY_TAILED, PRIOR_COLUMNS };
+/* A row that peaks() writes: the constants, a normal matrix of four rows, and the score. */
+enum { PEAK_CONSTANTS, PEAK_NORMAL = 4, PEAK_SCORE = 20, PEAK_COLUMNS };
+/* sum_slab() takes so many cells in tau at a time. */
+enum { RUN = 8 };
+/* What it gives: the log weight that counts as one, the sum of the squares of the weights, the
+ * greatest log weight and its cell, and how many runs have weight. */
+enum { SLAB_UNIT, SLAB_SQUARES, SLAB_BEST, SLAB_BEST_CELL, SLAB_RUNS, SLAB_TOTALS };
 /* A row of the table of velocities. Its variance is VARIANCE + SHARE times its group's jitter.
  * The sums weigh it by PRECISION over that. The likelihood takes the probabilities that it is an
  * outlier, and that it has changed places with the next row. */
@@ -52,9 +61,29 @@ typedef struct {
     const double *factor;
 } ab_shared;
 
+/* The robust model, for the optimiser. */
+typedef struct {
+    /* How many groups; each measure's; and the measures in the order of the chain. */
+    size_t groups;
+    const ptrdiff_t *group, *order;
+    /* `priors` has a row for each group's ln scale, and then one for the logit of flips. */
+    const double *chain, *priors;
+} ab_noise;
+
+/* Cells of the grid at one e: the fields of Slab in inputs.py. */
+typedef struct {
+    size_t periods, phases, pool;
+    const double *frequency, *cuts, *centre, *deviates;
+    const unsigned char *keep;
+    double e, power, floor, scale, lightest;
+} ab_slab;
+
 typedef struct {
     void (*kepler)(size_t m, const double *mean_anomaly, const double *e, double *out);
     void (*basis)(size_t m, const double *orbits, size_t n, const double *time, double *out);
+    void (*to_orbits)(size_t m, const double *points, const double *arcs, int bounded, double *out);
+    void (*from_orbits)(size_t m, const double *orbits, const double *arcs, double *out);
+    void (*thiele_innes)(size_t m, const double *orbits, const double *constants, double *out);
     int (*fit)(size_t m, const double *orbits, size_t n, const double *measures, int k,
                const double *nuisance, int absolute, int full, double *out);
     int (*fit_squares)(size_t m, const double *orbits, size_t n, const double *squares,
@@ -65,11 +94,21 @@ typedef struct {
                   double *out);
     void (*flips)(size_t m, size_t n, const double *ratio, const double *flip,
                   const double *chain, double *out);
+    int (*reweight)(size_t m, const double *model, size_t n, const double *measures,
+                    const ab_noise *noise, int first, double *parameters, double *weights,
+                    double *score);
+    int (*peaks)(size_t m, const double *stepped, double step, size_t n, const double *measures,
+                 const unsigned char *separation_only, int k, const double *nuisance,
+                 const ab_noise *noise, int rounds, double *parameters, double *weights,
+                 double *out);
     int (*screen)(size_t periods, const double *frequency, const ptrdiff_t *window, double e,
                   size_t phases, size_t n, const double *positions, double limit,
                   unsigned char *keep);
     void (*moments)(size_t m, const double *orbits, const double *constants, const double *weight,
                     size_t heaviest, const double *cuts, double *out);
+    int (*sum_slab)(const ab_slab *slab, size_t n, const double *measures, int k,
+                    const double *nuisance, int absolute, ptrdiff_t *firsts, double *running,
+                    double *totals, double *moments);
     void (*mixture_density)(size_t m, int d, const double *points, size_t components,
                             const double *mean, const double *whiten, const double *height,
                             int power, double *density);

@@ -14,13 +14,20 @@
 #define TARGET
 #endif
 
+/* A vector that lies across two lines of the cache takes twice as long to load or store. */
+#define CACHE_LINE 64
+
 #ifdef __GNUC__
 typedef double vec __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef float singles __attribute__((vector_size(8 * LANES), aligned(4), may_alias));
 #define INLINE static inline TARGET __attribute__((always_inline))
+#define ALIGNED __attribute__((aligned(CACHE_LINE)))
 #else
+#define ALIGNED
 #undef LANES
 #define LANES 1
 typedef double vec;
+typedef float singles;
 #define INLINE static inline
 #define restrict __restrict
 #endif
@@ -32,7 +39,23 @@ typedef double vec;
 #define AT(pointer) (*(vec *)(pointer))
 #define ZERO ((vec){0})
 
-typedef double block[BLOCK];
+typedef double block[BLOCK] ALIGNED;
+
+/* Memory that starts on a line of the cache, or NULL. The byte before says how far in that is. */
+INLINE void *allocate(size_t size)
+{
+    unsigned char *memory = malloc(size + CACHE_LINE);
+    if (!memory)
+        return NULL;
+    unsigned char skipped = CACHE_LINE - (uintptr_t)memory % CACHE_LINE;
+    memory[skipped - 1] = skipped;
+    return memory + skipped;
+}
+
+INLINE void release(void *memory)
+{
+    free((unsigned char *)memory - ((unsigned char *)memory)[-1]);
+}
 
 /* Not memcpy, which some compilers turn into a string instruction that is slow to start. */
 INLINE void copy(double *restrict to, const double *restrict from)
@@ -71,18 +94,24 @@ INLINE void store(double *restrict row, const double *restrict from, size_t star
         memcpy(row + start, from, (m - start) * sizeof(double));
 }
 
+/* Each of these may use those before it. */
+#include "elementary.h"
 #include "kepler.h"
-
+#include "coordinates.h"
 #include "fit.h"
-#include "mixture.h"
 #include "moments.h"
-#include "robust.h"
+#include "nodes.h"
 #include "screen.h"
+#include "grid.h"
+#include "mixture.h"
+#include "robust.h"
+#include "reweight.h"
+#include "peaks.h"
 #include "small.h"
 #include "terms.h"
 #include "velocity.h"
 
 const ab_kernel BUILD = {
-    kepler, basis, fit, fit_squares, robust, flips, screen, moments, mixture_density,
-    mixture_moments, velocity_basis, velocity_sums, velocity_likelihood, restrict_to, factorise,
-    best_terms};
+    kepler, basis, to_orbits, from_orbits, thiele_innes, fit, fit_squares, robust, flips, reweight,
+    peaks, screen, moments, sum_slab, mixture_density, mixture_moments, velocity_basis,
+    velocity_sums, velocity_likelihood, restrict_to, factorise, best_terms};

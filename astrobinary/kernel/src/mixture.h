@@ -85,12 +85,7 @@ LOOP void mixture_moments(size_t m, int d, const double *points, const double *w
                     add_product(sum + 2 + PACKED(r, c), scaled, v[c]);
             }
         }
-        for (int s = 0; s < count; s++) {
-            double lanes[LANES], total = 0;
-            memcpy(lanes, sum + s, sizeof lanes);
-            for (int lane = 0; lane < LANES; lane++)
-                total += lanes[lane];
-            moments[k * count + s] = total;
-        }
+        for (int s = 0; s < count; s++)
+            moments[k * count + s] = sum_of(sum[s]);
     }
 }

@@ -1,5 +1,5 @@
 /* The robust likelihood: Student-t errors (4 degrees of freedom), errors that measures share, and
- * runs of measures that are 180 degrees off. twin.py states the same in NumPy. */
+ * runs of measures that are 180 degrees off. twin/fits.py states the same in NumPy. */
 
 /* The first estimate of the shared errors ignores residuals beyond this many standard deviations
  * (squared), counting those errors too. */
@@ -12,16 +12,25 @@
  * some fifty errors off. */
 #define WRONG_SIDE 1e-7
 
-/* One measure's projections: the model, and what is left of the values without shared errors. */
+/* The model of one measure's projections. An angle alone has no first one: in its place is whether
+ * the model lies along the angle (1) or opposite (-1). */
 typedef struct {
-    block model[2], value[2];
-    /* For an angle alone: whether the model lies along it (1) or opposite (-1). Otherwise 0. */
-    block side;
+    block model[2];
 } projections;
+
+#define VECTORS (BLOCK / LANES)
 
 INLINE int dimensions(const double *p)
 {
     return (p[NORTH_1] || p[EAST_1]) + (p[NORTH_2] || p[EAST_2]);
+}
+
+/* That of Student's density: 3 for two projections, and 5/2 for one. */
+INLINE vec to_power(vec x, int count)
+{
+    if (count == 2)
+        return x * x * x;
+    return x * x * sqrt_of(x);
 }
 
 INLINE void project(const orbit_block *o, block *restrict c, const double *p, int kind,
@@ -34,45 +43,60 @@ INLINE void project(const orbit_block *o, block *restrict c, const double *p, in
         vec east = AT(c[1] + i) * AT(x + i) + AT(c[3] + i) * AT(y + i);
         AT(to->model[0] + i) = p[NORTH_1] * north + p[EAST_1] * east;
         AT(to->model[1] + i) = p[NORTH_2] * north + p[EAST_2] * east;
-        AT(to->value[0] + i) = ZERO + p[VALUE_1];
-        AT(to->value[1] + i) = ZERO + p[VALUE_2];
         AT(x + i) = north * north + east * east;
         AT(y + i) = p[EAST_2] * north - p[NORTH_2] * east;
     }
-    EACH(i) to->side[i] = kind != ANGLE_ONLY ? 0. : y[i] < 0 ? -1. : 1.;
+    if (kind == ANGLE_ONLY)
+        EACH(i) to->model[0][i] = y[i] < 0 ? -1. : 1.;
     if (kind == SEPARATION_ONLY) {
         double weight = p[NORTH_1] * p[NORTH_1] + p[EAST_1] * p[EAST_1];
         EACH(i) to->model[0][i] = sqrt(weight * x[i]);
     }
 }
 
-/* Add one measure's part to the slope of the log likelihood in the shared terms. The residual is
- * taken to the nearer of the model and its opposite. */
-INLINE void add_slope(const ab_shared *s, size_t j, const projections *restrict m,
-                      const double *restrict precision, int count, int first, block *slope)
+/* The values of measure j, less the effects of any shared `terms`. */
+INLINE void own_values(const ab_shared *s, size_t j, const double *p, block *terms,
+                       vec (*value)[VECTORS])
 {
-    block residual[2], square;
-    EACH(i) {
-        double overlap = m->value[0][i] * m->model[0][i] + m->value[1][i] * m->model[1][i];
-        double sign = m->side[i] != 0 ? m->side[i] : overlap < 0 ? -1. : 1.;
-        residual[0][i] = m->value[0][i] - sign * m->model[0][i];
-        residual[1][i] = m->value[1][i] - sign * m->model[1][i];
-        square[i] = precision[i] * (residual[0][i] * residual[0][i] +
-                                    residual[1][i] * residual[1][i]);
-    }
-    if (first) {
-        double limit = OUTLYING;
-        for (ptrdiff_t a = s->start[j]; a < s->start[j + 1]; a++)
-            limit += OUTLYING * (s->effect[2 * a] * s->effect[2 * a] +
+    for (int v = 0; v < VECTORS; v++)
+        value[0][v] = ZERO + p[VALUE_1], value[1][v] = ZERO + p[VALUE_2];
+    for (ptrdiff_t a = s->start[j]; terms && a < s->start[j + 1]; a++)
+        for (int v = 0; v < VECTORS; v++) {
+            vec term = AT(terms[s->term[a]] + v * LANES);
+            value[0][v] -= s->effect[2 * a] * term, value[1][v] -= s->effect[2 * a + 1] * term;
+        }
+}
+
+/* Add one measure's part to the slope of the log likelihood in the shared terms, which are NULL at
+ * first. The residual is taken to the nearer of the model and its opposite. */
+INLINE void add_slope(const ab_shared *s, size_t j, const double *p, int kind,
+                      const projections *m, const double *precision, block *terms, block *slope)
+{
+    vec value[2][VECTORS];
+    own_values(s, j, p, terms, value);
+    double limit = OUTLYING, height = 4. + dimensions(p);
+    for (ptrdiff_t a = s->start[j]; !terms && a < s->start[j + 1]; a++)
+        limit += OUTLYING * (s->effect[2 * a] * s->effect[2 * a] +
                              s->effect[2 * a + 1] * s->effect[2 * a + 1]);
-        EACH(i) square[i] = limit / (square[i] > limit ? square[i] : limit);
+    for (int v = 0; v < VECTORS; v++) {
+        vec first = AT(m->model[0] + v * LANES), second = AT(m->model[1] + v * LANES);
+        vec overlap = value[0][v] * first + value[1][v] * second;
+        if (kind == ANGLE_ONLY)
+            overlap = first, first = ZERO;
+        vec sign = if_below(overlap, ZERO, ZERO - 1., ZERO + 1.);
+        first = value[0][v] - sign * first, second = value[1][v] - sign * second;
+        vec square = AT(precision + v * LANES) * (first * first + second * second), weight;
+        if (terms)
+            weight = height / (4. + square);
+        else
+            weight = limit / at_least(square, ZERO + limit);
+        value[0][v] = weight * first, value[1][v] = weight * second;
     }
-    else
-        EACH(i) square[i] = (4. + count) / (4. + square[i]);
-    for (ptrdiff_t a = s->start[j]; a < s->start[j + 1]; a++)
-        EACH_VEC(i) AT(slope[s->term[a]] + i) +=
-            AT(square + i) * (s->effect[2 * a] * AT(residual[0] + i) +
-                              s->effect[2 * a + 1] * AT(residual[1] + i));
+    for (ptrdiff_t a = s->start[j]; a < s->start[j + 1]; a++) {
+        double *sum = slope[s->term[a]], first = s->effect[2 * a], second = s->effect[2 * a + 1];
+        for (int v = 0; v < VECTORS; v++)
+            AT(sum + v * LANES) = AT(sum + v * LANES) + first * value[0][v] + second * value[1][v];
+    }
 }
 
 /* Solve L L' x = b in place, for a sparse L whose rows end in their diagonal. */
@@ -95,50 +119,44 @@ INLINE void solve_sparse(const ab_shared *s, block *x)
     }
 }
 
-/* Find the likeliest shared `terms`, and take them out of the values. */
-INLINE void remove_shared(const ab_shared *s, size_t n, const double *measures,
-                          const ptrdiff_t *group, block *scale, projections *m, block *terms,
-                          block *step)
+/* Find the likeliest shared `terms`. */
+INLINE void fit_shared(const ab_shared *s, size_t n, const double *measures, const ptrdiff_t *group,
+                       const double *chain, block *scale, const projections *m, block *terms,
+                       block *step)
 {
     for (size_t k = 0; k < s->terms; k++)
-        EACH(i) terms[k][i] = 0;
+        EACH_VEC(i) AT(terms[k] + i) = AT(step[k] + i) = ZERO;
     for (int done = 0; done <= SHARED_STEPS; done++) {
-        for (size_t k = 0; k < s->terms; k++)
-            EACH_VEC(i) AT(step[k] + i) = -AT(terms[k] + i);
         for (size_t j = 0; j < n; j++)
             if (s->start[j] < s->start[j + 1])
-                add_slope(s, j, m + j, scale[group[j]], dimensions(measures + j * MEASURE_COLUMNS),
-                          !done, step);
+                add_slope(s, j, measures + j * MEASURE_COLUMNS, (int)chain[j * CHAIN_COLUMNS + KIND],
+                          m + j, scale[group[j]], done ? terms : NULL, step);
         solve_sparse(s, step);
+        /* The next slope starts from that of the prior. */
         for (size_t k = 0; k < s->terms; k++)
-            EACH_VEC(i) AT(terms[k] + i) += AT(step[k] + i);
-        for (size_t j = 0; j < n; j++)
-            for (ptrdiff_t a = s->start[j]; a < s->start[j + 1]; a++)
-                EACH_VEC(i) {
-                    AT(m[j].value[0] + i) -= s->effect[2 * a] * AT(step[s->term[a]] + i);
-                    AT(m[j].value[1] + i) -= s->effect[2 * a + 1] * AT(step[s->term[a]] + i);
-                }
+            EACH_VEC(i) AT(step[k] + i) = -(AT(terms[k] + i) += AT(step[k] + i));
     }
 }
 
 /* The densities of a measure as it stands and flipped. */
-INLINE void densities(const projections *restrict m, const double *restrict precision, int count,
-                      block *restrict density)
+INLINE void densities(vec (*value)[VECTORS], const projections *m, const double *precision,
+                      int count, int kind, block *density)
 {
-    for (int flipped = 0; flipped < 2; flipped++) {
-        double sign = flipped ? -1. : 1., *d = density[flipped];
-        EACH_VEC(i) {
-            vec a = AT(m->value[0] + i) - sign * AT(m->model[0] + i);
-            vec b = AT(m->value[1] + i) - sign * AT(m->model[1] + i);
-            AT(d + i) = 1. + 0.25 * AT(precision + i) * (a * a + b * b);
+    for (int v = 0, i = 0; v < VECTORS; v++, i += LANES) {
+        vec first = AT(m->model[0] + i), second = AT(m->model[1] + i), side = first, rate[2];
+        if (kind == ANGLE_ONLY)
+            first = ZERO;
+        for (int flipped = 0; flipped < 2; flipped++, first = -first, second = -second) {
+            vec a = value[0][v] - first, b = value[1][v] - second;
+            rate[flipped] = 1. + 0.25 * AT(precision + i) * (a * a + b * b);
         }
-        /* The power is -3 for two projections, and -5/2 for one. */
-        if (count == 2)
-            EACH(i) d[i] = 1 / (d[i] * d[i] * d[i]);
-        else
-            EACH(i) d[i] = 1 / (d[i] * d[i] * sqrt(d[i]));
-        if (count == 1)
-            EACH(i) d[i] *= m->side[i] * sign < 0 ? WRONG_SIDE : 1.;
+        vec both = 1. / (rate[0] * rate[1]);
+        for (int flipped = 0; flipped < 2; flipped++, side = -side) {
+            vec result = to_power(both * rate[!flipped], count);
+            if (kind == ANGLE_ONLY)
+                result *= if_below(side, ZERO, ZERO + WRONG_SIDE, ZERO + 1.);
+            AT(density[flipped] + i) = result;
+        }
     }
 }
 
@@ -174,7 +192,7 @@ LOOP int robust(size_t m, const double *orbits, const double *constants, size_t 
                 double *out)
 {
     size_t k = shared->terms;
-    block *scale = malloc((groups + 2 * k) * sizeof(block) + n * sizeof(projections));
+    block *scale = allocate((groups + 2 * k) * sizeof(block) + n * sizeof(projections));
     if (!scale)
         return -1;
     block *terms = scale + groups, *step = terms + k;
@@ -194,16 +212,18 @@ LOOP int robust(size_t m, const double *orbits, const double *constants, size_t 
             project(&o, c, measures + j * MEASURE_COLUMNS, (int)chain[j * CHAIN_COLUMNS + KIND],
                     each + j);
         if (k)
-            remove_shared(shared, n, measures, group, scale, each, terms, step);
+            fit_shared(shared, n, measures, group, chain, scale, each, terms, step);
 
         EACH(i) state[0][i] = 1, state[1][i] = 0;
         for (size_t j = 0; j < n; j++) {
-            densities(each + j, scale[group[j]], dimensions(measures + j * MEASURE_COLUMNS),
-                      density);
-            forward(chain + j * CHAIN_COLUMNS, lone, density, state, exponent);
+            const double *p = measures + j * MEASURE_COLUMNS, *link = chain + j * CHAIN_COLUMNS;
+            vec value[2][VECTORS];
+            own_values(shared, j, p, terms, value);
+            densities(value, each + j, scale[group[j]], dimensions(p), (int)link[KIND], density);
+            forward(link, lone, density, state, exponent);
         }
         EACH(i) result[i] = log(state[0][i] + state[1][i]) +
-                            ((double)exponent[i] - 1023. * (double)n) * 0.69314718055994531;
+                            ((double)exponent[i] - 1023. * (double)n) * LN_2;
         for (size_t r = 0; r < k; r++) {
             EACH(i) result[i] -= 0.5 * scale[shared->group[r]][i] * terms[r][i] * terms[r][i];
             if (full)
@@ -213,7 +233,7 @@ LOOP int robust(size_t m, const double *orbits, const double *constants, size_t 
         EACH(i) result[i] = result[i] < INFINITY ? result[i] : -INFINITY;
         store(out, result, start, m);
     }
-    free(scale);
+    release(scale);
     return 0;
 }
 

@@ -62,7 +62,7 @@ LOOP void velocity_basis(size_t m, const double *orbits, size_t n, const double 
 LOOP int velocity_sums(size_t m, const double *orbits, size_t groups, const double *jitter,
                        size_t n, const double *rows, const ptrdiff_t *group, double *out)
 {
-    block *sums = malloc(groups * (VELOCITY_SUMS + 1) * sizeof(block));
+    block *sums = allocate(groups * (VELOCITY_SUMS + 1) * sizeof(block));
     if (!sums)
         return -1;
     block *extra = sums + groups * VELOCITY_SUMS;
@@ -87,7 +87,7 @@ LOOP int velocity_sums(size_t m, const double *orbits, size_t groups, const doub
         for (size_t k = 0; k < groups * VELOCITY_SUMS; k++)
             store(out + k * m, sums[k], start, m);
     }
-    free(sums);
+    release(sums);
     return 0;
 }
 
@@ -130,7 +130,7 @@ INLINE void model_row(velocity_block *v, const double *row, block *terms, double
 LOOP int velocity_likelihood(size_t m, const double *orbits, size_t groups, const double *terms,
                              size_t n, const double *rows, const ptrdiff_t *group, double *out)
 {
-    block *loaded = malloc(groups * VELOCITY_TERMS * sizeof(block));
+    block *loaded = allocate(groups * VELOCITY_TERMS * sizeof(block));
     if (!loaded)
         return -1;
     for (size_t start = 0; start < m; start += BLOCK) {
@@ -174,6 +174,6 @@ LOOP int velocity_likelihood(size_t m, const double *orbits, size_t groups, cons
         }
         store(out, total, start, m);
     }
-    free(loaded);
+    release(loaded);
     return 0;
 }

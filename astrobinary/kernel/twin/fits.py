@@ -1,19 +1,11 @@
-"""The kernel in plain NumPy: its specification, and what the tests hold it against.
-
-Matrices have a column per point. ``orbits`` has rows (frequency, eccentricity, phase at time
-zero), the phase in revolutions since periastron. ``measures`` has a row per measure: its time,
-then for each of two projections the north and east components of the axis and the value, all
-divided by the error. ``positions`` has rows (time, 1 / variance, north, east). ``chain`` has
-rows (enter, stay, lone, kind), and the ``rows`` of velocities are (time, value, variance, share,
-precision, outlier, swap); src/kernel.h describes both.
-"""
+"""The loops that solve Kepler's equation, fit orbits and give likelihoods."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.typing import Array
-from .sparse import SparseTerms
-from .terms import Setup
+from ..._core.typing import Array
+from ..inputs import SparseTerms
+from ..terms import Setup
 
 #: The factor on the density of an angle alone that points away from the model.
 WRONG_SIDE = 1e-7
@@ -21,8 +13,8 @@ WRONG_SIDE = 1e-7
 OUTLIER_WIDTH = 4.0
 
 
-class Twin:
-    """Slow versions of the compiled loops, with the same signatures."""
+class Fits:
+    """A part of `Twin`."""
 
     def kepler(self, mean_anomaly: Array, eccentricity: Array) -> Array:
         """Rows E, sin E and 1 - cos E, for mean anomalies in [-π, π]."""
@@ -154,58 +146,6 @@ class Twin:
         direct, reverse = (state / emission).transpose(2, 0, 1)
         flipped = (direct * lone + reverse * (1 - lone)) * ratio
         return np.array([factor, flipped, (direct * ratio + reverse) * lone])
-
-    def screen(
-        self,
-        frequency: Array,
-        window: NDArray[np.intp],
-        e: float,
-        phases: int,
-        positions: Array,
-        limit: float,
-    ) -> NDArray[np.bool_]:
-        """Which cells of (period, τ) have χ² up to ``limit``; the compiled one may keep more.
-
-        Only each period's ``window`` (first, count) of τ cells is tried.
-        """
-        time, weight, north, east = positions.T
-        root, zero = np.sqrt(weight), np.zeros_like(time)
-        measures = np.array([time, root, zero, root * north, zero, root, root * east]).T
-        cell = np.arange(phases)
-        orbits = np.array(np.broadcast_arrays(frequency[:, None], e, -(cell + 0.5) / phases))
-        chi2 = self.fit(orbits.reshape(3, -1), measures, np.empty((len(time), 0)), False, False)
-        tried = (cell - window[:, :1]) % phases < window[:, 1:]
-        return tried & (chi2.reshape(tried.shape) <= limit)
-
-    def moments(self, orbits: Array, constants: Array, weight: Array, cuts: Array) -> Array:
-        """Weighted means and variances of P, T, τ, e, a, i, ω, Ω, A, B, F, G and three logarithms.
-
-        The logarithms are those of P, a and a³/P². ``cuts`` holds the epoch of time zero, the
-        time from the zero of τ to it, and where the turns of Ω, ω, τ and the phase start.
-        """
-        frequency, e, phase = orbits
-        epoch, lead, *starts = cuts
-        _, sine, versine = self.kepler(2 * np.pi * (phase - np.rint(phase)), e)
-        turn = 1 - e - versine - 1j * np.sqrt(1 - e**2) * sine
-        north, east = (constants[:2] + 1j * constants[2:]) / turn
-        plus, minus = north.conj() + 1j * east.conj(), north.conj() - 1j * east.conj()
-        a = (np.abs(plus) + np.abs(minus)) / 2
-        total, difference = np.angle([plus, minus], deg=True) / 2
-        node = (total - difference - starts[0]) % 180 + starts[0]
-        values = [
-            1 / frequency,
-            epoch - ((phase - starts[3]) % 1 + starts[3]) / frequency,
-            (lead * frequency - phase - starts[2]) % 1 + starts[2],
-            e,
-            a,
-            np.degrees(np.arccos(np.abs(plus) / a - 1)),
-            (2 * difference + node - starts[1]) % 360 + starts[1],
-            node,
-            *(north.real, east.real, north.imag, east.imag),
-            *np.log10([1 / frequency, a, a**3 * frequency**2]),
-        ]
-        mean = np.average(values, axis=1, weights=weight)
-        return np.array([mean, np.average((values - mean[:, None]) ** 2, axis=1, weights=weight)])
 
     def _whitened(self, points: Array, mean: Array, whiten: Array) -> tuple[Array, Array]:
         y = whiten @ (points - mean[:, :, None])
