@@ -1,13 +1,14 @@
 """Orbits and masses of visual binary stars, by the method of Lucy (2014)."""
 
-from ._core.interrupt import guard_start_up as _guard_start_up
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from ._core.start_up import guard_start_up as _guard_start_up
 
 # Before astropy is imported, which takes a second or more.
 _guard_start_up()
 
 from . import io, simulate
 from ._version import __version__
-from .catalog import fit_catalog
 from .diagnostics import Diagnostics
 from .estimate import Estimate
 from .exceptions import AstrobinaryWarning, DataWarning, FitWarning
@@ -18,6 +19,9 @@ from .orbit import Orbit
 from .posterior import Mode, OrbitPosterior
 from .priors import Priors
 from .scans import ScanObservations
+
+if _TYPE_CHECKING:
+    from .catalog import fit_catalog
 
 __all__ = [
     "AstrobinaryWarning",
@@ -41,3 +45,16 @@ __all__ = [
     "io",
     "simulate",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """Catalogues are imported when they are first used, which spares the start of a single fit."""
+    if name not in ("catalog", "fit_catalog"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    import astrobinary.catalog as catalog
+
+    return catalog if name == "catalog" else catalog.fit_catalog
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

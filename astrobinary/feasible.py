@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import astropy.units as u
 import numpy as np
-from scipy.special import chdtri
+import scipy
 
 from ._core.typing import Array, Indices
 from ._core.units import to_scalar
@@ -150,7 +150,7 @@ def feasible_domain(
     with Workers(threads) as workers:
         found = select(dataset, Gaussian, prior, workers, conjugate=True)
         data = found.dataset.projections
-        limit = float(chdtri(data.dof, least))
+        limit = float(scipy.special.chdtri(data.dof, least))
         counts, sizes, extremes = project(Grid(data, found.periods, shape), limit, workers)
     if not extremes:
         reason = (

@@ -1,5 +1,6 @@
 """Fitting: where observations and priors become a posterior."""
 
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,9 +13,7 @@ import numpy as np
 from ._core.units import is_count, to_parallax
 from .diagnostics import Diagnostics, diagnose
 from .exceptions import DataWarning, FitWarning
-from .inference.absolute.run import run_absolute
 from .inference.datasets.base import Dataset
-from .inference.joint.run import run_joint
 from .inference.noise.base import NoiseModel
 from .inference.noise.gaussian import Gaussian, Scaled
 from .inference.noise.robust import Robust
@@ -79,15 +78,14 @@ def to_seed(rng: Any) -> int:
 
 @contextmanager
 def _progress_bar(show: bool | None) -> Iterator[Callable[[str, int, int], None] | None]:
-    if show is False:
+    if show is False or (show is None and not (sys.stderr and sys.stderr.isatty())):
         yield None
         return
     from tqdm.std import tqdm
 
     form = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-    # With disable=None, tqdm shows itself only at a terminal.
-    options = {"disable": False} if show else {"disable": None, "delay": 1.0}
-    with tqdm(total=1, desc="Fitting", leave=False, bar_format=form, miniters=0, **options) as bar:
+    options = {"leave": False, "miniters": 0, "delay": 0.0 if show else 1.0}
+    with tqdm(total=1, desc="Fitting", bar_format=form, **options) as bar:
 
         def report(stage: str, done: int, total: int) -> None:
             bar.desc = stage
@@ -232,6 +230,9 @@ class BayesianOrbitFitter:
     def _fit_velocities(
         self, tables: Tables, rng: np.random.Generator, workers: Workers
     ) -> tuple[Result, Diagnostics, list[Concern]]:
+        # Imported here, like the next, so that a fit of positions need not wait for it.
+        from .inference.joint.run import run_joint
+
         assert tables.velocities is not None
         if self.grid or self.profile:
             raise ValueError("Velocities need the adaptive method: grid=None, profile=False.")
@@ -251,6 +252,8 @@ class BayesianOrbitFitter:
     def _fit_absolute(
         self, tables: Tables, rng: np.random.Generator, workers: Workers
     ) -> tuple[Result, Diagnostics, list[Concern]]:
+        from .inference.absolute.run import run_absolute
+
         if self.grid or self.profile:
             raise ValueError("A joint fit needs the adaptive method: grid=None, profile=False.")
         for table in (tables.main, tables.velocities, *tables.scans):

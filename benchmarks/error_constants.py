@@ -20,6 +20,7 @@ from pathlib import Path
 import astropy.units as u
 import numpy as np
 from known_pairs import known_pairs
+from scipy import sparse
 from scipy.optimize import minimize
 
 from astrobinary import AstrobinaryWarning, kernel
@@ -107,7 +108,8 @@ class Star:
         self.design = np.linalg.qr(np.vstack([columns.real, columns.imag]))[0]
         self.design = self.design.reshape(2, len(fitted), -1)
         self.errors = adopt_errors(measures, self.separation)
-        bases = (s.basis(measures.time) for s in sources(self.errors, np.zeros(len(fitted))))
+        entries = (s.entries(measures.time) for s in sources(self.errors, np.zeros(len(fitted))))
+        bases = (sparse.csc_array((weight, (row, term))) for row, term, weight in entries)
         self.correlations = [(basis @ basis.T).toarray() for basis in bases]
         self.weight, self.log_scale = np.ones(len(fitted)), np.zeros(len(self.errors.names))
 

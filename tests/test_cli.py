@@ -55,7 +55,7 @@ def scans(tmp_path):
 def test_help_is_light():
     program = (
         "import sys; from astrobinary.cli import main; main(['--help']); "
-        "print(*{'matplotlib', 'dask', 'distributed', 'scipy.stats'} & sys.modules.keys(), "
+        "print(*{'matplotlib', 'dask', 'distributed', 'scipy.special'} & sys.modules.keys(), "
         "file=sys.stderr)"
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)

@@ -103,6 +103,31 @@ def test_profile_sums(fit, observations, periods, shape, skip):
     assert_sums(scaled, (chi2 / chi2.min()) ** (2.0 - len(observations)), values, CIRCULAR)
 
 
+@pytest.mark.parametrize("fraction", [0.1, 0.2, 0.3, 0.5, 0.8, 1])
+@pytest.mark.slow
+def test_sums_at_every_fraction_of_the_orbit(fit, fraction):
+    observations = simulate.campaign(fraction, measures=8, rng=5)
+    periods, shape = (28, 30000), (300 if fraction > 0.5 else 91, 23 if fraction > 0.5 else 67, 51)
+    chi2, values = brute_force(observations, periods, shape)
+    priors = Priors(period=periods * u.yr)
+    posterior = fit(observations, noise="gaussian", priors=priors, grid=shape, profile=True)
+    assert_sums(posterior, np.exp((chi2.min() - chi2) / 2), values, CIRCULAR)
+
+
+@pytest.mark.parametrize("noise", ["gaussian", "scaled"])
+def test_constants_drawn_in_the_kernel_agree_with_the_sampler(fit, noise):
+    observations, priors = simulate.campaign(0.2, rng=0), Priors(period=[28, 3000] * u.yr)
+    grid, adaptive = (
+        fit(observations, priors=priors, noise=noise, grid=cells)
+        for cells in ((150, 100, 200), None)
+    )
+    for name in ("log_mass_parameter", "log_period", "inclination"):
+        summed, sampled = grid.estimate(name), adaptive.estimate(name)
+        for mean in (summed.mean, summed.samples.mean()):
+            assert abs(mean - sampled.mean) < 0.05 * sampled.std
+        assert abs(summed.std - sampled.std) < 0.05 * sampled.std
+
+
 @pytest.mark.parametrize("prior", ["thermal", stats.beta(0.867, 3.03), stats.uniform(0.6, 0.2)])
 @pytest.mark.slow
 def test_eccentricity_prior(fit, prior):

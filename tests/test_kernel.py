@@ -78,6 +78,22 @@ def test_fit(kernel, rng, m, kind, full):
     assert_allclose(found, expected, rtol=1e-8, atol=1e-8)
 
 
+def test_fit_of_several_tables(kernel, rng):
+    tables = np.array([random_measures(rng, 13, kind) for kind in ("round", "mixed", "scans")])
+    tables[:, :, 0] = tables[0, :, 0]
+    arguments = random_orbits(rng, 45), tables, np.empty((13, 0)), False, True
+    assert_allclose(kernel.fit(*arguments), TWIN.fit(*arguments), rtol=1e-8, atol=1e-8)
+
+
+def test_rough_fit_is_near_the_exact_one(kernel, rng):
+    orbits, measures = random_orbits(rng, 500), random_measures(rng, 13, "elliptical")
+    arguments = orbits, measures, np.empty((13, 0)), False, False
+    assert_allclose(kernel.fit(*arguments, True), TWIN.fit(*arguments), rtol=2e-3)
+    squares = rng.uniform([-20, 1, -1, -1], [20, 9, 1, 1], (13, 4))
+    found = kernel.fit_squares(orbits, squares, True)
+    assert_allclose(found, TWIN.fit_squares(orbits, squares), rtol=1e-2)
+
+
 @pytest.mark.parametrize("slower", [1, 300])
 def test_fit_with_nuisance_terms(kernel, rng, slower):
     measures = random_measures(rng, 40, "scans")
@@ -216,6 +232,13 @@ def test_moments(kernel, rng, m):
     cuts = np.array([2000, 17, -40, 100, -0.3, -0.2])
     arguments = random_orbits(rng, m), rng.normal(size=(4, m)), rng.uniform(size=m), cuts
     assert_allclose(kernel.moments(*arguments), TWIN.moments(*arguments), rtol=1e-10, atol=1e-20)
+
+
+@pytest.mark.parametrize("m", SIZES)
+def test_mixture_points(kernel, rng, m):
+    counts, root = rng.multinomial(m, [0.5, 0, 0.2, 0.3]), np.tril(rng.normal(size=(4, 3, 3)))
+    arguments = rng.normal(size=(3, m)), rng.random(m), counts, rng.normal(size=(4, 3)), root
+    assert_allclose(kernel.mixture_points(*arguments), TWIN.mixture_points(*arguments))
 
 
 @pytest.mark.parametrize("m", SIZES)

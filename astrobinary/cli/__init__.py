@@ -6,8 +6,8 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from .._core.interrupt import INTERRUPTED, STOPPED, end_start_up
 from .._core.messages import message_of
+from .._core.start_up import INTERRUPTED, STOPPED, end_start_up
 from .._version import __version__
 from . import batch, ephemeris, fit, predict, simulate
 from ._terminal import discard_output, plain_messages, say, show

@@ -5,8 +5,6 @@ import logging
 from dataclasses import replace
 from typing import Any
 
-from ..catalog._run import run_catalog
-from ..catalog._stars import Stars
 from ._fitting import add_fitting_options, make_fitter, whole_number
 from ._reading import add_reading_options, add_solution_option, reading_options
 from ._terminal import say
@@ -63,6 +61,9 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fit every star, and print how it went."""
+    from ..catalog._run import run_catalog
+    from ..catalog._stars import Stars
+
     if args.flux_ratio is not None and args.proper_motions is None:
         raise ValueError("--flux-ratio needs --proper-motions; give that too, or leave it out.")
     fitter = make_fitter(args)

@@ -1,6 +1,6 @@
 """Points in the space of the parameters, and their weights."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,6 +12,7 @@ from .._core.typing import Array, Indices
 ORBIT = ("frequency", "eccentricity", "phase")
 #: The local constants of `linear`: north and east for each of the two basis functions.
 CONSTANTS = ("north_x", "east_x", "north_y", "east_y")
+_SEARCHED = 8  # among so many times more weights than draws, bisection is faster than counting
 
 
 @dataclass(frozen=True)
@@ -56,16 +57,24 @@ class Draws:
 
     def select(self, names: Sequence[str]) -> Array:
         """The rows of some names."""
-        return self.values[[self.names.index(name) for name in names]]
+        return self.values.take([self.names.index(name) for name in names], axis=0)
+
+    def in_parts(self, size: int) -> Iterator["Draws"]:
+        """So many at a time."""
+        return (self.take(slice(start, start + size)) for start in range(0, len(self), size))
 
     def take(self, which: np.ndarray | list[int] | slice) -> "Draws":
         """Some of the draws."""
         if isinstance(which, slice):
             return Draws(self.names, self.values[:, which])
         # Indexing would give an array in column order, which every later step reads slowly.
-        which = np.asarray(which)
-        places = np.flatnonzero(which) if which.dtype == bool else which.astype(np.intp, copy=False)
-        return Draws(self.names, self.values.take(places, axis=1))
+        return Draws(self.names, self.values.take(to_places(which), axis=1))
+
+
+def to_places(which: np.ndarray | list[int]) -> Indices:
+    """Indices from indices or flags, for `numpy.ndarray.take`."""
+    which = np.asarray(which)
+    return which.nonzero()[0] if which.dtype == bool else which.astype(np.intp, copy=False)
 
 
 def normalise(log_weight: Array) -> Array:
@@ -81,7 +90,7 @@ def normalise(log_weight: Array) -> Array:
 
 def effective_size(weight: Array) -> float:
     """How many independent draws some weighted ones are worth (Kish 1965, Survey Sampling)."""
-    return float(weight.sum() ** 2 / (weight**2).sum())
+    return float(weight.sum() ** 2 / (weight * weight).sum())
 
 
 def resample(weight: Array, size: int, rng: np.random.Generator) -> Indices:
@@ -94,4 +103,18 @@ def resample(weight: Array, size: int, rng: np.random.Generator) -> Indices:
 
 def resample_sums(total: Array, size: int, rng: np.random.Generator) -> Indices:
     """The same, from the sum of the weights up to each."""
-    return np.searchsorted(total[:-1], (rng.random() + np.arange(size)) / size * total[-1], "right")
+    offset = rng.random()
+    if len(total) > _SEARCHED * size:
+        return np.searchsorted(total[:-1], (offset + np.arange(size)) / size * total[-1], "right")
+    return np.repeat(np.arange(len(total)), _counts(total, size, offset))
+
+
+def share_out(weight: Array, size: int, rng: np.random.Generator) -> Indices:
+    """How often `resample` would give each index."""
+    return _counts(np.cumsum(weight), size, rng.random())
+
+
+def _counts(total: Array, size: int, offset: float) -> Indices:
+    ends = np.ceil(total / total[-1] * size - offset).astype(np.intp)
+    ends[1:] -= ends[:-1].copy()
+    return ends

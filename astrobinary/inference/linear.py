@@ -6,7 +6,7 @@ kernel's basis; `to_thiele_innes` turns them into A, B, F, G.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .parameters import FITTED_ELEMENTS
 from .workers import Workers
 
 _DIAGONAL = [0, 2, 5, 9]  # of a lower triangle packed by rows
+_ROUGH_REVOLUTIONS = 0.2  # over a shorter arc, single precision could hide the curvature
 _MODEL_SIZE = 65_536  # draws times measures in one array: it stays in the cache, and bounds memory
 
 
@@ -34,6 +35,11 @@ class LinearFit:
     constants: Array
     #: Cholesky factor L of the normal matrix, packed by rows.
     factor: Array
+
+    @classmethod
+    def of(cls, rows: Array) -> "LinearFit":
+        """From the kernel's rows."""
+        return cls(rows[0], rows[1:5], rows[5:])
 
     @property
     def determined(self) -> np.ndarray:
@@ -123,8 +129,16 @@ class Projections:
         measures = replace(self.measures, value=self.measures.value * sign[:, None])
         return Projections(measures, self.error, self.epoch)
 
-    def _kernel_fit(self, orbits: Array, full: bool = True) -> Array:
-        return kernel.fit(orbits, self.table, self.nuisance, self.measures.absolute, full)
+    def _kernel_fit(self, orbits: Array, full: bool = True, rough: bool = False) -> Array:
+        return kernel.fit(orbits, self.table, self.nuisance, self.measures.absolute, full, rough)
+
+    def may_be_rough(self, orbits: Array) -> bool:
+        """Whether all the orbits move enough for the kernel's rough basis to rank them."""
+        return bool(orbits[0].min() * np.ptp(self.time) > _ROUGH_REVOLUTIONS)
+
+    def rough_chi_square(self, orbits: Array) -> Array:
+        """`chi_square` for a coarse search, whose errors are a few per cent of the orbit."""
+        return self._kernel_fit(orbits, False, self.may_be_rough(orbits))[0]
 
     def chi_square(self, orbits: Array) -> Array:
         """The least χ² at each orbit (Eq. A.5)."""
@@ -132,8 +146,9 @@ class Projections:
 
     def fit(self, orbits: Array, workers: Workers | None = None) -> LinearFit:
         """The least-squares constants at each orbit, with their errors."""
-        rows = (workers or Workers()).columns(self._kernel_fit, orbits, cost=len(self))
-        return LinearFit(rows[0], rows[1:5], rows[5:])
+        return LinearFit.of(
+            (workers or Workers()).columns(self._kernel_fit, orbits, cost=len(self))
+        )
 
     def positions(self, draws: Draws) -> Array:
         """Shape (orbit, measure, north or east)."""
@@ -169,3 +184,13 @@ class Projections:
             self.measures, direction=np.where(only, direction, self.measures.direction)
         )
         return Projections(measures, self.error, self.epoch)
+
+
+def fit_each(sets: list[Projections], orbits: Array, workers: Workers) -> list[LinearFit]:
+    """`Projections.fit` of several versions of some measures, with one solution of the orbits."""
+    first = sets[0]
+    if len(sets) == 1 or first.nuisance.size:
+        return [each.fit(orbits, workers) for each in sets]
+    tables = np.array([each.table for each in sets])
+    loop = partial(kernel.fit, measures=tables, nuisance=first.nuisance, absolute=False, full=True)
+    return [LinearFit.of(rows) for rows in workers.columns(loop, orbits, cost=2 * len(first))]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import betainc, chdtr, chdtrc, fdtri
+import scipy
 
 from .._core.typing import Array
 from .datasets.scans import Photocentre, fit_excess
@@ -137,7 +137,10 @@ class StraightLine(Motion):
         needed = CURVED
         if noise.conjugate and not noise.trusts_errors:
             # The scale comes from the same residuals, which makes this an F test.
-            needed = min(3 * fdtri(3, self.found.dof, chdtr(3, CURVED)), _SURELY_CURVED)
+            needed = min(
+                3 * scipy.special.fdtri(3, self.found.dof, scipy.special.chdtr(3, CURVED)),
+                _SURELY_CURVED,
+            )
         if noise.empirical and needed < gain + handicap < _SURELY_CURVED:
             for offset in self._end_offsets():
                 straight, curved = (
@@ -213,7 +216,7 @@ def detect(dataset: Photocentre, orbits: Array, shortest: float) -> FalseAlarms:
         # The Hipparcos catalogues' own test for an acceleration: its gain in χ².
         single = (stated.value**2).sum()
         gains = {n: single - (_less_curvature(stated, n) ** 2).sum() for n in _CURVATURE_TERMS}
-        acceleration = min(chdtrc(n, max(gain, 0)) for n, gain in gains.items())
+        acceleration = min(scipy.special.chdtrc(n, max(gain, 0)) for n, gain in gains.items())
     revolutions = max(np.ptp(stated.time) / shortest, 1)
     return FalseAlarms(
         orbit=float(min(max(of_orbit) * TRIALS * revolutions, 1)),
@@ -225,7 +228,7 @@ def detect(dataset: Photocentre, orbits: Array, shortest: float) -> FalseAlarms:
 def _f_test(data: Projections, chi_square: float, terms: int) -> float:
     """The probability that so many linear ``terms`` would bring a single star's χ² so low."""
     left = chi_square / max((data.value**2).sum(), 1e-300)
-    return float(betainc((data.count - terms) / 2, terms / 2, min(left, 1)))
+    return float(scipy.special.betainc((data.count - terms) / 2, terms / 2, min(left, 1)))
 
 
 def _less_curvature(data: Projections, terms: int) -> Array:

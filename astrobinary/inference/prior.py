@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import logsumexp, ndtr, ndtri
+import scipy
 
 from .._core.typing import Array
 from .elements import radii
@@ -20,12 +20,6 @@ _HEAVY = 15.0  # solar masses: heavier pairs grow rare, about as the inverse squ
 # a³/P² of two solar masses at 40 pc. Stars are spread evenly, so larger values are rare in
 # proportion; ORB6 follows that law from about here.
 _NEAR = 3e-5
-
-
-def positive_normal(mean: float, std: float, probability: Array) -> Array:
-    """Quantiles of a Gaussian that is cut off at zero."""
-    lost = ndtr(-mean / std) if std else 0.0
-    return mean + std * ndtri(lost + (1 - lost) * probability)
 
 
 class MassPrior:
@@ -57,7 +51,7 @@ class MassPrior:
     def _table(self) -> tuple[Array, Array]:
         reach = np.arcsinh(60 / self.width)
         x = self.centre + self.width * np.sinh(np.linspace(-reach, reach, 801))
-        return x, logsumexp(self._terms(x), axis=1)
+        return x, scipy.special.logsumexp(self._terms(x), axis=1)
 
     def log_density(self, x: Array) -> Array:
         """Up to a constant."""

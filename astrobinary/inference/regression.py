@@ -6,8 +6,7 @@ Arrays of projections have shape (measure, projection, ...), and are over the me
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
+import scipy
 
 from .._core.typing import Array
 from .draws import Draws
@@ -18,6 +17,7 @@ _MOST_REWEIGHTINGS = 20  # under heavy tails
 _CONVERGED = 0.05  # a smaller fall in the deviance ends them
 _STEP = 1e-6  # for derivatives: a share of e and of the constants, and revolutions of phase
 _DEGENERATE = 1e-10  # a direction whose information is under this share of the most is left out
+_DENSE_WORK = 2e7  # rows times terms squared: below this, sparse matrices are the slower
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,11 @@ class NoiseCovariance:
         self._dimensions, self._tail = data.dimensions, noise.tail_dof
         self._scale = scales[noise.errors.group]
         self._shared = noise.shared_design() if shared else None
+        if (
+            self._shared is not None
+            and self._shared.shape[0] * self._shared.shape[1] ** 2 < _DENSE_WORK
+        ):
+            self._shared = self._shared.toarray()
 
     def flatten(self, projections: Array) -> Array:
         """Over the scaled errors, with the second projections below the first."""
@@ -54,8 +59,12 @@ class NoiseCovariance:
         if self._shared is None:
             return np.zeros((0, columns.shape[1])), columns
         weighted = (self._shared * np.tile(weight, 2)[:, None]).T
-        normal = sparse.eye_array(weighted.shape[0]) + weighted @ self._shared
-        terms = splu(sparse.csc_array(normal), "MMD_AT_PLUS_A").solve(weighted @ columns)
+        normal, right = weighted @ self._shared, weighted @ columns
+        if isinstance(normal, np.ndarray):
+            terms = np.linalg.solve(normal + np.eye(len(normal)), right)
+        else:
+            normal = scipy.sparse.csc_array(scipy.sparse.eye_array(len(right)) + normal)
+            terms = scipy.sparse.linalg.splu(normal, "MMD_AT_PLUS_A").solve(right)
         return terms, columns - self._shared @ terms
 
     def products(self, weight: Array, columns: Array) -> Array:
@@ -86,8 +95,10 @@ class NoiseCovariance:
 def inverse_of(normal: Array) -> Array:
     """The pseudo-inverse of a normal matrix whose columns may differ greatly in size."""
     size = np.sqrt(np.diag(normal).clip(0)) + 1e-150
-    unit = np.linalg.pinv(normal / np.outer(size, size), _DEGENERATE, hermitian=True)
-    return np.asarray(unit / np.outer(size, size))
+    information, vectors = np.linalg.eigh(normal / np.outer(size, size))
+    kept = abs(information) > _DEGENERATE * abs(information).max(initial=0)
+    vectors = vectors[:, kept] / size[:, None]
+    return np.asarray(vectors / information[kept] @ vectors.T)
 
 
 def orbit_derivatives(data: Projections, best: Draws) -> Array:

@@ -59,7 +59,7 @@ def run(
     draws = integration.draws
     samples = quantities_of(draws, dataset.projections)
     values = integration.cuts.unwrap(samples)
-    likelihood = dataset.log_likelihood(draws, workers)
+    likelihood = integration.log_likelihood
     mode = label_modes(values, integration.cuts)
     leading = draws.take(mode == 0)
     best = integration.best or _best(
@@ -154,7 +154,8 @@ def _unusual_sides(data: Projections, candidates: Draws, draws: Draws) -> Array:
     """At how many measures each candidate is on the other side from nine tenths of ``draws``."""
 
     def ahead(each: Draws) -> Flags:
-        return (data.model(each) * data.value).sum(axis=2) > 0
+        parts = map(data.model, each.in_parts(data.draws_at_a_time))
+        return np.concatenate([np.einsum("mnp,np->mn", part, data.value) > 0 for part in parts])
 
     whole = data.measures.complete
     usual = ahead(draws.take(slice(_CANDIDATES))).mean(axis=0)

@@ -59,6 +59,8 @@ class Integration:
     #: Of equal weight, in random order.
     draws: Draws
     cuts: BranchCuts
+    #: Of each draw.
+    log_likelihood: Array
     effective_size: float
     #: For a fixed grid, the mean and standard deviation of each named quantity, and the best cell.
     moments: dict[str, tuple[float, float]] = field(default_factory=dict)

@@ -16,7 +16,7 @@ from .._core.typing import Array
 
 T = TypeVar("T")
 
-_SMALLEST = 300_000  # Kepler solves in a chunk: two milliseconds, to repay a thread's hand-over
+_SMALLEST = 80_000  # Kepler solves in a chunk: about a millisecond, to repay a thread's hand-over
 _LARGEST = 4_000_000  # some tens of milliseconds, so that Ctrl-C is answered at once
 
 
@@ -71,8 +71,13 @@ class Workers:
         if pieces < 2:
             return function(*arrays)
         step = -(-size // pieces)
-        parts = self.map(
-            lambda start: function(*(array[..., start : start + step] for array in arrays)),
-            range(0, size, step),
-        )
-        return np.concatenate(list(parts), axis=-1)
+
+        def piece(start: int) -> Array:
+            return function(*(array[..., start : start + step] for array in arrays))
+
+        starts = range(0, size, step)
+        if self._pool and pieces <= self.threads:
+            # This thread takes a piece too, and so need not wait to be woken.
+            others = [self._pool.submit(piece, start) for start in starts[1:]]
+            return np.concatenate([piece(0), *(other.result() for other in others)], axis=-1)
+        return np.concatenate(list(self.map(piece, starts)), axis=-1)

@@ -58,7 +58,7 @@ def _content(source: Source, plain: Options, options: VelocityOptions) -> Conten
         lines = (line for _, line in inp.data_lines(source) if not inp.COMMENT.match(line))
         has_positions = any(map(inp.POSITION_TAG.search, lines))
         return Content(has_positions, inp_velocities.has_velocities(source))
-    if orvara.FORMAT.recognises(source, plain):
+    if container_of(source) != "ecsv" and orvara.FORMAT.recognises(source, plain):
         return Content(positions=True)
     grid = _first_rows(source, plain)
     if grid is None and source.container:

@@ -63,6 +63,8 @@ class Source:
         self.guessed_encoding = False
         #: Its first rows as a grid for each vocabulary, kept by the first format to look at them.
         self.peeked: dict[Any, Any] = {}
+        #: The lines of an ECSV file and its table, once they have been read.
+        self.parsed: tuple[list[str], Table] | None = None
         #: Rows of these kinds go to another reader, and so do not count as left out.
         self.read_elsewhere: set[Reason] = set()
         #: If the table is cut from another: its rows' numbers there, and that one's first rows.

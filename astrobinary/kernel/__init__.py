@@ -32,6 +32,7 @@ moments = _active.moments
 sum_slab = _active.sum_slab
 mixture_density = _active.mixture_density
 mixture_moments = _active.mixture_moments
+mixture_points = _active.mixture_points
 velocity_basis = _active.velocity_basis
 velocity_sums = _active.velocity_sums
 velocity_likelihood = _active.velocity_likelihood

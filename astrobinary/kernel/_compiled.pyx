@@ -38,8 +38,10 @@ cdef extern from "kernel.h" nogil:
         void to_orbits(size_t, source, source, int, double *) noexcept nogil
         void from_orbits(size_t, source, source, double *) noexcept nogil
         void thiele_innes(size_t, source, source, double *) noexcept nogil
-        int fit(size_t, source, size_t, source, int, source, int, int, double *) noexcept nogil
-        int fit_squares(size_t, source, size_t, source, double *) noexcept nogil
+        int fit(
+            size_t, source, size_t, size_t, source, int, source, int, int, int, double *
+        ) noexcept nogil
+        int fit_squares(size_t, source, size_t, source, int, double *) noexcept nogil
         int robust(
             size_t, source, source, size_t, source, source, size_t, source, indices, source,
             const ab_shared *, int, double *
@@ -65,6 +67,9 @@ cdef extern from "kernel.h" nogil:
         ) noexcept nogil
         void mixture_moments(
             size_t, int, source, source, size_t, source, source, source, int, double *
+        ) noexcept nogil
+        void mixture_points(
+            size_t, int, source, source, size_t, indices, source, source, double *
         ) noexcept nogil
         void velocity_basis(size_t, source, size_t, source, double *) noexcept nogil
         int velocity_sums(
@@ -100,8 +105,11 @@ cdef object one_each(flags, size_t m):
 cdef object within(array, size, size_t limit):
     """Indices that must all lie from zero to below ``limit``."""
     array = flat(array, (size,), np.intp)
-    if size and (array.min() < 0 or array.max() >= limit):
-        raise ValueError(f"The kernel expected indices from 0 to below {limit}.")
+    cdef const ptrdiff_t[::1] values = array
+    cdef Py_ssize_t i
+    for i in range(values.shape[0]):
+        if values[i] < 0 or <size_t>values[i] >= limit:
+            raise ValueError(f"The kernel expected indices from 0 to below {limit}.")
     return array
 
 
@@ -204,25 +212,28 @@ cdef class Kernel:
             self.c.thiele_innes(m, &o[0], &c[0], &out[0])
         return result
 
-    def fit(self, orbits, measures, nuisance, bint absolute, bint full):
-        cdef size_t m = len(orbits[0]), n = len(measures)
+    def fit(self, orbits, measures, nuisance, bint absolute, bint full, bint rough=False):
+        stack = np.shape(measures)[:-2][:1]
+        cdef size_t m = len(orbits[0]), n = len(nuisance), tables = stack[0] if stack else 1
         cdef int k = min(nuisance.shape[1], MAX_NUISANCE)
         cdef const double[::1] o = flat(orbits, (3, m)), q = flat(nuisance, (n, k))
-        cdef const double[::1] table = flat(measures, (n, MEASURE_COLUMNS))
-        result = np.empty((FIT_ROWS if full else 1, m))
+        cdef const double[::1] table = flat(measures, (*stack, n, MEASURE_COLUMNS))
+        result = np.empty((*stack, FIT_ROWS if full else 1, m))
         cdef double[::1] out = result.reshape(-1)
         with nogil:
-            check(self.c.fit(m, &o[0], n, &table[0], k, &q[0], absolute, full, &out[0]))
+            check(self.c.fit(
+                m, &o[0], tables, n, &table[0], k, &q[0], absolute, full, rough, &out[0]
+            ))
         return result
 
-    def fit_squares(self, orbits, squares):
+    def fit_squares(self, orbits, squares, bint rough=False):
         cdef size_t m = len(orbits[0]), n = len(squares)
         cdef const double[::1] o = flat(orbits, (3, m))
         cdef const double[::1] table = flat(squares, (n, POSITION_COLUMNS))
         result = np.empty(m)
         cdef double[::1] out = result
         with nogil:
-            check(self.c.fit_squares(m, &o[0], n, &table[0], &out[0]))
+            check(self.c.fit_squares(m, &o[0], n, &table[0], rough, &out[0]))
         return result
 
     def robust(self, orbits, constants, precision, flip, measures, group, chain, shared, bint full):
@@ -372,6 +383,20 @@ cdef class Kernel:
         cdef double[::1] out = result.reshape(-1)
         with nogil:
             self.c.mixture_moments(m, d, &x[0], &s[0], k, &mu[0], &w[0], &h[0], power, &out[0])
+        return result
+
+    def mixture_points(self, deviates, scale, counts, mean, root):
+        cdef size_t m = len(scale), k = len(counts)
+        cdef int d = len(deviates)
+        cdef const double[::1] z = flat(deviates, (d, m)), s = flat(scale, (m,))
+        cdef const double[::1] mu = flat(mean, (k, d)), r = flat(root, (k, d, d))
+        cdef const ptrdiff_t[::1] n = within(counts, k, m + 1)
+        if np.add.reduce(counts) != m:
+            raise ValueError("The counts must add up to the number of points.")
+        result = np.empty((d, m))
+        cdef double[::1] out = result.reshape(-1)
+        with nogil:
+            self.c.mixture_points(m, d, &z[0], &s[0], k, &n[0], &mu[0], &r[0], &out[0])
         return result
 
     def velocity_basis(self, orbits, time):

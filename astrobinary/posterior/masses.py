@@ -10,9 +10,8 @@ from .._core.typing import Array
 from .._core.units import to_parallax, to_scalar
 from ..exceptions import FitWarning
 from ..inference.analysis.influence import ONE_SIGMA_QUANTILES
-from ..inference.joint.model import speed_per_au
-from ..inference.joint.selection import PARALLAX_CONFLICT
-from ..inference.prior import positive_normal
+from ..inference.distributions import positive_quantiles
+from ..inference.joint.model import PARALLAX_CONFLICT, speed_per_au
 from ..inference.quantities import Quantities
 from ..observations.base import ObservationTable
 from ..priors import to_flux_ratio
@@ -29,7 +28,7 @@ _MOSTLY_POSSIBLE = 0.9
 def even_draws(mean: float, std: float, size: int, stream: int = 0) -> Array:
     """Even quantiles of a positive Gaussian, in a fixed order unrelated to that of any draws."""
     order = np.random.default_rng([size, stream]).permutation(size)
-    return positive_normal(mean, std, (order + 0.5) / size)
+    return positive_quantiles(mean, std, size)[order]
 
 
 def doubt_parallax(parallax: float, error: float) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..diagnostics import Diagnostics
+from ..inference.joint.model import PARALLAX_CONFLICT
 from ..inference.joint.quantities import least_masses
-from ..inference.joint.selection import PARALLAX_CONFLICT
 from ..inference.motion import FALSE_ALARM
 from ..inference.prior import Prior
 from ..inference.quantities import Quantities, logarithms

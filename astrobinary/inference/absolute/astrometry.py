@@ -4,14 +4,14 @@ Its five coefficients are the local constants of the photocentre's orbit, and th
 position and the proper motion of the centre of mass are integrated out.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 import scipy
-from scipy.sparse import block_diag as sparse_diagonal
-from scipy.sparse import csr_array
 
 from ... import kernel
 from ..._core.typing import Array
@@ -76,12 +76,12 @@ class Astrometry:
         return np.linalg.qr(self._columns[:, :-2])
 
     @cached_property
-    def _weights(self) -> list[csr_array]:
+    def _weights(self) -> list[scipy.sparse.csr_array]:
         """Of the offsets north, and of those east."""
         parts = []
         for axis in range(2):
             own = [t.weights[:, axis * len(t.time) : (axis + 1) * len(t.time)] for t in self.tables]
-            matrix = csr_array(sparse_diagonal(own))
+            matrix = scipy.sparse.csr_array(scipy.sparse.block_diag(own))
             matrix.resize(len(self._columns), len(self.time))
             parts.append(matrix)
         return parts

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc
+import scipy
 
 from ..._core.typing import Array
 from ..datasets.linear_measures import LinearMeasures
@@ -54,7 +54,7 @@ def false_alarm(selection: Selection) -> tuple[float | None, bool | None]:
         )
     revolutions = max(model.span * best["frequency"][0], 1)
     trials = TRIALS * revolutions * max(np.log(np.divide(*model.prior.periods[::-1])), 1)
-    probability = float(min(chdtrc(FITTED_CONSTANTS, gain) * trials, 1))
+    probability = float(min(scipy.special.chdtrc(FITTED_CONSTANTS, gain) * trials, 1))
     return probability, probability < FALSE_ALARM or alone
 
 
@@ -63,7 +63,9 @@ def _motions_differ(selection: Selection) -> bool:
     if not (motions := selection.tables.motions):
         return False
     measures = replace(motions, doubt=np.zeros(3)).linear()
-    return bool(chdtrc(FITTED_CONSTANTS, _least(measures, measures.value)) < FALSE_ALARM)
+    return bool(
+        scipy.special.chdtrc(FITTED_CONSTANTS, _least(measures, measures.value)) < FALSE_ALARM
+    )
 
 
 def _least(table: LinearMeasures, values: Array) -> float:
@@ -120,7 +122,7 @@ class Checks:
             noise_reason=self.selection.reason,
             chi_square=float(chi2),
             degrees_of_freedom=dof,
-            fit_probability=float(chdtrc(dof, chi2)) if trusted else None,
+            fit_probability=float(scipy.special.chdtrc(dof, chi2)) if trusted else None,
             error_scales=scales,
             relative_scatter=scatter,
             excess_noise=scans[0].data.excess if scans else None,
@@ -180,7 +182,9 @@ class Checks:
             orbit_detected=detected,
             reflex_detected=gain > CURVED or _motions_differ(selection),
             dataset_tension=selection.tension,
-            tension_probability=float(chdtrc(selection.tension_dof, selection.tension)),
+            tension_probability=float(
+                scipy.special.chdtrc(selection.tension_dof, selection.tension)
+            ),
             parallax_used=selection.tables.parallax is not None,
             short_period_share=self._short_period_share(sampled.solution.samples["period"]),
             perspective_matters=self._perspective_matters(),

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, log_expit
+import scipy
 
 from ..._core.typing import Array
 from ...kernel.terms import Setup
@@ -175,12 +175,12 @@ class AbsoluteModel(JointModel):
 
     def share(self, terms: Array) -> Array:
         """B."""
-        return expit(terms[:, SHARE]) if self.fits_share else np.ones(len(terms))
+        return scipy.special.expit(terms[:, SHARE]) if self.fits_share else np.ones(len(terms))
 
     def light(self, terms: Array) -> Array:
         """β. If fitted it is below a half, or below B when no positions tell the sides apart."""
         if self.fits_light:
-            return expit(terms[:, 0]) * (0.5 if self.positions else self.share(terms))
+            return scipy.special.expit(terms[:, 0]) * (0.5 if self.positions else self.share(terms))
         return np.full(len(terms), self.setup.light)
 
     def reflex(self, terms: Array) -> Array:
@@ -196,7 +196,7 @@ class AbsoluteModel(JointModel):
         """Those that the `mass_priors` are of."""
         total = scales.mass(terms)
         return [
-            total + log_expit(-terms[:, SHARE]) if primary else total
+            total + scipy.special.log_expit(-terms[:, SHARE]) if primary else total
             for _, _, primary in self.mass_priors
         ]
 
@@ -204,14 +204,16 @@ class AbsoluteModel(JointModel):
         """The density of the terms, but for the factors that bound the masses."""
         total = 2 * log_sine(terms[:, TILT]) + terms[:, PARALLAX]
         if self.fits_share:
-            total += log_expit(terms[:, SHARE]) + log_expit(-terms[:, SHARE])
+            total += scipy.special.log_expit(terms[:, SHARE]) + scipy.special.log_expit(
+                -terms[:, SHARE]
+            )
             total -= np.log(self.share(terms) + LEAST_SHARE)
         if self.fits_light:
-            total += log_expit(terms[:, 0]) + log_expit(-terms[:, 0])
+            total += scipy.special.log_expit(terms[:, 0]) + scipy.special.log_expit(-terms[:, 0])
         if not (self.positions or self.mass_priors):
             # Below the noise the prior is uniform in the size, and not in its log.
             size = scales.speed(terms) if self.spectra else terms[:, RADIUS]
-            total += log_expit(size - np.log(self.setup.noise))
+            total += scipy.special.log_expit(size - np.log(self.setup.noise))
         return total
 
     def log_rarity(self, orbits: Array, scales: Scales, terms: Array) -> Array:

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import chdtrc
 
 from ..._core.typing import Array, Indices
 from ..datasets.base import Dataset
+from ..distributions import chi_square_tail
 from ..draws import Draws
 from ..noise.base import Assessment
 from ..noise.techniques import Quadrant
@@ -32,7 +32,7 @@ def goodness(found: Search, assessment: Assessment) -> Goodness:
         noise_reason=found.reason,
         chi_square=float((assessment.residuals**2).sum()),
         degrees_of_freedom=dof,
-        fit_probability=float(chdtrc(dof, found.chi2)) if noise.trusts_errors else None,
+        fit_probability=chi_square_tail(dof, found.chi2) if noise.trusts_errors else None,
         error_scales=dict(zip(noise.errors.names, assessment.scales.tolist(), strict=True)),
         relative_scatter=dataset.scatter(assessment),
         excess_noise=dataset.excess_noise,

@@ -15,16 +15,23 @@ _BIN_SHARE = 1 / 200  # of the draws, in each bin; a mode needs about two bins t
 _FEWEST_IN_BIN = 16  # fewer would give the density a scatter of over a quarter
 
 
+def _contrast(spacing: Array) -> Array:
+    """How many times lower each bin's density is than the peaks on both sides."""
+    left, right = np.minimum.accumulate(spacing), np.minimum.accumulate(spacing[::-1])[::-1]
+    with np.errstate(over="ignore"):
+        return spacing / np.maximum(left, right)
+
+
 def _deepest_minimum(value: Array, per_bin: int) -> float | None:
     """Where the density has its deepest minimum, if that is deep enough."""
     ordered = np.sort(value)
-    spacing, steps = np.diff(ordered[per_bin // 4 :: per_bin]), np.diff(ordered)
-    if len(spacing) < 3 or not steps.any():
+    spacing = np.diff(ordered[per_bin // 4 :: per_bin])
+    if len(spacing) < 3 or _contrast(np.maximum(spacing, 1e-300)).max() < _CONTRAST:
         return None
     # On a grid many draws share a value, which is no sharper a peak than the step between cells.
-    spacing = np.maximum(spacing, np.quantile(steps[steps > 0], 0.5, method="lower"))
-    left, right = np.minimum.accumulate(spacing), np.minimum.accumulate(spacing[::-1])[::-1]
-    contrast = spacing / np.maximum(left, right)
+    steps = np.diff(ordered)
+    steps = np.sort(steps[steps > 0])
+    contrast = _contrast(np.maximum(spacing, steps[(len(steps) - 1) // 2]))
     deepest = contrast.argmax()
     if contrast[deepest] < _CONTRAST:
         return None
@@ -47,12 +54,17 @@ def label_modes(values: Quantities, cuts: BranchCuts, *, by_quadrant: bool = Tru
         marginals = np.vstack([marginals, np.abs(values["node"] - cuts.node - 180)])
     # A draw that was repeated would pass for a peak, so each counts once.
     identity = values["log_mass_parameter" if "node" in values else "periastron_epoch"]
-    _, first, copy_of = np.unique(identity, return_index=True, return_inverse=True)
-    marginals, per_bin = marginals[:, first], max(int(len(first) * _BIN_SHARE), _FEWEST_IN_BIN)
+    distinct, copy_of = np.unique(identity, return_inverse=True)
+    first = np.empty(len(distinct), dtype=np.intp)
+    first[copy_of] = np.arange(len(identity))
+    marginals, per_bin = (
+        marginals.take(first, axis=1),
+        max(int(len(first) * _BIN_SHARE), _FEWEST_IN_BIN),
+    )
     pending, found = [np.arange(len(first))], []
     while pending:
         members = pending.pop()
-        for value in marginals[:, members]:
+        for value in marginals.take(members, axis=1):
             if (cut := _deepest_minimum(value, per_bin)) is not None:
                 pending += [members[value < cut], members[value >= cut]]
                 break

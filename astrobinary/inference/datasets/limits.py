@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from ... import kernel
 from ..._core.typing import Array, Indices
@@ -45,7 +45,9 @@ class Limits:
         One that the orbit satisfies is not false, even if its observer could have seen nothing.
         """
         exceeded = separation > self.limit[:, None]
-        if_true = (1 - FALSE) * ndtr((1 - separation / self.limit[:, None]) / SOFTNESS)
+        if_true = (1 - FALSE) * scipy.special.ndtr(
+            (1 - separation / self.limit[:, None]) / SOFTNESS
+        )
         logs = np.zeros((self.observer.max() + 1, separation.shape[1]))
         np.add.at(logs, self.observer, np.log(FALSE + if_true))
         if_capable = (1 - ALL_FALSE) * np.exp(logs)
@@ -56,8 +58,7 @@ class Limits:
 
     def log_likelihood(self, draws: Draws, epoch: float) -> Array:
         """Of each draw, whose times count from ``epoch``."""
-        step = max(_BATCH_SIZE // len(self), 1)
-        parts = (draws.take(slice(start, start + step)) for start in range(0, len(draws), step))
+        parts = draws.in_parts(max(_BATCH_SIZE // len(self), 1))
         return np.concatenate(
             [np.zeros(0), *(self.weigh(self._separations(part, epoch))[0] for part in parts)]
         )

@@ -1,10 +1,12 @@
 """Measures of a photocentre, of any kind, as linear functions of its offsets at some times."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, hstack
+import scipy
 
 from ..._core.typing import Array
 from ..parameters import ASTROMETRY
@@ -23,7 +25,7 @@ class LinearMeasures:
 
     time: Array
     #: What each measure has of the offsets north at every time, and then of those east.
-    weights: csr_array
+    weights: scipy.sparse.csr_array
     value: Array
     #: Their derivatives by the terms of the centre of mass that are the table's own. The last two
     #: are its proper motion east and north.
@@ -44,7 +46,9 @@ class LinearMeasures:
         assert measures.nuisance is not None
         columns = measures.nuisance * inverse[:, None]
         north, east = measures.axes[:, 0].T * inverse
-        weights = csr_array(hstack([diags_array(north), diags_array(east)]))
+        weights = scipy.sparse.csr_array(
+            scipy.sparse.hstack([scipy.sparse.diags_array(north), scipy.sparse.diags_array(east)])
+        )
         # One more equation holds the offset of the parallax near zero, if the parallax is whole.
         weights.resize(len(inverse) + 1, weights.shape[1])
         held = np.eye(len(SCAN_TERMS))[0] * whole / PARALLAX_ZERO_POINT

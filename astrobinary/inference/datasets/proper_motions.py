@@ -11,7 +11,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import scipy
-from scipy.sparse import csr_array
 
 from ..._core.typing import Array
 from .linear_measures import LinearMeasures
@@ -157,7 +156,7 @@ class ProperMotions:
         motion = self.perspective[..., None] * np.eye(2)[::-1]
         return LinearMeasures(
             time=self.time,
-            weights=csr_array(whiten @ self.weights.reshape(6, -1)),
+            weights=scipy.sparse.csr_array(whiten @ self.weights.reshape(6, -1)),
             value=whiten @ self.value.ravel(),
             own=whiten @ motion.reshape(6, 2),
             by_parallax=np.zeros(6),

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 import scipy
 
+from ... import kernel
 from ..._core.typing import Array, Indices
 from ..draws import Draws
 from ..linear import Projections
@@ -27,8 +28,6 @@ _LONGEST_PERIOD = 100
 # With so many visits, four days apart or more, no wrong circle fits as well as an orbit's own.
 _VISITS_FOR_CIRCLES = 15
 _VISIT = 4 * DAY
-# Models are computed for so many draws at a time, which bounds memory.
-_BATCH_SIZE = 1024
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -216,10 +215,13 @@ class Photocentre(Scans):
         basis, triangle = np.linalg.qr(self._columns * inverse[:, None])
         projected = deviates + ((self.measures.value[:, 0] * inverse) @ basis)[:, None]
         if orbits is not None:
-            for start in range(0, len(orbits), _BATCH_SIZE):
-                batch = slice(start, start + _BATCH_SIZE)
-                model = data.model(orbits.take(batch))[..., 0]
-                projected[:, batch] -= np.einsum("mn,nk->km", model, basis)
+            # The products of the basis of the orbits with each column, north and east.
+            weights = (data.axes[:, 0, :, None] * basis[:, None]).reshape(len(data), -1).T
+            moved = []
+            for part in orbits.in_parts(data.draws_at_a_time):
+                sums = (weights @ kernel.basis(part.orbits, data.time)).reshape(4, -1, len(part))
+                moved.append((sums * part.constants[:, None]).sum(axis=0))
+            projected -= np.hstack(moved)
         return np.einsum("jk,km->jm", np.linalg.inv(triangle), projected)
 
 

@@ -127,9 +127,10 @@ def sum_grid(
     total = _Total(len(preview.names), size)
     for part in filter(None, parts):
         total.add(part, rng)
+    fit = grid.data.fit(total.draws.orbits, workers)
     if in_one_pass:
-        fit = grid.data.fit(total.draws.orbits, workers)
         total.draws.constants[:] = target.draw_constants(fit, rng)
+    likelihood = target.dataset.log_likelihood(total.draws, workers, fit)
     moments = {
         name: (float(mean), float(variance**0.5))
         for name, mean, variance in zip(preview.names, total.mean, total.variance, strict=True)
@@ -137,7 +138,7 @@ def sum_grid(
     # The sums are exact at any size when the constants are not drawn.
     worth = size if target.profile else min(np.exp(2 * total.log_total - total.log_squares), size)
     best = Draws.of(total.best, grid.data.fit(total.best).constants)
-    return Integration(total.draws, preview.cuts, worth, moments, best)
+    return Integration(total.draws, preview.cuts, likelihood, worth, moments, best)
 
 
 def _preview(grid: Grid, target: Target, peaks: Array) -> _Preview:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc
+import scipy
 
 from ..._core.typing import Array
 from ..analysis.checks import quadrant_doubt, technique_shares
@@ -108,7 +108,7 @@ class Checks:
             noise_reason=self.selection.reason,
             chi_square=float(chi2),
             degrees_of_freedom=int(dof),
-            fit_probability=None if model.noise.fitted else float(chdtrc(dof, chi2)),
+            fit_probability=None if model.noise.fitted else float(scipy.special.chdtrc(dof, chi2)),
             error_scales=scales,
             relative_scatter=scatter,
             excess_noise=None,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import expit, log_expit, logit
+import scipy
 
 from ..._core.typing import Array
 from ..draws import Draws
@@ -179,7 +179,9 @@ def _amplitudes(problem: Problem, values: Values, rng: np.random.Generator | Non
         # Far out in its tail a logistic has the same shape wherever it is cut off.
         centre = np.maximum(centre, -3 * scale)
         if rng:
-            beyond = expit(centre / scale) * (1 - rng.random(len(centre)))
-            terms[:, k] = np.maximum(centre - scale * logit(beyond), 1e-9 * scale)
-        density = log_logistic((terms[:, k] - centre) / scale) - log_expit(centre / scale)
+            beyond = scipy.special.expit(centre / scale) * (1 - rng.random(len(centre)))
+            terms[:, k] = np.maximum(centre - scale * scipy.special.logit(beyond), 1e-9 * scale)
+        density = log_logistic((terms[:, k] - centre) / scale) - scipy.special.log_expit(
+            centre / scale
+        )
         values.log_density[:] += density - np.log(scale)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
+import scipy
 
 from ..._core.typing import Array
 from ..datasets.velocities import Velocities
@@ -55,4 +55,4 @@ def varies(data: Velocities) -> bool:
     stated = data.variance > 0
     squares = np.sort(data.deviation[stated] ** 2 / data.variance[stated])
     kept = squares[: len(squares) - int(_TRIMMED * len(squares))]
-    return bool(len(kept) and chdtrc(len(kept), kept.sum()) < _VARIABLE)
+    return bool(len(kept) and scipy.special.chdtrc(len(kept), kept.sum()) < _VARIABLE)

@@ -23,6 +23,8 @@ from ..parameters import SEMIAMPLITUDES
 from ..prior import Prior
 from ..workers import Workers
 
+#: In χ², 3.5 standard deviations: a parallax that costs more is not used.
+PARALLAX_CONFLICT = 12.0
 SKY = ("log_radius", "node", "inclination")
 
 # Solar masses. The prior falls as the inverse square of any larger M sin³ i, since a drift in

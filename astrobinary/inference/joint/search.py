@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import betainc, chdtri
+import scipy
 
 from ..._core.typing import Array
 from ..datasets.velocities import PRIMARY
@@ -97,7 +97,9 @@ class Found:
         left = np.exp(-2 * self.gain_over_constant / len(model.velocities))
         revolutions = max(model.span * self.peaks.draws["frequency"][0], 1)
         trials = TRIALS * revolutions * max(np.log(np.divide(*model.prior.periods[::-1])), 1)
-        return float(min(betainc(dof / 2, (len(model.amplitudes) + 1) / 2, left) * trials, 1))
+        return float(
+            min(scipy.special.betainc(dof / 2, (len(model.amplitudes) + 1) / 2, left) * trials, 1)
+        )
 
     def is_convincing(self) -> bool:
         """Whether the best peak of velocities alone leaves no reason to search on."""
@@ -243,7 +245,11 @@ def choose_zero_points(found: Found, starts: list[Starts]) -> Found:
     gain = rival.velocity_likelihood() - found.velocity_likelihood()
     # A fitted jitter makes this an F test, whose tail is heavier.
     count = model.velocities.count
-    needed = chdtri(added, ACCEPTABLE) * count / max(count - model.fitted - added - 4, 1e-3)
+    needed = (
+        scipy.special.chdtri(added, ACCEPTABLE)
+        * count
+        / max(count - model.fitted - added - 4, 1e-3)
+    )
     return rival if 2 * gain > needed else found
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtrc
+import scipy
 
 from ..._core.typing import Array
 from ..datasets.base import DAY, Dataset, without_exact_aliases
@@ -18,11 +18,9 @@ from ..search.optimiser import Optimiser
 from ..search.peaks import Peaks
 from ..search.selection import ACCEPTED, LINEARISATIONS, require_errors, select
 from ..workers import Workers
-from .model import JointModel, Model
+from .model import PARALLAX_CONFLICT, JointModel, Model
 from .search import Found, search_jointly, search_velocities, with_mirror_images
 
-#: In χ², 3.5 standard deviations: a parallax that costs more is not used.
-PARALLAX_CONFLICT = 12.0
 _CONTACT = 0.2 * DAY  # two dwarfs touch at this period
 _MOST_REVOLUTIONS = 500_000  # the search of more would take many seconds
 # A drift is fitted by any long period. The longest is so many times the time span, and at least
@@ -215,7 +213,7 @@ def can_stand_alone(model: Model) -> bool:
 def why_unacceptable(positions: Dataset, peaks: Peaks) -> str | None:
     """For a few positions under their stated errors; the orbit takes two numbers or more."""
     noise, dof, chi2 = positions.noise, positions.projections.count - 2, peaks.chi2[0]
-    if not noise.trusts_errors or chdtrc(max(dof, 1), chi2) > ACCEPTABLE:
+    if not noise.trusts_errors or scipy.special.chdtrc(max(dof, 1), chi2) > ACCEPTABLE:
         return None
     return f"the stated errors of the positions give χ² = {chi2:.4g}"
 

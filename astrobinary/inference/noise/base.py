@@ -1,11 +1,13 @@
 """What every model of the errors provides."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from ..._core.typing import Array
 from ...kernel.inputs import RobustNoise
@@ -104,7 +106,7 @@ class NoiseModel(ABC):
         """By about what factor `score` may exaggerate differences in the log likelihood."""
         return 1.0
 
-    def shared_design(self) -> csr_array | None:
+    def shared_design(self) -> scipy.sparse.csr_array | None:
         """The effects of any shared errors of unit variance: first projections, then second."""
         return None
 

@@ -9,11 +9,12 @@ The optimiser leaves the shared errors out, as it only has to find where to samp
 
 # ruff: noqa: D102 (the base class describes each method)
 
+from __future__ import annotations
+
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.special import expit, gammainc
+import scipy
 
 from ... import kernel
 from ..._core.typing import Array, Indices
@@ -53,7 +54,7 @@ POSSIBLE_FLIP = 0.01
 
 
 def _flip_probability(parameters: Array) -> Array:
-    return 0.5 * expit(parameters[-1])
+    return 0.5 * scipy.special.expit(parameters[-1])
 
 
 class Robust(NoiseModel):
@@ -122,7 +123,7 @@ class Robust(NoiseModel):
         part = (self.shared.effect @ terms).T
         return np.stack([part.real, part.imag], axis=2)
 
-    def shared_design(self) -> csr_array | None:
+    def shared_design(self) -> scipy.sparse.csr_array | None:
         return self.shared.design if self.shared else None
 
     @property
@@ -161,9 +162,9 @@ class Robust(NoiseModel):
         return (count * 0.8 + self._width**-2) ** -0.5
 
     def assess(self, data: Projections, draws: Draws, best: Draws) -> Assessment:
-        count, step = min(len(draws), _ASSESSED_DRAWS), data.draws_at_a_time
-        parts = (draws.take(slice(i, min(i + step, count))) for i in range(0, count, step))
-        flip, outlier = sum(self._judge(data, part).sum(axis=1) for part in parts) / np.array(count)
+        some = draws.take(slice(_ASSESSED_DRAWS))
+        sums = [self._judge(data, part).sum(axis=1) for part in some.in_parts(data.draws_at_a_time)]
+        flip, outlier = np.sum(sums, axis=0) / len(some)
         flip = np.where(data.measures.separation_only, 0, flip)
         model = data.fitted(best)
         overlap = np.where(
@@ -190,5 +191,7 @@ class Robust(NoiseModel):
         chain = self.chain
         flip = kernel.flips(ratio[:, chain.order], _flip_probability(parameters), chain.table)[1]
         flip = flip[:, chain.place].clip(max=1)
-        as_is, flipped = (gammainc(shape, rate * _OUTLIER_PRECISION) for rate in rates)
+        as_is, flipped = (
+            scipy.special.gammainc(shape, rate * _OUTLIER_PRECISION) for rate in rates
+        )
         return np.array([flip, (1 - flip) * as_is + flip * flipped])

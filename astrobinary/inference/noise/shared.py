@@ -5,13 +5,14 @@ fitted factor of its group, as the measures' own errors do; the normal matrix of
 the same for every draw, and is factorised once.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
+import scipy
 
 from ..._core.typing import Array, Indices
 from ...kernel.inputs import SparseTerms
@@ -40,8 +41,8 @@ class Source:
     #: and for so many years, if it drifts.
     years: float | None = None
 
-    def basis(self, time: Array) -> sparse.csc_array:
-        """The weight of each of its terms in each measure; every row has unit length."""
+    def entries(self, time: Array) -> tuple[Indices, Indices, Array]:
+        """Measures, terms, and the weight of each in each; a measure's have unit length."""
         rows, owner, weight = np.arange(len(time)), self.owner, np.ones(len(time))
         if self.years:
             place = (time - time.min()) / self.years
@@ -49,7 +50,7 @@ class Source:
             first = owner * (knot.max() + 2) + knot
             rows, owner = np.tile(rows, 2), np.append(first, first + 1)
             weight = np.append(np.cos(angle), np.sin(angle))
-        return sparse.csc_array((weight, (rows, np.unique(owner, return_inverse=True)[1])))
+        return rows, np.unique(owner, return_inverse=True)[1], weight
 
 
 def sources(errors: Errors, along: Array) -> Iterator[Source]:
@@ -95,54 +96,63 @@ class SharedErrors:
 
     def __init__(self, errors: Errors) -> None:
         measures = errors.measures
-        effect = self._effects(errors)
-        shared = np.diff(effect.indptr) > 1
+        row, term, effect = self._effects(errors)
+        shared = np.bincount(term)[term] > 1
         # A term of a single measure is part of that measure's own error.
-        lone = effect[:, np.flatnonzero(~shared)]
-        added = np.column_stack([part.power(2).sum(axis=1) for part in (lone.real, lone.imag)])
+        lone = effect * ~shared
+        added = [np.bincount(row, part**2, len(measures)) for part in (lone.real, lone.imag)]
         #: The measures' own errors along their two axes; shape (n, 2).
-        self.own = np.sqrt(errors.own**2 + added)
-        effect = effect[:, np.flatnonzero(shared)].tocoo()
-        weight = np.where(np.isfinite(measures.value), 1 / self.own, 0)[effect.row]
-        effect.data = effect.data.real * weight[:, 0] + 1j * effect.data.imag * weight[:, 1]
+        self.own = np.sqrt(errors.own**2 + np.transpose(added))
+        row, effect = row[shared], effect[shared]
+        kept, term = np.unique(term[shared], return_inverse=True)
+        weight = np.where(np.isfinite(measures.value), 1 / self.own, 0)[row]
+        effect = effect.real * weight[:, 0] + 1j * effect.imag * weight[:, 1]
         #: On each measure's first projection and, as the imaginary part, its second; over `own`.
-        self.effect = effect.tocsr()
+        self.effect = scipy.sparse.csr_array(
+            (effect, (row, term)), shape=(len(measures), len(kept))
+        )
         #: The group whose factor each term shares.
-        self.group = np.zeros(effect.shape[1], dtype=np.intp)
-        self.group[effect.col] = errors.group[effect.row]
+        self.group = np.zeros(len(kept), dtype=np.intp)
+        self.group[term] = errors.group[row]
 
     @staticmethod
-    def _effects(errors: Errors) -> sparse.csc_array:
-        """In arcsec, a column for each term that has any effect."""
-        measures = errors.measures
-        along = measures.radial_direction()
-        parts = [sparse.csc_array((len(measures), 0), dtype=complex)]
+    def _effects(errors: Errors) -> tuple[Indices, Indices, Array]:
+        """Measures, terms, and each one's effect on each, in arcsec, where there is any."""
+        along = errors.measures.radial_direction()
+        parts, count = [(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0, complex))], 0
         for source in sources(errors, along):
             if source.size.any():
                 vector = source.size * np.exp(1j * along) * (1j if source.across else 1)
-                parts.append(source.basis(measures.time) * vector[:, None])
-        effect = sparse.hstack(parts, format="csc")
-        effect.eliminate_zeros()
-        return effect
+                row, term, weight = source.entries(errors.measures.time)
+                parts.append((row, count + term, weight * vector[row]))
+                count += term.max() + 1
+        row, term, effect = map(np.concatenate, zip(*parts, strict=True))
+        return row[effect != 0], term[effect != 0], effect[effect != 0]
 
     def __len__(self) -> int:
         return len(self.group)
 
     @cached_property
-    def design(self) -> sparse.csr_array:
+    def design(self) -> scipy.sparse.csr_array:
         """`effect` as real numbers, with the second projections below the first."""
-        return sparse.vstack([self.effect.real, self.effect.imag], format="csr")
+        return scipy.sparse.vstack([self.effect.real, self.effect.imag], format="csr")
 
     def for_kernel(self, order: Indices) -> tuple[SparseTerms, Indices]:
         """For the measures in some ``order``; and where the kernel has each of the terms."""
-        place, factor = np.zeros(0, dtype=np.intp), sparse.csr_array((0, 0))
+        place, factor = np.zeros(0, dtype=np.intp), scipy.sparse.csr_array((0, 0))
         if len(self):
-            normal = sparse.csc_array(sparse.eye_array(len(self)) + self.design.T @ self.design)
+            normal = scipy.sparse.csc_array(
+                scipy.sparse.eye_array(len(self)) + self.design.T @ self.design
+            )
             # With no pivoting, LU of a symmetric matrix is its Cholesky factorisation, in an
             # order of the terms that keeps it sparse.
-            lu = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+            lu = scipy.sparse.linalg.splu(
+                normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+            )
             place = lu.perm_c.astype(np.intp)
-            factor = sparse.csr_array(lu.L @ sparse.diags_array(np.sqrt(lu.U.diagonal())))
+            factor = scipy.sparse.csr_array(
+                lu.L @ scipy.sparse.diags_array(np.sqrt(lu.U.diagonal()))
+            )
             factor.sort_indices()
         effect = self.effect[order]
         terms = SparseTerms(

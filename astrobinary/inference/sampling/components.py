@@ -12,7 +12,7 @@ from typing import Generic, Self, TypeVar
 import numpy as np
 
 from ..._core.typing import Array
-from ..draws import Draws, effective_size, resample
+from ..draws import Draws, effective_size, resample, share_out
 from ..linear import Projections
 from ..noise.base import NoiseModel
 from ..search.peaks import Peaks
@@ -59,7 +59,7 @@ class Component(Generic[Approximation]):
     def refit(self, points: Array, noise: Array, weight: Array, rng: np.random.Generator) -> Self:
         """The mixtures, fitted to weighted draws in this component's coordinates."""
         useful = np.flatnonzero(weight > _NEGLIGIBLE_WEIGHT * weight.max())
-        points, weight = points[:, useful], weight[useful] / weight.sum()
+        points, weight = points.take(useful, axis=1), weight[useful] / weight.sum()
         room = min(int(effective_size(weight) / (_DRAWS_PER_DIMENSION * len(points))), _MOST_TERMS)
         learned = self.learned
         if (new := min(room - len(learned), _MOST_NEW_TERMS)) > 0 or room > 4:
@@ -68,7 +68,9 @@ class Component(Generic[Approximation]):
             learned = learned.add_terms(points[:, chosen], _NEW_TERMS_SHARE)
         for _ in range(2):
             learned = learned.refit(points, weight, max(room, len(self.learned)))
-        noise_mixture = self.noise.refit(noise[:, useful], weight, 1) if self.noise else None
+        noise_mixture = (
+            self.noise.refit(noise.take(useful, axis=1), weight, 1) if self.noise else None
+        )
         return replace(self, learned=learned, noise=noise_mixture)
 
 
@@ -107,7 +109,7 @@ class AdaptiveProposal(ABC, Generic[Approximation]):
     def _counts(self, size: int, rng: np.random.Generator) -> np.ndarray:
         """How many of the draws each component makes."""
         shares = np.array([component.share for component in self.components])
-        return np.bincount(resample(shares, size, rng), minlength=len(shares))
+        return share_out(shares, size, rng)
 
     def adapt(self, batch: WeightedDraws, weight: Array, rng: np.random.Generator) -> Self:
         """Refitted to a batch under ``weight``, which sums to one."""

@@ -4,17 +4,24 @@ See Peel & McLachlan 2000, Stat. Comput. 10, 339.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from math import lgamma
 
 import numpy as np
 
 from ... import kernel
-from ..._core.typing import Array
-from ..draws import resample
+from ..._core.typing import Array, Indices
+from ..draws import share_out
 
 _NEW_TERM_WIDTH = 0.8  # of the term that covered its place
 _NEGLIGIBLE_SHARE = 2e-4  # a term with less is dropped
+
+
+@cache
+def _packed(size: int) -> Indices:
+    """Where each element of a symmetric matrix is, when its lower triangle is packed by rows."""
+    low, high = np.sort(np.indices((size, size)), axis=0)
+    return high * (high + 1) // 2 + low
 
 
 @dataclass(frozen=True)
@@ -52,12 +59,10 @@ class Mixture:
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         """Points as columns, in the order of their terms."""
-        ends = np.searchsorted(resample(self.share, size, rng), np.arange(len(self) + 1))
-        points = rng.standard_normal((self.mean.shape[1], size))
-        points *= np.sqrt(self.dof / rng.chisquare(self.dof, size))
-        for mean, root, start, end in zip(self.mean, self.root, ends, ends[1:], strict=False):
-            points[:, start:end] = mean[:, None] + root @ points[:, start:end]
-        return points
+        counts = share_out(self.share, size, rng)
+        deviates = rng.standard_normal((self.mean.shape[1], size))
+        scale = np.sqrt(self.dof / rng.chisquare(self.dof, size))
+        return kernel.mixture_points(deviates, scale, counts, self.mean, self.root)
 
     def combine(self, other: "Mixture", share: float) -> "Mixture":
         """The mixture, with ``share`` of the whole given to another."""
@@ -84,9 +89,7 @@ class Mixture:
         share = sums[:, 0] / sums[:, 0].sum()
         keep = np.argsort(-share, kind="stable")[: min(most, (share > _NEGLIGIBLE_SHARE).sum())]
         sums, share, root = sums[keep], share[keep], self.root[keep]
-        moments = np.zeros((len(keep), d + 1, d + 1))
-        moments[:, *np.tril_indices(d + 1)] = sums[:, 2:]
-        moments += np.tril(moments, -1).mT
+        moments = sums[:, 2:].take(_packed(d + 1), axis=1)
         shift = moments[:, 0, 1:] / moments[:, :1, 0]
         scale = moments[:, 1:, 1:] / moments[:, :1, :1] - shift[:, None] * shift[..., None]
         # A term that few points inform stays near what it was.

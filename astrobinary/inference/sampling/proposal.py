@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._core.typing import Array, Indices
 from ..draws import Draws
-from ..linear import LinearFit, Projections
+from ..linear import LinearFit, Projections, fit_each
 from ..parametrisation import Parametrisation, parametrisation_for
 from ..search.peaks import Peaks
 from ..target import Target
@@ -71,7 +71,7 @@ class Proposal(AdaptiveProposal[Projections]):
         parts = self._draw_parts(size, rng)
         draws = Draws.join(parts)
         needed = dict.fromkeys([data, *(component.approximation for component in self.components)])
-        fits = {each: each.fit(draws.orbits, workers) for each in needed}
+        fits = dict(zip(needed, fit_each(list(needed), draws.orbits, workers), strict=True))
         if not target.marginalised:
             # So far the constants were in units of their errors.
             ends = np.cumsum([0, *map(len, parts)])

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._core.typing import Array
 from ..draws import Draws, effective_size, normalise, resample
+from ..linear import LinearFit
 from ..quantities import BranchCuts, quantities_of
 from ..search.peaks import Peaks
 from ..target import Integration, Target
@@ -44,12 +45,22 @@ def sample_evenly(
     target: Target, peaks: Peaks, wanted: int, kept: int, rng: np.random.Generator, workers: Workers
 ) -> Integration:
     """``kept`` draws of equal weight, from weighted ones that are worth ``wanted``."""
-    weighted, weight = sample(target, peaks, wanted, rng, workers)
-    draws = weighted.take(rng.permutation(resample(weight, kept, rng)))
+    batches = _last_batches(Proposal.around(target, peaks), wanted, rng, workers)
+    weight = _weights(batches)
+    chosen, copies = np.unique(resample(weight, kept, rng), return_inverse=True)
+    draws = Draws.join([batch.draws for batch in batches]).take(chosen)
+    draws, fit = _completed(target, peaks, draws, rng, workers)
+    if fit is None:
+        likelihood = np.concatenate([batch.log_likelihood for batch in batches])[chosen]
+        likelihood -= target.prior.log_mass(draws.orbits, draws.constants)
+    else:
+        likelihood = target.dataset.log_likelihood(draws, workers, fit)
+    copies = rng.permutation(copies)
+    draws = draws.take(copies)
     data = target.dataset.projections
     some = quantities_of(draws.take(slice(DRAWS_FOR_CUTS)), data)
     cuts = BranchCuts.choose(some, np.ones(DRAWS_FOR_CUTS), data.epoch)
-    return Integration(draws, cuts, min(effective_size(weight), kept))
+    return Integration(draws, cuts, likelihood[copies], min(effective_size(weight), kept))
 
 
 def sample(
@@ -57,17 +68,31 @@ def sample(
 ) -> tuple[Draws, Array]:
     """Draws and weights worth ``wanted`` or, if that proves out of reach, the best attempt."""
     draws, weight = adapt_and_draw(Proposal.around(target, peaks), wanted, rng, workers)
-    draws = Draws(peaks.draws.names, draws.select(peaks.draws.names))
+    return _completed(target, peaks, draws, rng, workers)[0], weight
+
+
+def _completed(
+    target: Target, peaks: Peaks, draws: Draws, rng: np.random.Generator, workers: Workers
+) -> tuple[Draws, LinearFit | None]:
+    """Without auxiliary coordinates; with any constants that were left out, and their fit."""
+    draws, fit = Draws(peaks.draws.names, draws.select(peaks.draws.names)), None
     if target.marginalised:
         fit = target.dataset.projections.fit(draws.orbits, workers)
         draws.constants[:] = target.draw_constants(fit, rng)
-    return draws, weight
+    return draws, fit
 
 
 def adapt_and_draw(
     proposal: AdaptiveProposal, wanted: int, rng: np.random.Generator, workers: Workers
 ) -> tuple[Draws, Array]:
     """Draws and weights from the last of a series of proposals."""
+    batches = _last_batches(proposal, wanted, rng, workers)
+    return Draws.join([batch.draws for batch in batches]), _weights(batches)
+
+
+def _last_batches(
+    proposal: AdaptiveProposal, wanted: int, rng: np.random.Generator, workers: Workers
+) -> list[WeightedDraws]:
     batch_size = proposal.batch_size
     # A rough figure needs as good a proposal as any other.
     budget = _BUDGET * max(wanted, 2000)
@@ -83,7 +108,7 @@ def adapt_and_draw(
             budget -= spent
             batch = max(batches, key=lambda each: each.log_weight.max())
         proposal = proposal.adapt(batch, _learning_weights(batch), rng)
-    return Draws.join([batch.draws for batch in batches]), _weights(batches)
+    return batches
 
 
 def _weights(batches: list[WeightedDraws]) -> Array:

@@ -111,7 +111,7 @@ def blind_to_flips(data: Projections) -> ChiSquare:
     size = np.maximum(np.abs(square), np.maximum(np.median(np.abs(square)), variance))
     weight = 1 / (4 * size * variance)
     table = np.column_stack([data.time[whole], weight, square.real, square.imag])
-    return lambda orbits: kernel.fit_squares(orbits, table)
+    return lambda orbits: kernel.fit_squares(orbits, table, data.may_be_rough(orbits))
 
 
 def _frequencies(span: float, periods: tuple[float, float]) -> Array:

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtrc
 
 from ..._core.typing import Array
 from ..datasets.base import Dataset
+from ..distributions import chi_square_tail
 from ..prior import Prior
 from ..workers import Workers
 from .coarse import MESH_ERROR, blind_to_flips, coarse_search, search_from_circles
@@ -32,6 +32,7 @@ _ROUGH_ERROR = 0.02
 _ROUGH_STEPS = 6
 _ROUGH_PEAKS = 48  # the starts that go on to the true errors
 _PEAKS_PER_PATTERN = 16  # and so many more for each further pattern of flips
+_MOST_WEIGHTS = 400_000  # starts times measures: more are thinned first, which bounds memory
 _STEPS = 40
 _QUADRANT_ODDS = np.log(9)  # an orbit and its opposite are both kept unless one has 90 % of the two
 _EVIDENCE_DEPTH = 4.0  # a peak may matter if its rough log evidence is within this of the best
@@ -78,8 +79,11 @@ class Search:
     def acceptable(self) -> bool:
         """Whether the errors, taken as Gaussian, explain the residuals and the worst of them."""
         data, squares = self.dataset.projections, (self.residuals() ** 2).sum(axis=1)
-        worst = chdtrc(data.dimensions, squares).min() * len(data)
-        return bool(chdtrc(self.dof, squares.sum()) > ACCEPTABLE and worst > ACCEPTABLE / 10)
+        worst = len(data) * min(
+            chi_square_tail(int(count), squares[data.dimensions == count].max())
+            for count in np.unique(data.dimensions)
+        )
+        return chi_square_tail(self.dof, squares.sum()) > ACCEPTABLE and worst > ACCEPTABLE / 10
 
     def under(self, dataset: Dataset) -> "Search":
         """The same peaks, moved to suit slightly different data or errors."""
@@ -154,18 +158,25 @@ def _find_peaks(
     """Peaks reached from a coarse search of ``band``; they may go as far as ``prior`` allows."""
     data, noise = dataset.projections, dataset.noise
     rough = Optimiser(dataset.widen(data, _ROUGH_ERROR), noise, prior)
-    peaks = None
+    most = _ROUGH_PEAKS + _PEAKS_PER_PATTERN * int(data.measures.runs().max())
+
+    def climb(starts: Peaks) -> Peaks:
+        return rough.optimise(starts, _ROUGH_STEPS).distinct(8 * _DEPTH + len(data), most)
+
+    room, peaks = _MOST_WEIGHTS // len(data), None
     for sign in noise.trial_signs(data):
         widened = dataset.widen(data if sign is None else data.signed(sign), MESH_ERROR)
         coarse = dataset.thin(widened, band[0])
-        chi_square = blind_to_flips(coarse) if sign is None else coarse.chi_square
+        chi_square = blind_to_flips(coarse) if sign is None else coarse.rough_chi_square
         mesh = search_from_circles if dataset.suits_circles else coarse_search
         orbits = mesh(chi_square, np.ptp(data.time), band, workers)
-        starts = rough.start(orbits, sign)
-        peaks = starts if peaks is None else peaks.join(starts)
+        for first in range(0, orbits.shape[1], room):
+            starts = rough.start(orbits[:, first : first + room], sign)
+            if peaks is not None:
+                starts = (climb(peaks) if len(peaks) > room else peaks).join(starts)
+            peaks = starts
     assert peaks is not None
-    most = _ROUGH_PEAKS + _PEAKS_PER_PATTERN * int(data.measures.runs().max())
-    peaks = rough.optimise(peaks, _ROUGH_STEPS).distinct(8 * _DEPTH + len(data), most)
+    peaks = climb(peaks)
     optimiser = Optimiser(data, noise, prior)
     peaks = optimiser.optimise(optimiser.restart(peaks), _STEPS)
     peaks = peaks.distinct(_depth(dataset), _MOST_PEAKS)

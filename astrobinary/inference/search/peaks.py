@@ -1,11 +1,11 @@
 """Trial solutions on their way to the peaks of the likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from ..._core.typing import Array, Flags, Indices
-from ..draws import Draws
+from ..draws import Draws, to_places
 
 # Inverse variances of the prior in the sampler's coordinates, roughly. They bound the width of a
 # flat likelihood.
@@ -38,9 +38,6 @@ class Peaks:
     def __len__(self) -> int:
         return len(self.score)
 
-    def _arrays(self) -> dict[str, np.ndarray]:
-        return {name: array for name, array in vars(self).items() if name != "draws"}
-
     @property
     def best(self) -> Draws:
         """The first, which is the best once `distinct` has put them in order."""
@@ -48,19 +45,20 @@ class Peaks:
 
     def take(self, which: np.ndarray | list[int]) -> "Peaks":
         """A copy of some of the peaks."""
-        arrays = {name: array[which] for name, array in self._arrays().items()}
-        return Peaks(self.draws.take(which), **arrays)
+        places = to_places(which)
+        arrays = (getattr(self, name).take(places, axis=0) for name in _ARRAYS)
+        return Peaks(self.draws.take(places), *arrays)
 
     def put(self, where: Indices, others: "Peaks") -> None:
         """Replace some of the peaks, in place."""
         self.draws.values[:, where] = others.draws.values
-        for name, array in self._arrays().items():
-            array[where] = getattr(others, name)
+        for name in _ARRAYS:
+            getattr(self, name)[where] = getattr(others, name)
 
     def join(self, other: "Peaks") -> "Peaks":
         """These peaks and more."""
-        arrays = {k: np.concatenate([v, getattr(other, k)]) for k, v in self._arrays().items()}
-        return Peaks(Draws.join([self.draws, other.draws]), **arrays)
+        arrays = (np.concatenate([getattr(self, name), getattr(other, name)]) for name in _ARRAYS)
+        return Peaks(Draws.join([self.draws, other.draws]), *arrays)
 
     def precision(self) -> Array:
         """The inverse covariance of each peak in its coordinates."""
@@ -81,3 +79,6 @@ class Peaks:
         for name in set(_SIDED) & set(peaks.draws.names):
             near &= np.cos(peaks.draws[name] - peaks.draws[name][:, None]) > _SAME_SIDE
         return peaks.take(np.flatnonzero(~np.triu(near, 1).any(axis=0))[:most])
+
+
+_ARRAYS = [field.name for field in fields(Peaks)[1:]]

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import singledispatch
 
 import numpy as np
-from scipy.special import chdtrc
+import scipy
 
 from ..analysis.systematics import Systematics
 from ..datasets.base import Dataset
@@ -106,7 +106,7 @@ def _choose_for_scans(scans: Scans, prior: Prior, workers: Workers, conjugate: b
 
 def _why_unacceptable(found: Search) -> str:
     dof = found.dof
-    if chdtrc(dof, found.chi2) > _ORDINARY_CHI_SQUARE:
+    if scipy.special.chdtrc(dof, found.chi2) > _ORDINARY_CHI_SQUARE:
         return "a measure lies far outside its stated error"
     return f"the stated errors give χ² = {found.chi2:.4g} for {dof} degrees of freedom"
 

@@ -55,8 +55,10 @@ def is_ecsv(source: Source) -> bool:
 def load_ecsv(source: Source, lines: list[str] | None = None) -> Table:
     """The table of an ECSV file, or of other ``lines`` than its plain ones."""
     kept = [line for line in lines or source.lines if line.strip()]
-    with parsing(source, "ECSV file"):
-        return Table.read(kept, format="ascii.ecsv")
+    if source.parsed is None or source.parsed[0] != kept:
+        with parsing(source, "ECSV file"):
+            source.parsed = kept, Table.read(kept, format="ascii.ecsv")
+    return source.parsed[1].copy()
 
 
 def load_described(source: Source, format: str) -> Table:

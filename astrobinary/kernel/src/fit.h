@@ -226,14 +226,12 @@ INLINE void solve_block(const linear_problem *p, block *x, block *y, block (*cro
     solve_normal(4, matrix, result + CONSTANTS, reference);
 }
 
-/* The FIT_ROWS rows of `result`. `x` has room for the basis: 2 n blocks. */
+/* The FIT_ROWS rows of `result`, from the basis as basis_at_all() leaves it. */
 LOOP void fit_block(const linear_problem *p, const orbit_block *o, block *x, block *result)
 {
     size_t n = p->n;
     block cross[MAX_NUISANCE][4], *y = x + n;
     block *matrix = result + CHOLESKY, *constants = result + CONSTANTS;
-    for (size_t j = 0; j < n; j++)
-        basis_at(o, p->measures[j * MEASURE_COLUMNS + TIME], x[j], y[j]);
     if (p->absolute)
         remove_tangent(o, n, p->measures, x, y);
     /* Literal arguments, so that each case is compiled without the other's work. */
@@ -248,22 +246,31 @@ LOOP void fit_block(const linear_problem *p, const orbit_block *o, block *x, blo
         chi_square(n, p->measures, 0, p->nuisance, x, y, constants, cross, result[CHI2]);
 }
 
-/* Writes FIT_ROWS rows if `full`, else chi-square alone. */
-LOOP int fit(size_t m, const double *orbits, size_t n, const double *measures, int k,
-             const double *nuisance, int absolute, int full, double *out)
+/* Writes FIT_ROWS rows if `full`, else chi-square alone, for each of some `tables` of measures.
+ * Several must have the same times, and no nuisance terms. */
+LOOP int fit(size_t m, const double *orbits, size_t tables, size_t n, const double *measures, int k,
+             const double *nuisance, int absolute, int full, int rough, double *out)
 {
-    block *x = allocate(n * (2 * sizeof(block) + sizeof(weighted)));
+    block *x = allocate(2 * n * sizeof(block) +
+                        tables * (n * sizeof(weighted) + sizeof(linear_problem)));
     if (!x)
         return -1;
-    linear_problem p = describe(n, measures, k, nuisance, absolute, (weighted *)(x + 2 * n));
+    weighted *weights = (weighted *)(x + 2 * n);
+    linear_problem *p = (linear_problem *)(weights + tables * n);
+    for (size_t t = 0; t < tables; t++)
+        p[t] = describe(n, measures + t * n * MEASURE_COLUMNS, k, nuisance, absolute,
+                        weights + t * n);
 
-    for (size_t start = 0; start < m; start += BLOCK) {
+    for (size_t start = 0, rows = full ? FIT_ROWS : 1; start < m; start += BLOCK) {
         orbit_block o;
         block result[FIT_ROWS];
         load_orbits(&o, orbits, start, m);
-        fit_block(&p, &o, x, result);
-        for (int row = 0; row < (full ? FIT_ROWS : 1); row++)
-            store(out + row * m, result[row], start, m);
+        basis_at_all(&o, n, measures + TIME, MEASURE_COLUMNS, rough, x);
+        for (size_t t = 0; t < tables; t++) {
+            fit_block(p + t, &o, x, result);
+            for (size_t row = 0; row < rows; row++)
+                store(out + (t * rows + row) * m, result[row], start, m);
+        }
     }
     release(x);
     return 0;
@@ -272,7 +279,8 @@ LOOP int fit(size_t m, const double *orbits, size_t n, const double *measures, i
 /* Chi-square of (north + i east)^2, which is blind to 180-degree flips and linear in x^2, xy and
  * y^2. `squares` is a table of positions that holds the real and imaginary parts. It only ranks
  * starting points, with generous errors, so that cancellation does no harm here. */
-LOOP int fit_squares(size_t m, const double *orbits, size_t n, const double *squares, double *chi2)
+LOOP int fit_squares(size_t m, const double *orbits, size_t n, const double *squares, int rough,
+                     double *chi2)
 {
     block *x = allocate(2 * n * sizeof(block));
     if (!x)
@@ -283,8 +291,7 @@ LOOP int fit_squares(size_t m, const double *orbits, size_t n, const double *squ
         orbit_block o;
         block matrix[6], right[2][3], reference[3], result;
         load_orbits(&o, orbits, start, m);
-        for (size_t j = 0; j < n; j++)
-            basis_at(&o, squares[j * POSITION_COLUMNS + TIME], x[j], y[j]);
+        basis_at_all(&o, n, squares + TIME, POSITION_COLUMNS, rough, x);
         EACH_VEC(i) {
             vec sum[12], total = ZERO;
             for (int k = 0; k < 12; k++)

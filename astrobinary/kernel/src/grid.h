@@ -141,6 +141,7 @@ LOOP void finish_block(const ab_slab *slab, const linear_problem *p, block *spac
     }
     if (space) {
         orient(&b->orbits);
+        basis_at_all(&b->orbits, p->n, p->measures + TIME, MEASURE_COLUMNS, 0, space);
         fit_block(p, &b->orbits, space, b->result);
     }
     else if (p->round && !slab->pool)

@@ -40,7 +40,7 @@ INLINE float better_root(float x, float y)
  *
  * Here and in solve(), each long chain of dependent steps is cut into several loops over the
  * block: the processor can then overlap the points, which it cannot do across one long body. */
-INLINE void starter(const shapes *s, const double *restrict mean, double *restrict anomaly)
+INLINE void starter(const shapes *s, const double *restrict mean, float *restrict anomaly)
 {
     float m[BLOCK], d[BLOCK], q[BLOCK], r[BLOCK], x[BLOCK], y[BLOCK];
     EACH(i) m[i] = (float)mean[i];
@@ -63,9 +63,8 @@ INLINE void starter(const shapes *s, const double *restrict mean, double *restri
     EACH(i) y[i] = better_root(x[i], y[i]);
     EACH(i) {
         float w = x[i] * y[i], denominator = w * (w + q[i]) + q[i] * q[i];
-        x[i] = (2 * r[i] * w + m[i] * denominator) / (denominator * d[i]);
+        anomaly[i] = (2 * r[i] * w + m[i] * denominator) / (denominator * d[i]);
     }
-    EACH(i) anomaly[i] = x[i];
 }
 
 /* The step in E, to fifth order, by reverting the Taylor series. `u` is Newton's step, and `scaled`
@@ -92,7 +91,9 @@ INLINE void solve(const shapes *s, const double *restrict mean, double *restrict
                   double *restrict sine, double *restrict versine)
 {
     block square, excess, inverse, step;
-    starter(s, mean, anomaly);
+    float start[BLOCK];
+    starter(s, mean, start);
+    EACH(i) anomaly[i] = start[i];
     EACH(i) square[i] = anomaly[i] * anomaly[i];
     for (int first = 0; first < BLOCK; first += 4 * LANES) {
         vec sum[2][4];
@@ -143,14 +144,19 @@ typedef struct {
     block frequency, phase, root, cosine, sine, rate_x, rate_y;
 } orbit_block;
 
-INLINE void solve_at(const orbit_block *o, double time, double *restrict sine,
-                     double *restrict versine)
+INLINE void mean_anomaly_at(const orbit_block *o, double time, double *restrict mean)
 {
-    block mean, anomaly;
     EACH(i) {
         double phase = o->phase[i] + o->frequency[i] * time;
         mean[i] = 2 * PI * (phase - nearest(phase));
     }
+}
+
+INLINE void solve_at(const orbit_block *o, double time, double *restrict sine,
+                     double *restrict versine)
+{
+    block mean, anomaly;
+    mean_anomaly_at(o, time, mean);
     solve(&o->shape, mean, anomaly, sine, versine);
 }
 
@@ -178,16 +184,47 @@ INLINE void load_orbits(orbit_block *o, const double *orbits, size_t start, size
     orient(o);
 }
 
-LOOP void basis_at(const orbit_block *o, double time, double *restrict x, double *restrict y)
+INLINE void to_basis(const orbit_block *o, const double *sine, const double *versine,
+                     double *restrict x, double *restrict y)
 {
-    block sine, versine;
-    solve_at(o, time, sine, versine);
     EACH_VEC(i) {
         vec big_x = (1. - AT(o->shape.e + i)) - AT(versine + i);
         vec big_y = AT(o->root + i) * AT(sine + i);
         AT(x + i) = big_x * AT(o->cosine + i) + big_y * AT(o->sine + i);
         AT(y + i) = big_y * AT(o->cosine + i) - big_x * AT(o->sine + i);
     }
+}
+
+LOOP void basis_at(const orbit_block *o, double time, double *restrict x, double *restrict y)
+{
+    block sine, versine;
+    solve_at(o, time, sine, versine);
+    to_basis(o, sine, versine, x, y);
+}
+
+/* The same from the starter alone, in single precision: good to 5e-4, in half the time. */
+LOOP void rough_basis_at(const orbit_block *o, double time, double *restrict x, double *restrict y)
+{
+    block mean, sine, versine;
+    float anomaly[BLOCK];
+    mean_anomaly_at(o, time, mean);
+    starter(&o->shape, mean, anomaly);
+    EACH(i) {
+        /* Of half the anomaly, where the Taylor series are short. */
+        float h = 0.5f * anomaly[i], u = h * h;
+        float s = h + h * u * (-1.f / 6 + u * (1.f / 120 + u * (-1.f / 5040 + u * (1.f / 362880))));
+        float c = 1 + u * (-0.5f + u * (1.f / 24 + u * (-1.f / 720 + u * (1.f / 40320))));
+        sine[i] = 2 * s * c, versine[i] = 2 * s * s;
+    }
+    to_basis(o, sine, versine, x, y);
+}
+
+/* At each of n times that are `stride` apart; `x` has 2 n blocks, of x and then of y. */
+INLINE void basis_at_all(const orbit_block *o, size_t n, const double *time, size_t stride,
+                         int rough, block *x)
+{
+    for (size_t j = 0; j < n; j++)
+        (rough ? rough_basis_at : basis_at)(o, time[j * stride], x[j], x[n + j]);
 }
 
 /* `out` has shape (2, n, m). */

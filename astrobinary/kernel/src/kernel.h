@@ -84,9 +84,9 @@ typedef struct {
     void (*to_orbits)(size_t m, const double *points, const double *arcs, int bounded, double *out);
     void (*from_orbits)(size_t m, const double *orbits, const double *arcs, double *out);
     void (*thiele_innes)(size_t m, const double *orbits, const double *constants, double *out);
-    int (*fit)(size_t m, const double *orbits, size_t n, const double *measures, int k,
-               const double *nuisance, int absolute, int full, double *out);
-    int (*fit_squares)(size_t m, const double *orbits, size_t n, const double *squares,
+    int (*fit)(size_t m, const double *orbits, size_t tables, size_t n, const double *measures,
+               int k, const double *nuisance, int absolute, int full, int rough, double *out);
+    int (*fit_squares)(size_t m, const double *orbits, size_t n, const double *squares, int rough,
                        double *chi2);
     int (*robust)(size_t m, const double *orbits, const double *constants, size_t groups,
                   const double *precision, const double *flip, size_t n, const double *measures,
@@ -115,6 +115,9 @@ typedef struct {
     void (*mixture_moments)(size_t m, int d, const double *points, const double *weight,
                             size_t components, const double *mean, const double *whiten,
                             const double *height, int power, double *moments);
+    void (*mixture_points)(size_t m, int d, const double *deviates, const double *scale,
+                           size_t components, const ptrdiff_t *counts, const double *mean,
+                           const double *root, double *out);
     void (*velocity_basis)(size_t m, const double *orbits, size_t n, const double *time,
                            double *out);
     int (*velocity_sums)(size_t m, const double *orbits, size_t groups, const double *jitter,

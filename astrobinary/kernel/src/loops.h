@@ -113,5 +113,5 @@ INLINE void store(double *restrict row, const double *restrict from, size_t star
 
 const ab_kernel BUILD = {
     kepler, basis, to_orbits, from_orbits, thiele_innes, fit, fit_squares, robust, flips, reweight,
-    peaks, screen, moments, sum_slab, mixture_density, mixture_moments, velocity_basis,
-    velocity_sums, velocity_likelihood, restrict_to, factorise, best_terms};
+    peaks, screen, moments, sum_slab, mixture_density, mixture_moments, mixture_points,
+    velocity_basis, velocity_sums, velocity_likelihood, restrict_to, factorise, best_terms};

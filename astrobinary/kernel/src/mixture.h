@@ -89,3 +89,22 @@ LOOP void mixture_moments(size_t m, int d, const double *points, const double *w
             moments[k * count + s] = sum_of(sum[s]);
     }
 }
+
+/* Points from d rows of `deviates`, each column times its `scale`. The columns belong to the
+ * components in turn, `counts` of them to each. */
+LOOP void mixture_points(size_t m, int d, const double *deviates, const double *scale,
+                         size_t components, const ptrdiff_t *counts, const double *mean,
+                         const double *root, double *restrict out)
+{
+    for (size_t k = 0, start = 0; k < components; start += counts[k++], root += d * d)
+        for (int r = 0; r < d; r++) {
+            double *row = out + r * m + start;
+            for (ptrdiff_t i = 0; i < counts[k]; i++)
+                row[i] = 0;
+            for (int c = 0; c <= r; c++)
+                for (ptrdiff_t i = 0; i < counts[k]; i++)
+                    row[i] += root[r * d + c] * deviates[c * m + start + i];
+            for (ptrdiff_t i = 0; i < counts[k]; i++)
+                row[i] = mean[k * d + r] + scale[start + i] * row[i];
+        }
+}

@@ -254,8 +254,7 @@ LOOP int peaks(size_t m, const double *stepped, double step, size_t n, const dou
             orbits[i] = stepped[i / TRIALS * m + (column < m ? column : m - 1)];
         }
         load_orbits(&o, orbits, 0, BLOCK);
-        for (size_t j = 0; j < n; j++)
-            basis_at(&o, measures[j * MEASURE_COLUMNS + TIME], t.x[j], t.y[j]);
+        basis_at_all(&o, n, measures + TIME, MEASURE_COLUMNS, 0, t.x);
 
         for (t.lane = 0; t.lane < TRIALS && first + t.lane < m; t.lane += LANES) {
             size_t start = first + t.lane, filled = m - start;

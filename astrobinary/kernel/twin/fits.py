@@ -42,14 +42,24 @@ class Fits:
         return design.reshape(*design.shape[:3], 4), projections[..., 2]
 
     def fit(
-        self, orbits: Array, measures: Array, nuisance: Array, absolute: bool, full: bool
+        self,
+        orbits: Array,
+        measures: Array,
+        nuisance: Array,
+        absolute: bool,
+        full: bool,
+        rough: bool = False,
     ) -> Array:
         """χ² and, if ``full``, the four constants and the normal matrix's Cholesky factor.
 
         ``nuisance`` holds orthonormal columns that act on the first projection and are
         marginalised. The values must be orthogonal to them. ``absolute`` says that they include a
         position and a proper motion, which lets the compiled loop keep its precision on short arcs.
+        If ``rough``, its basis is good to only 5e-4. A stack of ``measures`` with the same times
+        and no nuisance terms gives a stack of results.
         """
+        if measures.ndim == 3:
+            return np.array([self.fit(orbits, each, nuisance, absolute, full) for each in measures])
         design, value = self._design(orbits, measures)
         design[:, :, 0] -= nuisance @ (nuisance.T @ design[:, :, 0])
         design = design.reshape(len(design), -1, 4)
@@ -60,7 +70,7 @@ class Fits:
         factor = np.linalg.cholesky(design.mT @ design)
         return np.vstack([chi2, constants.T, factor[:, *np.tril_indices(4)].T])
 
-    def fit_squares(self, orbits: Array, squares: Array) -> Array:
+    def fit_squares(self, orbits: Array, squares: Array, rough: bool = False) -> Array:
         """χ² of a quadratic form in the basis, fitted to a table of squared positions."""
         x, y = self.basis(orbits, squares[:, 0])
         root = np.sqrt(squares[:, 1:2])
@@ -170,6 +180,13 @@ class Fits:
         outer = (v * (share * taper)[:, None]) @ v.mT
         packed = outer[:, *np.tril_indices(len(points) + 1)]
         return np.column_stack([share.sum(axis=1), (share**2).sum(axis=1), packed])
+
+    def mixture_points(
+        self, deviates: Array, scale: Array, counts: NDArray[np.intp], mean: Array, root: Array
+    ) -> Array:
+        """Columns mean + scale × root @ deviates, ``counts`` of them for each triangular root."""
+        own = np.repeat(np.arange(len(counts)), counts)
+        return mean[own].T + scale * np.einsum("mrc,cm->rm", root[own], deviates)
 
     def velocity_basis(self, orbits: Array, time: Array) -> Array:
         """cos(ν + ω) + e cos ω is p cos u + q sin u, where u is ν + ω at time zero; (2, n, m)."""

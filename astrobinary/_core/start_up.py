@@ -1,5 +1,6 @@
-"""Ctrl-C while the command is still importing the package, before ``main`` can catch it."""
+"""The command's start, while it is importing the package and ``main`` cannot yet catch Ctrl-C."""
 
+import gc
 import os
 import signal
 import sys
@@ -30,9 +31,14 @@ def guard_start_up() -> None:
     is_usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
     if is_usual and _is_the_command() and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, _stop)
+        # Imports leave little garbage, and looking for it takes a fifth of their time.
+        gc.disable()
 
 
 def end_start_up() -> None:
     """Let Ctrl-C raise `KeyboardInterrupt` again, so that work in hand can be tidied up."""
     if signal.getsignal(signal.SIGINT) is _stop:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+        # What was imported stays to the end, and need not be searched again, even then.
+        gc.freeze()
+        gc.enable()
