@@ -155,11 +155,11 @@ def alone(folder, steps=8000):
     report("Velocities of HD 114762", rate, size, took, pairs, f"RadVel {radvel.__version__}")
 
 
-def compare(folder):
+def compare(folder, cases=(alone, joint)):
     warnings.simplefilter("ignore", AstrobinaryWarning)
     np.random.seed(0)  # noqa: NPY002 (emcee draws from the global generator)
-    alone(folder)
-    joint(folder)
+    for case in cases:
+        case(folder)
 
 
 if __name__ == "__main__":
