@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 import venv
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -36,8 +37,12 @@ def check(requirement, folder):
 
 if __name__ == "__main__":
     scratch = Path(sys.argv[1])
-    # With no options, build makes the sdist and then the wheel from it.
-    subprocess.run([sys.executable, "-m", "build", "-q", "-o", scratch / "dist", ROOT], check=True)
-    (wheel,) = (scratch / "dist").glob("*.whl")
-    check(str(wheel), scratch / "wheel")
-    check(f"git+{ROOT.as_uri()}", scratch / "git")
+    with ThreadPoolExecutor(1) as pool:
+        # This one builds in a clone of its own.
+        from_git = pool.submit(check, f"git+{ROOT.as_uri()}", scratch / "git")
+        # With no options, build makes the sdist and then the wheel from it.
+        build = [sys.executable, "-m", "build", "-q", "-o", scratch / "dist", ROOT]
+        subprocess.run(build, check=True)
+        (wheel,) = (scratch / "dist").glob("*.whl")
+        check(str(wheel), scratch / "wheel")
+        from_git.result()

@@ -14,6 +14,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 KERNEL = ROOT / "astrobinary" / "kernel"
 SOURCES = sorted((KERNEL / "src").glob("*.c"))
+TESTS = ["test_kernel.py", "test_kernel_search.py"]
 SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-g"]
 BUILDS = {
     "sanitizers": ["gcc", *SANITIZE],
@@ -45,7 +46,8 @@ def main(scratch):
     shutil.copytree(KERNEL, package, ignore=shutil.ignore_patterns("*.so", "_compiled.c"))
     (package.parent / "__init__.py").touch()
     shutil.copytree(KERNEL.parent / "_core", package.parent / "_core")
-    shutil.copy(ROOT / "tests" / "test_kernel.py", scratch)
+    for name in TESTS:
+        shutil.copy(ROOT / "tests" / name, scratch)
     run(sys.executable, "-m", "cython", package / "_compiled.pyx")
     for name, compiler in BUILDS.items():
         print(f"== {name}", flush=True)
@@ -57,7 +59,7 @@ def main(scratch):
             # Python itself never frees everything.
             environment |= {"LD_PRELOAD": library.strip(), "ASAN_OPTIONS": "detect_leaks=0"}
         run(sys.executable, "-m", "pytest", "-q", "-c", os.devnull, "-p", "no:cacheprovider",
-            "--noconftest", "test_kernel.py", cwd=scratch, env=environment)  # fmt: skip
+            "--noconftest", *TESTS, cwd=scratch, env=environment)  # fmt: skip
     print("== aarch64", flush=True)
     (scratch / "main.c").write_text(PROGRAM)
     strict = ["-Wall", "-Wextra", "-Werror", "-static", scratch / "main.c", *SOURCES, "-lm"]

@@ -347,6 +347,14 @@ def test_clustered_nights_and_a_block_of_wrong_rows(fit):
     assert abs(period.median - orbit.period) < 4 * period.std < 0.01 * orbit.period
 
 
+def test_starts_taken_a_few_at_a_time_find_the_same_orbit(fit, monkeypatch):
+    """As they are for thousands of measures, to bound memory."""
+    orbit, observations = like_algol(np.random.default_rng(0))
+    monkeypatch.setattr("astrobinary.inference.search.core._MOST_WEIGHTS", 30 * len(observations))
+    period = fit(observations).estimate("period")
+    assert abs(period.median - orbit.period) < 4 * period.std < 0.01 * orbit.period
+
+
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.slow
 def test_mostly_separations_alone(fit, seed):

@@ -261,8 +261,8 @@ LOOP int sum_slab(const ab_slab *slab, size_t n, const double *measures, int k,
         .slab = slab,
         .nodes = {.phases = phases, .steps = steps, .width = width, .e = slab->e},
         .sums = {.unit = -INFINITY, .best = -INFINITY, .firsts = firsts, .running = running}};
-    w.space = allocate(n * (2 * sizeof(block) + sizeof(weighted)) + steps * width * sizeof(stretch) +
-                       TILE * (n * sizeof(nearest_node) + phases));
+    w.space = allocate(n * (2 * sizeof(block) + sizeof(weighted) + TILE * sizeof(nearest_node)) +
+                       steps * width * sizeof(stretch) + TILE * phases);
     if (!w.space)
         return -1;
     stretch *terms = (stretch *)(w.space + 2 * n);
@@ -285,7 +285,8 @@ LOOP int sum_slab(const ab_slab *slab, size_t n, const double *measures, int k,
     slab_sums *s = &w.sums;
     for (int afresh = 0; afresh < 2; afresh++)
         if (w.blocks[afresh].runs)
-            finish_block(slab, &w.problem, afresh ? w.space : NULL, w.squares, w.blocks + afresh, s);
+            finish_block(slab, &w.problem, afresh ? w.space : NULL, w.squares,
+                         w.blocks + afresh, s);
 
     totals[SLAB_UNIT] = s->unit, totals[SLAB_SQUARES] = 0, totals[SLAB_RUNS] = (double)s->runs;
     totals[SLAB_BEST] = s->best, totals[SLAB_BEST_CELL] = (double)s->best_cell;

@@ -129,8 +129,9 @@ INLINE void fit_shared(const ab_shared *s, size_t n, const double *measures, con
     for (int done = 0; done <= SHARED_STEPS; done++) {
         for (size_t j = 0; j < n; j++)
             if (s->start[j] < s->start[j + 1])
-                add_slope(s, j, measures + j * MEASURE_COLUMNS, (int)chain[j * CHAIN_COLUMNS + KIND],
-                          m + j, scale[group[j]], done ? terms : NULL, step);
+                add_slope(s, j, measures + j * MEASURE_COLUMNS,
+                          (int)chain[j * CHAIN_COLUMNS + KIND], m + j, scale[group[j]],
+                          done ? terms : NULL, step);
         solve_sparse(s, step);
         /* The next slope starts from that of the prior. */
         for (size_t k = 0; k < s->terms; k++)

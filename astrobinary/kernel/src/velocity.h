@@ -77,7 +77,8 @@ LOOP int velocity_sums(size_t m, const double *orbits, size_t groups, const doub
             block *sum = sums + group[j] * VELOCITY_SUMS;
             move_to(&v, row[TIME]);
             EACH_VEC(i) {
-                vec weight = row[PRECISION] / (row[VARIANCE] + row[SHARE] * AT(extra[group[j]] + i));
+                vec variance = row[VARIANCE] + row[SHARE] * AT(extra[group[j]] + i);
+                vec weight = row[PRECISION] / variance;
                 vec term[4] = {ZERO + 1., AT(v.p + i), AT(v.q + i), ZERO + row[VELOCITY]};
                 for (int r = 0; r < 4; r++)
                     for (int c = 0; c <= r; c++)
