@@ -15,7 +15,8 @@ ROOT = Path(__file__).resolve().parents[1]
 KERNEL = ROOT / "astrobinary" / "kernel"
 SOURCES = sorted((KERNEL / "src").glob("*.c"))
 TESTS = ["test_kernel.py", "test_kernel_search.py"]
-SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-g"]
+# With -O3 they would take many minutes to compile.
+SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-g", "-O1"]
 BUILDS = {
     "sanitizers": ["gcc", *SANITIZE],
     "clang": ["clang"],
@@ -52,7 +53,16 @@ def main(scratch):
     for name, compiler in BUILDS.items():
         print(f"== {name}", flush=True)
         module = [f"-I{sysconfig.get_path('include')}", package / "_compiled.c", *SOURCES]
-        run(*compiler, *flags, "-shared", "-fPIC", *module, "-o", package / "_compiled.so")
+        run(
+            compiler[0],
+            *flags,
+            *compiler[1:],
+            "-shared",
+            "-fPIC",
+            *module,
+            "-o",
+            package / "_compiled.so",
+        )
         environment = dict(os.environ)
         if SANITIZE[0] in compiler:
             library = subprocess.check_output(["gcc", "-print-file-name=libasan.so"], text=True)

@@ -213,7 +213,7 @@ cdef class Kernel:
         return result
 
     def fit(self, orbits, measures, nuisance, bint absolute, bint full, bint rough=False):
-        stack = np.shape(measures)[:-2][:1]
+        stack = (len(measures),) if np.ndim(measures) == 3 else ()
         cdef size_t m = len(orbits[0]), n = len(nuisance), tables = stack[0] if stack else 1
         cdef int k = min(nuisance.shape[1], MAX_NUISANCE)
         cdef const double[::1] o = flat(orbits, (3, m)), q = flat(nuisance, (n, k))
