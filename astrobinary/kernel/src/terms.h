@@ -216,7 +216,7 @@ LOOP double step_terms(const term_problem *p, double *t, int first, int end, dou
     add_prior(p, t, &v, matrix, vector);
 
     int n = end - first;
-    double packed[ORBIT_TERMS * ORBIT_TERMS], *step = factor + n * n, gain = 0;
+    double packed[ORBIT_TERMS * ORBIT_TERMS] = {0}, *step = factor + n * n, gain = 0;
     for (int r = 0; r < n; r++)
         for (int c = 0; c <= r; c++)
             packed[r * n + c] = matrix[first + r][first + c];
