@@ -27,7 +27,7 @@ def _stop(number: int, frame: FrameType | None) -> None:
 
 
 def guard_start_up() -> None:
-    """Make Ctrl-C end the command with one line. Any other program is left alone."""
+    """Make Ctrl-C end the command with one line, and speed its imports; leave other programs be."""
     is_usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
     if is_usual and _is_the_command() and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, _stop)

@@ -43,11 +43,10 @@ class NoiseCovariance:
         self._dimensions, self._tail = data.dimensions, noise.tail_dof
         self._scale = scales[noise.errors.group]
         self._shared = noise.shared_design() if shared else None
-        if (
-            self._shared is not None
-            and self._shared.shape[0] * self._shared.shape[1] ** 2 < _DENSE_WORK
-        ):
-            self._shared = self._shared.toarray()
+        if self._shared is not None:
+            rows, terms = self._shared.shape
+            if rows * terms**2 < _DENSE_WORK:
+                self._shared = self._shared.toarray()
 
     def flatten(self, projections: Array) -> Array:
         """Over the scaled errors, with the second projections below the first."""

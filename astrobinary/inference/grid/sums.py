@@ -26,9 +26,8 @@ _SMALL_GRID = 300_000
 _CONSTANT_DRAWS = 100_000  # draws of the constants to aim for in all, and to allow in one batch
 _PREVIEW_CELLS = 6000  # spread over the grid, to set the scale of the weights
 _PREVIEW_PEAKS = 8  # the cells around so many peaks are added to them
-_WORTH_SCREENING = (
-    0.6  # if a larger share of the cells is heavy, the screen costs more than it saves
-)
+# If a larger share of the cells is heavy, the screen costs more than it saves.
+_WORTH_SCREENING = 0.6
 _FEWEST_DEVIATES = 4096  # the cells of a slab take their draws of the constants from so many
 
 
