@@ -57,10 +57,8 @@ def label_modes(values: Quantities, cuts: BranchCuts, *, by_quadrant: bool = Tru
     distinct, copy_of = np.unique(identity, return_inverse=True)
     first = np.empty(len(distinct), dtype=np.intp)
     first[copy_of] = np.arange(len(identity))
-    marginals, per_bin = (
-        marginals.take(first, axis=1),
-        max(int(len(first) * _BIN_SHARE), _FEWEST_IN_BIN),
-    )
+    marginals = marginals.take(first, axis=1)
+    per_bin = max(int(len(first) * _BIN_SHARE), _FEWEST_IN_BIN)
     pending, found = [np.arange(len(first))], []
     while pending:
         members = pending.pop()

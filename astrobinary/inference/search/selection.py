@@ -4,11 +4,11 @@ from dataclasses import replace
 from functools import singledispatch
 
 import numpy as np
-import scipy
 
 from ..analysis.systematics import Systematics
 from ..datasets.base import Dataset
 from ..datasets.scans import Scans
+from ..distributions import chi_square_tail
 from ..noise.base import NoiseModel
 from ..noise.gaussian import Gaussian, Scaled
 from ..noise.robust import Robust
@@ -106,7 +106,7 @@ def _choose_for_scans(scans: Scans, prior: Prior, workers: Workers, conjugate: b
 
 def _why_unacceptable(found: Search) -> str:
     dof = found.dof
-    if scipy.special.chdtrc(dof, found.chi2) > _ORDINARY_CHI_SQUARE:
+    if chi_square_tail(dof, found.chi2) > _ORDINARY_CHI_SQUARE:
         return "a measure lies far outside its stated error"
     return f"the stated errors give χ² = {found.chi2:.4g} for {dof} degrees of freedom"
 

@@ -128,7 +128,7 @@ INLINE void solve_without_errors(double squares, block *result)
 /* Solve the runs that a block holds, add them, and empty it. With no `space` for the basis they
  * are those that the nodes serve, and `squares` is the sum of squares of the data. */
 LOOP void finish_block(const ab_slab *slab, const linear_problem *p, block *space,
-                         double squares, run_block *b, slab_sums *s)
+                       double squares, run_block *b, slab_sums *s)
 {
     block right[4], *constants = b->result + CONSTANTS;
     double *chi2 = b->result[CHI2];

@@ -202,7 +202,7 @@ LOOP void basis_at(const orbit_block *o, double time, double *restrict x, double
     to_basis(o, sine, versine, x, y);
 }
 
-/* The same from the starter alone, in single precision: good to 5e-4, in half the time. */
+/* The same from the starter alone, in single precision: good to 5e-4. */
 LOOP void rough_basis_at(const orbit_block *o, double time, double *restrict x, double *restrict y)
 {
     block mean, sine, versine;

@@ -133,7 +133,7 @@ INLINE void maximise(const ab_noise *noise, size_t n, const double *measures, co
     parameters[groups] += within(slope / (flip * chances + stiffness), 2);
 }
 
-/* Improve `parameters`, and set each measure's weight and expected sign. Returns the score. */
+/* Improve `parameters`, and set the score and each measure's weight and expected sign. */
 LOOP void reweight_vector(const ab_noise *noise, size_t n, const double *measures, int first,
                           expected *each, vec *parameters, vec *weight, vec *sign, vec *score)
 {
